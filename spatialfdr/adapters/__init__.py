@@ -1,0 +1,1 @@
+"""Users' files and frames to a `Domain`: all parsing and all input messages."""

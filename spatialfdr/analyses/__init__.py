@@ -1,0 +1,1 @@
+"""One module per command, wiring adapters, scans, nulls and decisions into a `Result`."""

@@ -1,0 +1,1 @@
+"""Writers, figures and the HTML page for a `Result`."""
