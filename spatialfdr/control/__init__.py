@@ -1,0 +1,33 @@
+"""Decisions, as pure functions of arrays."""
+
+from spatialfdr.control.decisions import Decision, augmented_count, decide, estimate_fdr, q_values
+from spatialfdr.control.level import Level
+from spatialfdr.control.null_counts import NullCounts, RateNull, SimulatedNull
+from spatialfdr.control.pointwise import benjamini_hochberg, benjamini_yekutieli, bonferroni
+from spatialfdr.control.superset import (
+    augment,
+    false_cluster_envelope,
+    fdp_envelope,
+    shave,
+    step_down,
+)
+
+__all__ = [
+    "Decision",
+    "Level",
+    "NullCounts",
+    "RateNull",
+    "SimulatedNull",
+    "augment",
+    "augmented_count",
+    "benjamini_hochberg",
+    "benjamini_yekutieli",
+    "bonferroni",
+    "decide",
+    "estimate_fdr",
+    "false_cluster_envelope",
+    "fdp_envelope",
+    "q_values",
+    "shave",
+    "step_down",
+]

@@ -1,0 +1,112 @@
+"""What every method may ask of the place where data were observed."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+
+Metric = Literal["index", "base pairs", "planar", "great-circle"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Domain(ABC):
+    """A finite set of sites. Build one with `Line.at`, `Grid.over` or `Graph.joining`."""
+
+    coords: Floats
+    """(sites, dimensions). Longitude and latitude in degrees under the great-circle metric."""
+    measure: Floats
+    """How much each site stands for: bases, people, square kilometres, square degrees."""
+    metric: Metric
+    strata: Ints
+    """Each site's position in `stratum_names`."""
+    stratum_names: tuple[str, ...] = ("all",)
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.coords.shape[1])
+
+    @property
+    def ordered(self) -> bool:
+        """Whether a region is a run of consecutive sites, with no holes."""
+        return False
+
+    @abstractmethod
+    def edges(self) -> tuple[Ints, Ints]:
+        """Each pair of neighbouring sites, once."""
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        """Symmetric neighbour matrix. It never crosses a chromosome end, a gap or a mask."""
+        first, second = (ends.astype(np.int32) for ends in self.edges())
+        pairs = np.concatenate([first, second]), np.concatenate([second, first])
+        return sparse.csr_array((np.ones(len(pairs[0]), bool), pairs), shape=(len(self),) * 2)
+
+    def embedding(self) -> Floats:
+        """Coordinates in which straight-line distance orders sites as the metric does."""
+        return self.coords
+
+    def to_chord(self, distance: Floats) -> Floats:
+        """Distances under the metric, as straight-line distances in the embedding."""
+        return distance
+
+    def from_chord(self, chord: Floats) -> Floats:
+        return chord
+
+    def components(self, mask: Bools) -> Ints:
+        """Number the connected parts of `mask` from 1; 0 is outside."""
+        from scipy.sparse.csgraph import connected_components
+
+        inside = np.flatnonzero(mask)
+        labels = np.zeros(len(self), np.int32)
+        if len(inside):
+            joined = self.adjacency[inside][:, inside]
+            labels[inside] = connected_components(joined, directed=False)[1] + 1
+        return labels
+
+    def dilate(self, mask: Bools, steps: int = 1) -> Bools:
+        """The sites within `steps` neighbours of `mask`."""
+        for _ in range(steps):
+            mask = mask | (self.adjacency @ mask)
+        return mask
+
+    def blocks(self, halvings: int) -> Ints:
+        """Split the sites into 2**halvings compact blocks of equal size.
+
+        The partitions are nested: `blocks(k) // 2` is `blocks(k - 1)`.
+        """
+        points = self.embedding()
+        parts = [np.arange(len(self))]
+        for _ in range(halvings):
+            parts = [half for part in parts for half in _halve(points, part)]
+        labels = np.empty(len(self), np.int32)
+        for number, part in enumerate(parts):
+            labels[part] = number
+        return labels
+
+
+def _halve(points: Floats, part: Ints) -> tuple[Ints, Ints]:
+    if len(part) < 2:
+        return part, part[:0]
+    inside = points[part]
+    order = np.argpartition(inside[:, np.ptp(inside, axis=0).argmax()], len(part) // 2)
+    return part[order[: len(part) // 2]], part[order[len(part) // 2 :]]
+
+
+def stratify(size: int, labels: object | None) -> tuple[Ints, tuple[str, ...]]:
+    """Codes and names for one label per site. A pandas Categorical keeps its order."""
+    if labels is None:
+        return np.zeros(size, np.int32), ("all",)
+    import pandas as pd
+
+    groups = pd.Categorical(labels).remove_unused_categories()
+    if len(groups) != size or (groups.codes < 0).any():
+        raise ValueError(f"strata needs one label for each of the {size} sites")
+    return groups.codes.astype(np.int32), tuple(map(str, groups.categories))

@@ -1,0 +1,25 @@
+"""From values on a domain to candidate regions: smoothers, window scans and excursion sets."""
+
+from spatialfdr.scan.candidates import Candidates, Scores
+from spatialfdr.scan.excursions import excursion_sets
+from spatialfdr.scan.grid_smoother import GridSmoother
+from spatialfdr.scan.kernels import Kernel
+from spatialfdr.scan.line_smoother import LineSmoother
+from spatialfdr.scan.marks import Marking
+from spatialfdr.scan.smoother import Smoother, SparseSmoother
+from spatialfdr.scan.statistics import BernoulliStatistic, MeanStatistic, PoissonStatistic
+
+__all__ = [
+    "BernoulliStatistic",
+    "Candidates",
+    "GridSmoother",
+    "Kernel",
+    "LineSmoother",
+    "Marking",
+    "MeanStatistic",
+    "PoissonStatistic",
+    "Scores",
+    "Smoother",
+    "SparseSmoother",
+    "excursion_sets",
+]
