@@ -1,0 +1,110 @@
+"""Blocks of text cells, stored as compactly as their content allows."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spatialfdr.adapters.numbers import MISSING_TEXT, two_readings
+
+_MISSING = pa.array(MISSING_TEXT)
+_CATEGORICAL_ROWS = 10_000
+
+
+class ColumnBuilder:
+    """Gathers one column as narrow integers, floats or text, whichever loses nothing.
+
+    Anything unusual stays text, so that `Table.numbers` can judge it and name its line.
+    """
+
+    def __init__(self, *, text: bool, decimal: str | None) -> None:
+        self._type = pa.string() if text else pa.int64()
+        self._decimal = decimal
+        self._parts: list[pa.Array] = []
+
+    def add(self, cells: pa.Array) -> None:
+        """Append string cells. Null is missing."""
+        numbers = self._as_numbers(cells)
+        if numbers is None:
+            cells = pc.utf8_trim_whitespace(cells)
+            cells = pc.if_else(pc.is_in(cells, _MISSING), None, cells)
+            numbers = self._as_numbers(cells)
+        if numbers is not None:
+            self._type = numbers.type
+            self._parts.append(_narrowed(numbers))
+            return
+        if self._type != pa.string():
+            self._type = pa.string()
+            self._parts = [_compact(self._written(part)) for part in self._parts]
+        self._parts.append(_compact(cells))
+
+    def finish(self) -> pd.Series:
+        """The whole column. The builder gives up its blocks."""
+        parts, self._parts = self._parts, []
+        if self._type != pa.string():
+            arrays = [part.to_numpy(zero_copy_only=False) for part in parts]
+            return pd.Series(np.concatenate(arrays or [np.empty(0)]), copy=False)
+        repeated = sum(len(part) for part in parts if pa.types.is_dictionary(part.type))
+        if repeated > max(_CATEGORICAL_ROWS, sum(map(len, parts)) / 2):
+            coded = pa.dictionary(pa.int32(), pa.string())
+            return pa.chunked_array([part.cast(coded) for part in parts]).to_pandas()
+        return pa.chunked_array([part.cast(pa.string()) for part in parts], pa.string()).to_pandas()
+
+    def _written(self, numbers: pa.Array) -> pa.Array:
+        return pc.replace_substring(numbers.cast(pa.string()), ".", self._decimal or ".")
+
+    def _as_numbers(self, cells: pa.Array) -> pa.Array | None:
+        if self._type == pa.string():
+            return None
+        numbers = _cast(cells, pa.int64()) if self._type == pa.int64() else None
+        if numbers is None:
+            numbers = self._as_floats(cells)
+        return None if numbers is None or _has_leading_zeros(cells) else numbers
+
+    def _as_floats(self, cells: pa.Array) -> pa.Array | None:
+        if self._decimal is None and two_readings(cells, ".").any():
+            return None
+        if self._decimal == ",":
+            if pc.any(pc.match_substring(cells, ".")).as_py():
+                return None
+            cells = pc.replace_substring(cells, ",", ".")
+        numbers = _cast(cells, pa.float64())
+        # Long identifiers would lose their last digits.
+        return None if numbers is None or 2**53 < (pc.max(numbers).as_py() or 0) < 1e40 else numbers
+
+
+def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    try:
+        cells[:32].cast(kind)  # A cast that fails on every cell of a block is slow.
+        return cells.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _has_leading_zeros(cells: pa.Array) -> bool:
+    """Whether a cell is like 02139. Reads the bytes directly, as this runs on every cell."""
+    _, offsets, data = cells.buffers()
+    if data is None or data.size < 2:
+        return False
+    bounds = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
+    text = np.frombuffer(data, np.uint8)
+    starts = bounds[:-1][np.diff(bounds) > 1]
+    second = text[starts[text[starts] == ord("0")] + 1]
+    return bool(((second != ord(".")) & (second != ord(","))).any())
+
+
+def _narrowed(numbers: pa.Array) -> pa.Array:
+    if pa.types.is_integer(numbers.type):
+        span = pc.min_max(numbers).as_py()
+        largest = max(abs(span["min"] or 0), abs(span["max"] or 0))
+        for kind in (pa.int8(), pa.int16(), pa.int32()):
+            if largest < 2 ** (kind.bit_width - 1):
+                return numbers.cast(kind)
+    return numbers
+
+
+def _compact(cells: pa.Array) -> pa.Array:
+    coded = cells.dictionary_encode()
+    if len(coded.dictionary) > len(cells) / 2:
+        return cells
+    return pa.DictionaryArray.from_arrays(_narrowed(coded.indices), coded.dictionary)

@@ -1,0 +1,185 @@
+"""The one way in for every table, whatever its format."""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import weakref
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.adapters.containers import (
+    astropy_frame,
+    container_kind,
+    read_container,
+    sheet_as_text,
+)
+from spatialfdr.adapters.delimited import Request, read_delimited
+from spatialfdr.adapters.dialect import Dialect
+from spatialfdr.adapters.sniff import ROW_LABELS
+from spatialfdr.adapters.streams import BLOCK_BYTES, SPLIT_THE_FILE, File, text_blocks
+from spatialfdr.adapters.table import Table
+from spatialfdr.errors import InputError
+from spatialfdr.limits import check_limit
+
+__all__ = ["Dialect", "Reader", "Source"]
+
+Source: TypeAlias = str | os.PathLike | pd.DataFrame
+
+
+@dataclass
+class Reader:
+    """Reads the inputs of one run, and records them in its audit."""
+
+    dialect: Dialect = Dialect()
+    audit: Audit = field(default_factory=Audit)
+    _copies: dict[str, Path] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def table(
+        self,
+        source: Source,
+        *,
+        header: bool | None = None,
+        text: Collection[str] = (),
+        start_after: str | None = None,
+        stop_at: str | None = None,
+        whitespace: bool = False,
+    ) -> Table:
+        """Read a file, standard input ("-") or a DataFrame, which is left unchanged.
+
+        `header=None` detects whether there is a header row; columns without one are named "1",
+        "2" and so on. Columns with a name in `text` are never converted to numbers. The table lies
+        between the lines that begin with `start_after` and `stop_at`, where those are present.
+        `whitespace` splits at any run of blanks and lets rows end early.
+        """
+        if not isinstance(source, str | os.PathLike):
+            return self._from_frame(_as_frame(source), "the DataFrame")
+        file = self._file(source)
+        request = Request(header, text, start_after, stop_at, whitespace)
+        kind = container_kind(file)
+        if kind == "workbook":
+            blocks = iter([sheet_as_text(file, self.dialect.sheet, self.audit)])
+            request = replace(request, whitespace=False)
+            dialect = replace(self.dialect, separator="\t")
+            table = read_delimited(blocks, file.name, request, dialect, self.audit)
+            table.line_word = "row"
+        elif kind:
+            table = self._from_frame(read_container(file, kind), file.name)
+        else:
+            blocks = text_blocks(file, self.dialect.encoding, self.audit)
+            table = read_delimited(blocks, file.name, request, self.dialect, self.audit)
+        return self._without_row_counter(table)
+
+    def path(self, source: Source) -> Path:
+        """The path of a readable file. Standard input and pipes are copied to a temporary one."""
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"A file's path is needed here, not a {type(source).__name__}.")
+        given = os.fspath(source)
+        if given in self._copies:
+            return self._copies[given]
+        if given == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise InputError("Nothing is piped to standard input. Give a file's path.")
+            return self._copy(given, sys.stdin.buffer)
+        path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path's raises for unknown users)
+        try:
+            if path.is_dir():
+                raise InputError(f"{given!r} is a folder. Give the path of a file.")
+            if not path.is_file():
+                with path.open("rb") as pipe:
+                    return self._copy(given, pipe)
+            self.audit.record_file(path if given.startswith("~") else given)
+        except InputError:
+            raise
+        except FileNotFoundError:
+            remedy = "Download it first." if "://" in given else "Check the path."
+            raise InputError(f"The file {given[:300]!r} does not exist. {remedy}") from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"The file {given[:300]!r} cannot be read: {reason}.") from error
+        return path
+
+    def head(self, source: Source, lines: int = 50) -> list[str]:
+        """The first lines of a text file. Frames and binary formats have none."""
+        if not isinstance(source, str | os.PathLike):
+            return []
+        file = self._file(source)
+        found: list[str] = []
+        if container_kind(file) is None:
+            for block in text_blocks(file, self.dialect.encoding, self.audit, size=2**16):
+                found += block.decode().split("\n")[:-1]
+                if len(found) >= lines:
+                    break
+        return found[:lines]
+
+    def _file(self, source: str | os.PathLike) -> File:
+        name = "standard input" if os.fspath(source) == "-" else Path(source).name
+        return File(self.path(source), name)
+
+    def _copy(self, given: str, stream: IO[bytes]) -> Path:
+        """Keep what can be read only once, because formats are recognised before they are read."""
+        folder = tempfile.mkdtemp(prefix="spatialfdr-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        path, digest = Path(folder) / "input", hashlib.sha256()
+        with path.open("wb") as copy:
+            while chunk := stream.read(BLOCK_BYTES):
+                check_limit("decompressed bytes", copy.tell() + len(chunk), SPLIT_THE_FILE)
+                digest.update(chunk)
+                copy.write(chunk)
+        self.audit.inputs[given] = digest.hexdigest()
+        self._copies[given] = path
+        return path
+
+    def _from_frame(self, frame: pd.DataFrame, name: str) -> Table:
+        if frame.empty:
+            raise InputError(f"There are no rows of data in {name}.")
+        numbered = list(frame.columns) == list(range(frame.shape[1]))
+        frame = frame.copy(deep=False)
+        frame.columns = pd.Index([_column_name(label, numbered) for label in frame.columns])
+        index = frame.index
+        for level in reversed(range(index.nlevels)):
+            label, values = index.names[level], index.get_level_values(level)
+            counter = label is None and pd.api.types.is_integer_dtype(values)
+            label = ROW_LABELS if label is None else str(label)
+            if not counter and label not in frame.columns:
+                frame.insert(0, label, values)
+        for i, dtype in enumerate(frame.dtypes):
+            if isinstance(dtype, np.dtype) and not dtype.isnative:
+                frame.isetitem(i, frame.iloc[:, i].to_numpy().astype(dtype.newbyteorder("=")))
+        table = Table(frame, name, has_header=not numbered, dialect=self.dialect)
+        return self._without_row_counter(table)
+
+    def _without_row_counter(self, table: Table) -> Table:
+        """Drop the row numbers that R and pandas write, which could pass for data."""
+        if len(table.columns) > 1 and table.columns[0] == ROW_LABELS:
+            labels = table.frame[ROW_LABELS].to_numpy()
+            if labels.dtype.kind == "i" and labels[0] in (0, 1) and (np.diff(labels) == 1).all():
+                del table.frame[ROW_LABELS]
+        return table
+
+
+def _as_frame(source: object) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    if isinstance(source, pd.Series):
+        return source.to_frame()
+    if hasattr(source, "colnames"):
+        return astropy_frame(source)
+    if hasattr(source, "to_pandas"):
+        return source.to_pandas()
+    raise InputError(f"A table is a file's path or a DataFrame, not a {type(source).__name__}.")
+
+
+def _column_name(label: object, numbered: bool) -> str:
+    if numbered:
+        return str(int(str(label)) + 1)
+    if isinstance(label, tuple):
+        return " ".join(map(str, label))
+    return ROW_LABELS if label == "Unnamed: 0" else str(label)

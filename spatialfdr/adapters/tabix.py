@@ -1,0 +1,79 @@
+"""One region of a file that is compressed with bgzip and indexed with tabix."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
+from spatialfdr.adapters.delimited import Request, read_delimited
+from spatialfdr.adapters.reader import Reader
+from spatialfdr.adapters.sniff import COMMENT, find_layout, split_line
+from spatialfdr.adapters.table import Table
+from spatialfdr.errors import InputError
+
+
+def tabix_table(reader: Reader, path: str | os.PathLike, region: str) -> Table:
+    """The rows that overlap `region`, under the file's header if it has one."""
+    chrom, start, end = parse_region(region)
+    file = reader.path(path)
+    index = _index(file)
+    try:
+        import pysam
+    except ImportError as error:
+        raise InputError(
+            "Reading a region through a tabix index needs pysam, which does not run on Windows. "
+            "Run pip install pysam, or read the whole file."
+        ) from error
+    top = _lines_above_data(reader.head(path, 1000))
+    verbosity = pysam.set_verbosity(0)  # Otherwise htslib prints its own messages beside ours.
+    try:
+        with pysam.TabixFile(str(file), index=str(index), encoding="utf-8") as indexed:
+            sources = (file.name, "the region")
+            contig = match_chromosomes(indexed.contigs, [chrom], sources=sources)[chrom]
+            rows = indexed.fetch(contig, start, end)
+            first = next(rows, None)
+            if first is None:
+                raise InputError(f"{file.name} has no rows in {region}. Choose another region.")
+            table = read_delimited(
+                _blocks(itertools.chain(top, [first], rows)),
+                f"{file.name} ({region})",
+                Request(header=None if top else False),
+                replace(reader.dialect, separator="\t"),
+                reader.audit,
+            )
+    except InputError:
+        raise
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{region} cannot be read from {file.name} through {index.name} ({error}). "
+            "Check the region, compress the file with bgzip and index it again with tabix."
+        ) from error
+    finally:
+        pysam.set_verbosity(verbosity)
+    table.lines = None  # An index does not know line numbers, so rows count within the region.
+    return table
+
+
+def _index(file: Path) -> Path:
+    for suffix in (".tbi", ".csi"):
+        if (index := file.with_name(file.name + suffix)).is_file():
+            return index
+    raise InputError(
+        f"{file.name} has no tabix index ({file.name}.tbi) beside it. Compress it with bgzip "
+        "and index it with tabix, or read the whole file."
+    )
+
+
+def _lines_above_data(lines: list[str]) -> list[str]:
+    """Taken from the file itself, as the index does not return header lines that it skips."""
+    rows = [split_line(line, "\t") for line in lines]
+    layout = find_layout(rows, [bool(COMMENT.match(line)) for line in lines], None, "\t", False)
+    return lines[: layout.first_row] if layout else lines
+
+
+def _blocks(lines: Iterable[str]) -> Iterator[bytes]:
+    lines = iter(lines)
+    while batch := list(itertools.islice(lines, 50_000)):
+        yield "".join(line.rstrip("\r") + "\n" for line in batch).encode()

@@ -1,0 +1,299 @@
+"""A table that has been read, with columns found by name and converted on request."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import DTypeLike
+from pandas.api import types
+
+from spatialfdr.adapters import numbers as written
+from spatialfdr.adapters.dates import readings, split_date
+from spatialfdr.adapters.dialect import Dialect
+from spatialfdr.adapters.sniff import ROW_LABELS
+from spatialfdr.errors import InputError
+
+
+def name_key(name: str) -> str:
+    """A column name without case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
+
+
+class Table:
+    """Rows and named columns, with what is needed to point at a cell in a message.
+
+    `decimal` is the mark that the table as a whole shows. `lines` has two rows: the row numbers
+    at which consecutive line numbering restarts, and the lines there.
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        name: str,
+        *,
+        has_header: bool = True,
+        preamble: Sequence[str] = (),
+        dialect: Dialect | None = None,
+        decimal: str | None = None,
+        point_is_usual: bool = True,
+        lines: np.ndarray | None = None,
+    ) -> None:
+        self.frame, self._repeated = _with_distinct_names(frame)
+        self.name = name
+        self.has_header = has_header
+        self.preamble = list(preamble)
+        self.lines = lines
+        self.line_word = "line"
+        self._dialect = dialect or Dialect()
+        self._decimal = decimal
+        self._point_is_usual = point_is_usual
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def find(self, names: Sequence[str], given: str | None = None, *, flag: str) -> str | None:
+        """The column called `given`, or else by the first of its usual `names` that is present."""
+        columns = self.columns
+        keys = [name_key(column) for column in columns]
+        for name in names if given is None else [str(given)]:
+            wanted = name_key(name)
+            found = [c for c, key in zip(columns, keys, strict=True) if wanted and key == wanted]
+            if name in columns and (given is not None or not found):
+                found = [name]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.name} has {len(found)} columns that could be {_flag(flag)}: "
+                    f"{_listed(found)}. Choose one with {_flag(flag)}."
+                )
+            if found:
+                self._column(found[0])
+                return found[0]
+        if given is not None:
+            raise InputError(
+                f"{self.name} has no column {str(given)!r}, which {_flag(flag)} names. "
+                f"Its columns are: {_listed(columns)}.{self._hint()}"
+            )
+        return None
+
+    def require(self, names: Sequence[str], given: str | None = None, *, flag: str) -> str:
+        """As `find`, for a column that must be there."""
+        column = self.find(names, given, flag=flag)
+        if column is None:
+            raise InputError(
+                f"{self.name} has no column with a name like {_listed(names[:4])}. Its columns "
+                f"are: {_listed(self.columns)}. Name the right one with {_flag(flag)}."
+                f"{self._hint()}"
+            )
+        return column
+
+    def numbers(self, column: str, missing: str | re.Pattern[str] | None = None) -> np.ndarray:
+        """A new float64 array. Missing cells, and those that match `missing` in full, are NaN."""
+        series = self._column(column)
+        if _holds_numbers(series):
+            values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+            if missing is not None:
+                seen = pd.unique(values)
+                matched = [value for value in seen if re.fullmatch(missing, _as_text(value))]
+                values[np.isin(values, matched)] = np.nan
+            return values
+        codes, labels = self.categories(column)
+        if missing is not None:
+            labels = ["" if re.fullmatch(missing, label) else label for label in labels]
+        cells = written.tidy(pa.array(labels, pa.string()))
+        decimal = self._decimal_mark(column, codes, cells)
+        values, bad = written.parse_numbers(cells, decimal)
+        if bad.any():
+            remedy = "Correct it, or leave the cell empty if the value is missing."
+            row = _first_row(codes, bad)
+            if written.looks_numeric(cells)[codes[row]]:
+                remedy = f"The decimal mark is taken to be {decimal!r}; --decimal sets it."
+            raise self.error(row, column, "is not a number", remedy)
+        return np.append(values, np.nan)[codes]
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether most cells that are not missing are numbers. Row labels never count."""
+        series = self.frame[column]
+        if (column == ROW_LABELS and len(self.columns) > 1) or types.is_bool_dtype(series):
+            return False
+        if _holds_numbers(series):
+            return bool(series.notna().any())
+        codes, labels = _factorize(series.iloc[:: max(1, len(series) // 100_000)])
+        cells = written.tidy(pa.array(labels, pa.string()))
+        present = ~written.matches(cells, written.MISSING_NUMBER)
+        return _mostly(codes, written.looks_numeric(cells), present)
+
+    def matrix(self, columns: Sequence[str], dtype: DTypeLike = np.float32) -> np.ndarray:
+        """The `columns` as numbers, side by side."""
+        result = np.empty((len(self), len(columns)), dtype=dtype)
+        # Several columns at a time, because filling one column of a C array is slow.
+        step = max(1, min(16, 2**24 // max(len(self), 1)))
+        for start in range(0, len(columns), step):
+            group = [self.numbers(column) for column in columns[start : start + step]]
+            with np.errstate(over="ignore"):
+                result[:, start : start + step] = np.array(group).T
+        return result
+
+    def text(self, column: str) -> np.ndarray:
+        """Trimmed strings, with "" for missing."""
+        codes, labels = self.categories(column)
+        return np.array([*labels, ""], dtype=object)[codes]
+
+    def categories(self, column: str) -> tuple[np.ndarray, list[str]]:
+        """A code for each row (-1 for missing), and the labels in order of first appearance."""
+        return _factorize(self._column(column))
+
+    def is_dates(self, column: str) -> bool:
+        """Whether most cells that are not missing are dates. Plain numbers are not."""
+        series = self.frame[column]
+        if types.is_datetime64_any_dtype(series):
+            return True
+        if _holds_numbers(series):
+            return False
+        codes, labels = _factorize(series.iloc[:: max(1, len(series) // 5000)])
+        dates = [split_date(label) for label in labels]
+        valid = ~np.isnat(next(iter(readings(dates, None).values())))
+        present = ~written.matches(pa.array(labels, pa.string()), written.MISSING_NUMBER)
+        return _mostly(codes, valid, present)
+
+    def dates(self, column: str) -> np.ndarray:
+        """Moments as datetime64[s], with NaT for missing. Times with a zone are put in UTC."""
+        series = self._column(column)
+        if types.is_datetime64_any_dtype(series):
+            naive = series if series.dt.tz is None else series.dt.tz_convert(None)
+            return naive.to_numpy().astype("datetime64[s]")
+        codes, labels = self.categories(column)
+        order = self._dialect.date_order
+        options = readings([split_date(label) for label in labels], order)
+        values, *others = options.values()
+        absent = written.matches(pa.array(labels, pa.string()), written.MISSING_NUMBER)
+        if (bad := np.isnat(values) & ~absent).any():
+            problem = f"is not a date in the order {order}" if order else "is not a date"
+            remedy = "Write dates like 2024-03-31, or give their order with --date-order."
+            raise self.error(_first_row(codes, bad), column, problem, remedy)
+        if others:
+            row = _first_row(codes, (values != others[0]) & ~absent)
+            days = [str(option[codes[row]])[:10] for option in (values, others[0])]
+            remedy = f"Give --date-order {' or '.join(options)}."
+            raise self.error(row, column, f"could be {days[0]} or {days[1]}", remedy)
+        return np.append(values, np.datetime64("NaT", "s"))[codes]
+
+    def where(self, row: int) -> str:
+        """The file and line of a row, counting rows from 0."""
+        if self.lines is None:
+            return f"{self.name}, row {row + 1}"
+        rows, lines = self.lines
+        step = np.searchsorted(rows, row, side="right") - 1
+        return f"{self.name}, {self.line_word} {lines[step] + row - rows[step]}"
+
+    def error(self, row: int, column: str, problem: str, remedy: str) -> InputError:
+        """An error about one cell: "f.csv, line 3: 'x' in column 'n' <problem>. <remedy>"."""
+        cell = _as_text(self.frame[column].iloc[row])
+        shown = repr(cell[:60]) if cell else "the missing value"
+        return InputError(
+            f"{self.where(row)}: {shown} in column {column!r} {problem.rstrip('.')}. {remedy}"
+        )
+
+    def _column(self, column: str) -> pd.Series:
+        if column in self._repeated:
+            raise InputError(
+                f"{self.name} has more than one column named {self._repeated[column]!r}. "
+                "Rename or remove all but one."
+            )
+        if column not in self.frame.columns:
+            raise InputError(
+                f"{self.name} has no column {column!r}. Its columns are: {_listed(self.columns)}."
+            )
+        return self.frame[column]
+
+    def _decimal_mark(self, column: str, codes: np.ndarray, cells: pa.Array) -> str:
+        if self._dialect.decimal:
+            return self._dialect.decimal
+        comma, point = (written.two_readings(cells, mark) for mark in ",.")
+        if mark := written.column_decimal(cells) or self._decimal:
+            return mark
+        unclear = comma if self._point_is_usual else comma | point
+        if unclear.any():
+            row = _first_row(codes, unclear)
+            cell = cells[codes[row]].as_py()
+            raise self.error(
+                row,
+                column,
+                f"could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}",
+                "Say which is the decimal mark with --decimal point or --decimal comma.",
+            )
+        return "."
+
+    def _hint(self) -> str:
+        if len(self.columns) == 1 and self.lines is not None:
+            return " If the file has more columns, name their separator with --separator."
+        return "" if self.has_header else " It has no header row, so its columns are numbered."
+
+
+def _with_distinct_names(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The frame without empty unnamed columns, and the original of each name that repeats."""
+    given = [str(name).strip() for name in frame.columns]
+    kept = [i for i, name in enumerate(given) if name or frame.iloc[:, i].notna().any()]
+    names = [given[i] or f"column {i + 1}" for i in kept]
+    counts, repeated, taken = Counter(names), {}, set()
+    for i, name in enumerate(names):
+        number = i + 1
+        while names[i] in taken:
+            names[i], number = f"{name} ({number})", number + 1
+        taken.add(names[i])
+        if counts[name] > 1:
+            repeated[names[i]] = name
+    frame = frame.iloc[:, kept] if len(kept) < len(given) else frame.copy(deep=False)
+    frame.columns = pd.Index(names, dtype=object)
+    frame.index = pd.RangeIndex(len(frame))
+    return frame, repeated
+
+
+def _holds_numbers(series: pd.Series) -> bool:
+    return types.is_numeric_dtype(series) and not types.is_complex_dtype(series)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, float | np.floating) and abs(value) < 2**53 and value == int(value):
+        return str(int(value))
+    text = "" if value is None or value is pd.NaT else str(value).strip()
+    return "" if text in written.MISSING_TEXT else text
+
+
+def _factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
+    try:
+        codes, values = pd.factorize(series)
+    except (TypeError, pa.ArrowException):  # Cells such as lists cannot be hashed.
+        codes, values = pd.factorize(series.map(str))
+    # Distinct values can have the same text, as " a" and "a" do.
+    labels: dict[str, int] = {}
+    texts = map(_as_text, values.tolist())
+    merged = [labels.setdefault(text, len(labels)) if text else -1 for text in texts]
+    return np.array([*merged, -1], dtype=np.int32)[codes], list(labels)
+
+
+def _first_row(codes: np.ndarray, marked: np.ndarray) -> int:
+    return int(np.append(marked, False)[codes].argmax())
+
+
+def _mostly(codes: np.ndarray, marked: np.ndarray, present: np.ndarray) -> bool:
+    counts = np.bincount(codes[codes >= 0], minlength=len(marked))
+    return bool(2 * counts[marked & present].sum() > counts[present].sum())
+
+
+def _flag(name: str) -> str:
+    return "--" + name.lstrip("-").replace("_", "-")
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name[:60]) for name in names[:20])
+    return shown if len(names) <= 20 else f"{shown} and {len(names) - 20:,} more"
