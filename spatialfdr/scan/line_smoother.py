@@ -50,7 +50,9 @@ class LineSmoother(Smoother):
         return sums
 
     def reach(self, level: int, mask: Bools) -> Bools:
-        low, high = (np.bincount(end[mask], minlength=len(mask) + 1) for end in self._windows[level])
+        low, high = (
+            np.bincount(end[mask], minlength=len(mask) + 1) for end in self._windows[level]
+        )
         return np.asarray(np.cumsum(low - high)[:-1] > 0)
 
     def _convolve(
@@ -96,7 +98,13 @@ def _sum_by_index(values: Floats, taps: Floats, low: Ints, high: Ints, out: Floa
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _sum_by_distance(
-    values: Floats, place: Floats, table: Floats, per_unit: float, low: Ints, high: Ints, out: Floats
+    values: Floats,
+    place: Floats,
+    table: Floats,
+    per_unit: float,
+    low: Ints,
+    high: Ints,
+    out: Floats,
 ) -> None:
     for site in range(len(values)):
         total = 0.0

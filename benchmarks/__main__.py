@@ -1,0 +1,68 @@
+"""Time ours beside each installed peer, on the same data: python -m benchmarks [NAME ...]"""
+
+import argparse
+import multiprocessing
+import os
+import pkgutil
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.harness import Unavailable
+from benchmarks.memory import with_peak_memory
+
+HEADER = (
+    "| job | program | seconds | ratio | CPU seconds | peak GB | regions | false share | power |\n"
+    "|---|---|---|---|---|---|---|---|---|"
+)
+
+
+def measure(contender):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(with_peak_memory, contender).result()
+
+
+def table_line(title, program, measured, gigabytes, ratio=""):
+    shares = ["" if share is None else f"{share:.2f}" for share in (measured.fdp, measured.power)]
+    regions = "" if measured.regions is None else measured.regions
+    times = [f"{measured.seconds:.2f}", ratio, f"{measured.cpu_seconds:.2f}"]
+    cells = [title, program, *times, f"{gigabytes:.2f}", regions, *shares]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def run_job(job):
+    ours, gigabytes = measure(job.ours)
+    print(table_line(job.title, "spatialfdr", ours, gigabytes), flush=True)
+    if job.peer:
+        try:
+            peer, gigabytes = measure(job.peer)
+        except Unavailable as reason:
+            print(f"| | {job.peer_name}: {reason} | | | | | | | |", flush=True)
+        else:
+            ratio = (
+                f"{peer.seconds / ours.seconds:.2g}×"
+                if peer.seconds < 10 * ours.seconds
+                else (f"{peer.seconds / ours.seconds:.0f}×")
+            )
+            print(table_line("", job.peer_name, peer, gigabytes, ratio), flush=True)
+
+
+def main():
+    names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "jobs")])]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(names)}")
+    parser.add_argument("--large", action="store_true", help="add the jobs at ten times the size")
+    parser.add_argument("--match", default="", help="only jobs whose title holds this text")
+    parser.add_argument("--satscan", help="path of SaTScan's batch program")
+    options = parser.parse_args()
+    if options.satscan:
+        os.environ["SATSCAN"] = options.satscan
+    print(HEADER)
+    for name in options.names or names:
+        for job in import_module(f"benchmarks.jobs.{name}").JOBS:
+            if (options.large or not job.large) and options.match in job.title:
+                run_job(job)
+
+
+if __name__ == "__main__":
+    main()

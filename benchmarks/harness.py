@@ -1,0 +1,58 @@
+"""What a benchmark job is. A module in benchmarks/jobs has a list JOBS."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+
+class Unavailable(Exception):
+    """A peer is not installed. The message says how to get it."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    cpu_seconds: float
+    regions: int | None = None
+    fdp: float | None = None
+    power: float | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Contenders are picklable functions without arguments. Each runs in a process of its own."""
+
+    title: str
+    ours: Callable[[], Measurement]
+    peer: Callable[[], Measurement] | None = None
+    peer_name: str = ""
+    """The other contender may also be ours, on fewer threads or smaller data."""
+    large: bool = False
+    """Runs only with --large."""
+
+
+def timed(call, warm_up=None):
+    """The result of `call`, its wall time and its CPU time, after `warm_up` has compiled it."""
+    (warm_up or call)()
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = call()
+    return result, time.perf_counter() - wall, time.process_time() - cpu
+
+
+def run_r(package, script, inputs, outputs):
+    """Run R on DataFrames saved as NAME.csv, and read back the CSV files named in `outputs`."""
+    import pandas as pd
+
+    check = ["Rscript", "-e", f"library({package})"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        raise Unavailable(f"needs R with {package}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, table in inputs.items():
+            table.to_csv(Path(folder, f"{name}.csv"), index=False)
+        Path(folder, "job.R").write_text(f"library({package})\n{script}")
+        subprocess.run(["Rscript", "job.R"], cwd=folder, check=True, capture_output=True)
+        return [pd.read_csv(Path(folder, f"{name}.csv")) for name in outputs]

@@ -1,0 +1,210 @@
+"""Candidates beside their null: all that a decision needs, at any level."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from spatialfdr.analyses.request import Request
+from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull, decide
+from spatialfdr.control.tether import Tether, tether_families, tether_strata
+from spatialfdr.domain import Domain
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.null.replicates import Generators, Plan, Replicator
+from spatialfdr.scan import Candidates, Scores
+
+NullScan = Callable[[Generators, float], Iterable[Scores]]
+"""For each generator, the candidates of one null data set that score at least the floor."""
+
+_PILOT_REPLICATES = 2
+_NULL_CANDIDATES_KEPT = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """Of one sample. It has a `null`, or else a `verdict` that holds at one level only."""
+
+    candidates: Candidates
+    """Strongest first, scored on the scale that all strata share."""
+    strata: Ints
+    """Of each site."""
+    stratum_names: tuple[str, ...]
+    null_share: Floats
+    """Each site's part of the null rate. It sums to 1."""
+    tether: Tether
+    """From each stratum's own scale to the shared one."""
+    null: NullCounts | None = None
+    verdict: Decision | None = None
+    sample: str | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def stratum_shares(self) -> Floats:
+        return np.bincount(self.strata, self.null_share, len(self.stratum_names))
+
+    def decide(self, level: Level) -> Decision:
+        if self.verdict is not None:
+            return self.verdict
+        assert self.null is not None
+        found = self.candidates
+        return decide(found.score, self.null, level, self.strata[found.site], self.stratum_shares)
+
+
+def simulated_evidence(
+    domain: Domain,
+    found: Candidates,
+    null_scan: NullScan,
+    plan: Plan,
+    request: Request,
+    *,
+    floor: float,
+    batch: int = 1,
+    family_budget: Floats | None = None,
+) -> Evidence:
+    """Compare `found`, scanned down to `floor`, with the same scan of null replicates.
+
+    With `family_budget`, each family of scales gets that share of the false regions.
+    """
+    families = 1 if family_budget is None else len(family_budget)
+    pilot = min(plan.replicates, max(batch, _PILOT_REPLICATES))
+    with Replicator.start(_lean(null_scan), plan, batch) as replicator:
+        replicates: list[Scores] = list(replicator.run(0, pilot, floor))
+        floor = max(floor, _useful_floor(found, replicates, families, len(domain.stratum_names)))
+        replicates = [scores.above(floor) for scores in replicates]
+        replicates += replicator.run(pilot, plan.replicates, floor)
+    found = found.take((found.score >= floor) | (found.score == found.score.max(initial=-np.inf)))
+    missed = found.score < floor
+    score, site, family = (
+        np.concatenate([getattr(scores, name) for scores in replicates])
+        for name in ("score", "site", "family")
+    )
+    observed = found.score
+    if family_budget is not None:
+        by_family = tether_families(score, family, family_budget, plan.replicates)
+        score, observed = by_family(score, family), by_family(observed, found.family)
+        floor = by_family(np.array(floor), np.arange(families)).min()
+    # Below the floor the null was not counted, so nothing there may look rarer than the floor.
+    observed = np.where(missed, np.minimum(observed, floor), observed)
+    sizes, weights = np.bincount(domain.strata), request.stratum_weights(domain)
+    tether, stratum, budget = Tether.identity(len(sizes)), domain.strata[site], None
+    if not request.level.separate:
+        tether = tether_strata(score, stratum, sizes, weights, plan.replicates)
+        budget = sizes * weights
+    null = SimulatedNull(
+        score=tether(score, stratum),
+        replicate=np.repeat(np.arange(plan.replicates, dtype=np.int32), list(map(len, replicates))),
+        stratum=stratum,
+        replicates=plan.replicates,
+        floor=float(tether(np.array(floor), np.arange(len(sizes))).min()),
+    )
+    ratio = null.variance_to_mean()
+    evidence = Evidence(
+        candidates=replace(
+            found, score=tether(observed, domain.strata[found.site])
+        ).strongest_first(),
+        strata=domain.strata,
+        stratum_names=domain.stratum_names,
+        null_share=null_shares(domain, site, budget),
+        tether=tether,
+        null=null,
+        diagnostics={"replicates": plan.replicates, "null_variance_to_mean": ratio},
+        warnings=_dispersion_warning(ratio, plan.replicates),
+    )
+    return _with_pi0(evidence, request)
+
+
+def formula_evidence(
+    domain: Domain,
+    found: Candidates,
+    rate: Callable[[Floats], Floats],
+    request: Request,
+    *,
+    floor: float,
+    poisson: bool = True,
+) -> Evidence:
+    """Compare `found` with `rate`, a formula for Lambda over the domain that holds from `floor`."""
+    sizes, weights = np.bincount(domain.strata), request.stratum_weights(domain)
+    span = max(found.score.max(initial=floor) - floor, 10 * abs(floor), 1) + 1
+    trials = floor + np.append(0, np.geomspace(span * 1e-5, span, 4000))
+    falling = np.maximum.accumulate(np.nan_to_num(rate(trials), posinf=1e300)[::-1])[::-1]
+    logs = -np.log(np.clip(falling, 1e-300, None))
+    decay = np.diff(np.interp([0, 3], logs, trials))[0] / 3
+    shift = decay * np.log(weights / np.average(weights, weights=sizes))
+    parts = [np.exp(-np.interp(trials - offset, trials, logs)) for offset in shift]
+    tether, budget = Tether(shift, np.ones(len(shift))), sizes * weights / (sizes @ weights)
+    evidence = Evidence(
+        candidates=replace(
+            found, score=tether(found.score, domain.strata[found.site])
+        ).strongest_first(),
+        strata=domain.strata,
+        stratum_names=domain.stratum_names,
+        null_share=(budget / sizes)[domain.strata],
+        tether=tether,
+        null=RateNull(
+            score=trials, rate=np.average(parts, 0, sizes), shares=budget, poisson=poisson
+        ),
+    )
+    return _with_pi0(evidence, request)
+
+
+def null_shares(domain: Domain, site: Ints, budget: Floats | None) -> Floats:
+    """The shape of lambda(t): where null candidates fell, in blocks that hold about 40 each.
+
+    Tethering sets each stratum's total to its `budget`.
+    """
+    groups = len(domain.stratum_names)
+    halvings = int(np.clip(np.log2(max(len(site), 1) / 40), 0, min(8, np.log2(len(domain)))))
+    cell = domain.blocks(halvings) * groups + domain.strata
+    sizes = np.bincount(cell, minlength=groups << halvings).reshape(-1, groups)
+    counts = np.bincount(cell[site], minlength=sizes.size).reshape(sizes.shape)
+    # A little prior mass, spread evenly, keeps thinly sampled cells from a rate of zero.
+    mass = counts + sizes / len(domain) * max(len(site), 1) / 20
+    if budget is not None:
+        mass *= budget / mass.sum(axis=0)
+    return np.asarray((mass / mass.sum() / np.maximum(sizes, 1)).astype(np.float32).ravel()[cell])
+
+
+def _lean(null_scan: NullScan) -> NullScan:
+    return lambda rngs, floor: [scores.above(floor) for scores in null_scan(rngs, floor)]
+
+
+def _useful_floor(found: Scores, pilot: list[Scores], families: int, strata: int) -> float:
+    """The highest floor that leaves q-values up to 0.5 intact. Scans above it are cheaper."""
+    score = np.concatenate([scores.score for scores in pilot])
+    falling = np.sort(score)[::-1]
+    regions = len(found) - np.searchsorted(np.sort(found.score), falling)
+    expected = np.arange(1, len(falling) + 1) / len(pilot)
+    enough = expected >= np.maximum(max(_NULL_CANDIDATES_KEPT, min(strata, 200)), regions / 2)
+    floors = [falling[enough].max(initial=-np.inf)]
+    if families > 1:
+        family = np.concatenate([scores.family for scores in pilot])
+        for group in range(families):
+            own = np.sort(score[family == group])
+            if len(own):
+                floors.append(own[-min(4 * len(pilot), len(own))])
+    return float(min(floors))
+
+
+def _dispersion_warning(ratio: float, replicates: int) -> tuple[str, ...]:
+    if not abs(ratio - 1) > max(0.75, 4 * np.sqrt(2 / replicates)):
+        return ()
+    return (
+        f"Null regions per replicate have a variance-to-mean ratio of {ratio:.1f}, where a Poisson "
+        "count has 1. False regions then come in bursts, and the false share of one run can be "
+        "far from its mean. The fwer and fdx criteria do not depend on this.",
+    )
+
+
+def _with_pi0(evidence: Evidence, request: Request) -> Evidence:
+    """An estimate counts only the regions that pass a familywise test as signal."""
+    assert evidence.null is not None
+    pi0 = request.pi0
+    if pi0 is None:
+        sure = evidence.candidates.take(evidence.null.exceedance(evidence.candidates.score) <= 0.05)
+        pi0 = max(1 - float(evidence.null_share[np.unique(sure.members)].sum()), 0.05)
+    if pi0 == 1:
+        return evidence
+    diagnostics = evidence.diagnostics | {"pi0": pi0}
+    return replace(evidence, null=replace(evidence.null, pi0=pi0), diagnostics=diagnostics)

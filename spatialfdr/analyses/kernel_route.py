@@ -1,0 +1,75 @@
+"""Kernel scans on any domain: regions by excursion sets, or outlines by supersets."""
+
+import numpy as np
+
+from spatialfdr.analyses.evidence import Evidence, formula_evidence, simulated_evidence
+from spatialfdr.analyses.kernel_problem import KernelProblem
+from spatialfdr.analyses.outlines import outline_evidence
+from spatialfdr.analyses.request import Request
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.errors import InputError
+from spatialfdr.null.replicates import Plan
+from spatialfdr.scan.multiscale import LOWEST_PEAK, KernelScan
+
+
+def kernel_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Evidence:
+    """Each candidate's `scale` is its bandwidth, and its `family` the level of that bandwidth."""
+    if request.outlines:
+        return outline_evidence(problem, plan, request)
+    scan, domain = kernel_scan(problem, request), problem.smoother.domain
+    levels, null_fields, rate = len(scan.bandwidths), problem.null_fields, problem.rate
+    if null_fields is not None:
+        floor = -np.inf if scan.marking.rescores else LOWEST_PEAK - scan.penalty.max()
+        by_level = scan.marking.rescores and levels > 1
+        return simulated_evidence(
+            domain,
+            scan(problem.observed, floor),
+            lambda rngs, floor: (scan(fields, floor) for fields in null_fields(rngs)),
+            plan,
+            request,
+            floor=floor,
+            batch=problem.batch,
+            family_budget=np.full(levels, 1 / levels) if by_level else None,
+        )
+    assert rate is not None
+    if scan.marking.rescores:
+        raise InputError(
+            "A formula gives no rate for --mark. Add --min-mark, or simulate the null."
+        )
+
+    def all_levels(score: Floats) -> Floats:
+        rates = [rate(level, score + penalty) for level, penalty in enumerate(scan.penalty)]
+        return np.asarray(len(problem.signs) * np.sum(rates, axis=0))
+
+    found = scan(problem.observed, LOWEST_PEAK)
+    return formula_evidence(domain, found, all_levels, request, floor=LOWEST_PEAK)
+
+
+def kernel_scan(problem: KernelProblem, request: Request) -> KernelScan:
+    smoother = problem.smoother
+    # In three dimensions, low excursions percolate through the whole domain.
+    usual_merge = 0.6 if smoother.domain.dimensions > 2 else 0.3
+    return KernelScan(
+        smoother.domain,
+        smoother.bandwidths,
+        smoother.resels,
+        problem.signs,
+        usual_merge if request.merge is None else request.merge,
+        request.merge_gap,
+        problem.prominence,
+        problem.marking,
+    )
+
+
+def kernel_method(request: Request, smoothing: str, null: str) -> str:
+    """The sentences of a methods paragraph that every kernel scan shares."""
+    if not request.outlines:
+        return (
+            f"{smoothing} Candidate regions were excursion sets with persistent merging, taken "
+            f"greedily across bandwidths so that they are disjoint (Chouldechova 2014). {null}"
+        )
+    shaved = "shaved by the kernel's support" if request.shave else "left unshaved"
+    return (
+        f"{smoothing} {null} Sites rejected at each bandwidth were {shaved} and combined "
+        "(Perone Pacifico, Genovese, Verdinelli and Wasserman 2004, 2007)."
+    )

@@ -1,0 +1,211 @@
+"""What every command returns."""
+
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.analyses.evidence import Evidence
+from spatialfdr.analyses.options import LevelOptions
+from spatialfdr.control import Decision, Level, estimate_fdr
+from spatialfdr.control.level import CRITERIA
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_THINGS = {"peaks": "peak", "pvalues": "rejection"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Regions with their error rate. Start with `regions`, `summary()` and `plot()`."""
+
+    command: str
+    level: Level
+    sites: pd.DataFrame
+    """One row per tested site, with its place and its data. Samples follow one another."""
+    method: str
+    """A methods paragraph, up to the decision."""
+    settings: dict[str, Any]
+
+    # The remaining fields serve the package's own reports, and may change between releases.
+    evidence: tuple[Evidence, ...]
+    """One per sample."""
+    row_site: Ints
+    """The row of `sites` for each input row or cell, or -1. It has the shape of `labels`."""
+    details: pd.DataFrame
+    """The command's own columns, for each candidate of each sample in turn."""
+    audit: Audit
+    facts: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @cached_property
+    def _decisions(self) -> list[Decision]:
+        return [part.decide(self.level) for part in self.evidence]
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """Every candidate, strongest first. `region` is 0 for those that are not reported."""
+        columns: dict[str, list[Any]] = {}
+        for part, decision in zip(self.evidence, self._decisions, strict=True):
+            found = part.candidates
+            for name, values in {
+                "region": decision.called,
+                "stratum": np.array(part.stratum_names, object)[part.strata[found.site]],
+                "n_sites": found.sizes,
+                "score": found.score,
+                "q_value": decision.q_value,
+                "p_fwer": decision.p_fwer,
+            }.items():
+                columns.setdefault(name, []).append(values)
+        shared = {name: np.concatenate(parts) for name, parts in columns.items()}
+        table = self.details.reset_index(drop=True).assign(**shared)
+        table = table.sort_values("score", ascending=False, kind="stable")
+        table["region"] = table["region"].cumsum() * table["region"]
+        first = ["region", *(name for name in self.details if name != "geometry")]
+        last = [*list(shared)[1:], *(name for name in self.details if name == "geometry")]
+        return table[first + last].astype({"region": np.int64, "stratum": str})
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """The reported regions, strongest first."""
+        return self.candidates[self.candidates["region"] > 0].reset_index(drop=True)
+
+    @cached_property
+    def site_labels(self) -> Ints:
+        """The region number of each row of `sites`; 0 is none."""
+        numbers = self.candidates["region"].sort_index().to_numpy()
+        parts, first = [], 0
+        for part in self.evidence:
+            found, labels = part.candidates, np.zeros(len(part.strata), np.int32)
+            # Weakest first, so that the stronger keeps a site that two regions share.
+            per_member = np.repeat(numbers[first : first + len(found)], found.sizes)[::-1]
+            labels[found.members[::-1][per_member > 0]] = per_member[per_member > 0]
+            parts.append(labels)
+            first += len(found)
+        return np.concatenate(parts)
+
+    @cached_property
+    def labels(self) -> Ints:
+        """The region number of each input row, in input order, or of each cell; 0 is none."""
+        return np.asarray(np.append(self.site_labels, np.int32(0))[self.row_site])
+
+    def locate(self, coords: Any) -> Ints:
+        """For point patterns: the region number at each row of an (n, d) array of positions."""
+        if self.command != "clusters":
+            raise InputError(f"locate is for point patterns. Use labels for {self.command}.")
+        from spatialfdr.adapters.pixels import site_at
+
+        site = site_at(self.facts["cells"], self.sites["cell"].to_numpy(), coords)
+        return np.asarray(np.append(self.site_labels, np.int32(0))[site])
+
+    @cached_property
+    def strata(self) -> pd.DataFrame:
+        """Per stratum: the threshold on its own scale, regions, and how many may be false."""
+        tables = []
+        for part, decision in zip(self.evidence, self._decisions, strict=True):
+            count = len(part.stratum_names)
+            called = part.strata[part.candidates.site[decision.called]]
+            regions = np.bincount(called, minlength=count)
+            estimate = estimate_fdr(decision.expected_false, regions)
+            columns = {
+                "stratum": part.stratum_names,
+                "n_sites": np.bincount(part.strata, minlength=count),
+                "threshold": part.tether.undo(decision.threshold),
+                "regions": regions,
+                "expected_false_regions": decision.expected_false,
+                "estimated_fdr": estimate if part.verdict is None else np.nan,
+            }
+            sample = {} if part.sample is None else {"sample": part.sample}
+            tables.append(pd.DataFrame(sample | columns))
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def null_rate(self) -> Floats:
+        """lambda(t): the false regions expected at each row of `sites`, at the chosen threshold."""
+        rates = []
+        for part, decision in zip(self.evidence, self._decisions, strict=True):
+            per_share = decision.expected_false / np.maximum(part.stratum_shares, 1e-300)
+            rates.append(part.null_share * per_share[part.strata])
+        return np.concatenate(rates)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the result."""
+        alone = "Each stratum is controlled alone, so the error rate does not hold for the whole."
+        return self.audit.warnings + [alone] * self.level.separate
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Any]:
+        """Checks of the null, rows left out, notes and warnings."""
+        expected = float(sum(decision.expected_false.sum() for decision in self._decisions))
+        checks = dict(self.evidence[0].diagnostics)
+        if len(self.evidence) > 1:
+            checks = {"samples": {part.sample: part.diagnostics for part in self.evidence}}
+        if self.evidence[0].verdict is None:
+            checks["expected_false_regions"] = expected
+            checks["estimated_fdr"] = min(expected / (len(self.regions) + len(self.evidence)), 1)
+        record = {"dropped": self.audit.dropped, "notes": self.audit.notes}
+        return checks | record | {"warnings": self.warnings}
+
+    def at_level(self, **options: Unpack[LevelOptions]) -> "Result":
+        """The same candidates under another criterion or level, without recomputing."""
+        for name in options.keys() - LevelOptions.__annotations__.keys():
+            raise TypeError(f"at_level takes no keyword {name!r}.")
+        if self.evidence[0].verdict is not None:
+            raise InputError("A bound on area is computed for one level. Run the analysis again.")
+        level = Level.from_options(dict(options), self.level)
+        cleared = dict.fromkeys(name for name in CRITERIA if name in self.settings)
+        chosen = {level.criterion: level.value, "max_false": level.max_false}
+        return replace(self, level=level, settings=self.settings | cleared | {**options} | chosen)
+
+    def headline(self) -> str:
+        """One sentence on what was found and what is guaranteed."""
+        count, thing = len(self.regions), _THINGS.get(self.command, "region")
+        promise = self.level.guarantee(f"{thing}s")
+        each = f" in each of the {len(self.evidence)} samples" if len(self.evidence) > 1 else ""
+        if count:
+            return f"Found {count:,} {thing}{'s' * (count > 1)}; {promise}{each}."
+        best = self.candidates["q_value"].min()
+        closest = "" if pd.isna(best) else f" (the best candidate has q = {best:.2g})"
+        if self.candidates.empty and self.evidence[0].verdict is None:
+            closest = " (nothing stood out enough to be a candidate)"
+        return f"Found no {thing}{closest}, under the rule that {promise}{each}."
+
+    def summary(self) -> str:
+        """The headline, then the rows left out, the notes and the warnings, one to a line."""
+        dropped = [
+            f"Left out {count:,} row{'s' * (count > 1)}: {reason}."
+            for reason, count in self.audit.dropped.items()
+        ]
+        warned = [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([self.headline(), *dropped, *self.audit.notes, *warned])
+
+    def plot(self) -> "Figure":
+        """The main figure, as `figure.png` shows it."""
+        from spatialfdr.report.figures import main_figure
+
+        return main_figure(self)
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write tables, figures and `report.html` to `folder`, whole or not at all."""
+        from spatialfdr.report.folder import write_folder
+
+        write_folder(self, folder)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.command}: {self.headline()}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        table = pd.DataFrame(self.regions.drop(columns="geometry", errors="ignore"))
+        lines = "<br>".join(map(escape, self.summary().splitlines()))
+        return f"<p>{lines}</p>{table.to_html(index=False, max_rows=20)}"

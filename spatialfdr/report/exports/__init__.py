@@ -1,0 +1,1 @@
+"""One module per command, whose `write(result, folder)` writes that field's own formats."""

@@ -1,0 +1,47 @@
+"""The look that all figures share."""
+
+from contextlib import AbstractContextManager
+from io import BytesIO
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+HIGH, LOW, ACCENT, THIRD = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
+INK, GREY, PALE = "#222222", "#8C8C8C", "#C4C4C4"
+
+_SETTINGS: Any = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    # Users' names may hold dollar signs, and stay text.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+class _Picture(Figure):
+    """A figure that a notebook shows without pyplot having been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=90)
+
+
+def house_style() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(_SETTINGS)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches. It leaves pyplot's state and backend alone."""
+    return _Picture(figsize=(width, height), layout="constrained")
+
+
+def png(figure: Figure, dpi: int = 150) -> bytes:
+    buffer = BytesIO()
+    with house_style():
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
