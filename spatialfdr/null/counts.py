@@ -1,0 +1,82 @@
+"""Null counts per site, given their total. Each sampler is called with one random generator."""
+
+import numba
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+
+# Up to about this many cases per site, placing each case is faster than drawing each count.
+_FEW_CASES = 12
+_LISTED_INDIVIDUALS = 2**24
+
+
+class Multinomial:
+    """`total` cases, each falling on a site with a chance proportional to `expected`."""
+
+    def __init__(self, expected: Floats, total: int) -> None:
+        self.total = int(total)
+        self.shares = np.asarray(expected, np.float64) / np.sum(expected, dtype=np.float64)
+        few = self.total <= _FEW_CASES * len(self.shares)
+        self._alias = _alias_table(self.shares) if few else None
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        if self._alias is None:
+            return rng.multinomial(self.total, self.shares).astype(np.float64)
+        return _place(rng.random(self.total), *self._alias)
+
+
+class Relabelling:
+    """The label "case" given at random to `cases` of the individuals, who number `totals`."""
+
+    def __init__(self, totals: Ints, cases: int) -> None:
+        self.totals, self.cases = np.rint(totals).astype(np.int64), int(cases)
+        self._everyone = int(self.totals.sum())
+        self._rarer = min(self.cases, self._everyone - self.cases)
+        few = self._rarer <= _FEW_CASES * len(self.totals) and self._everyone <= _LISTED_INDIVIDUALS
+        self._site = np.repeat(np.arange(len(totals), dtype=np.int32), self.totals) if few else None
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        if self._site is None:
+            return rng.multivariate_hypergeometric(self.totals, self.cases).astype(np.float64)
+        chosen = rng.choice(self._everyone, self._rarer, replace=False, shuffle=False)
+        counts = np.bincount(self._site[chosen], minlength=len(self.totals)).astype(np.float64)
+        return counts if self._rarer == self.cases else self.totals - counts
+
+
+@numba.njit(cache=True, nogil=True)
+def _alias_table(shares: Floats) -> tuple[Floats, Ints]:
+    """Walker's table: a draw that lands on slot i stays with chance `keep`, or goes to `alias`."""
+    size = len(shares)
+    keep, alias = np.empty(size), np.empty(size, np.int32)
+    # Slots below their fair share are stacked from the front, the others from the back.
+    stack, small, large = np.empty(size, np.int32), 0, size
+    for site in range(size):
+        keep[site], alias[site] = shares[site] * size, site
+        if keep[site] < 1:
+            stack[small] = site
+            small += 1
+        else:
+            large -= 1
+            stack[large] = site
+    while small > 0 and large < size:
+        poor, rich = stack[small - 1], stack[large]
+        alias[poor] = rich
+        keep[rich] -= 1 - keep[poor]
+        if keep[rich] < 1:
+            stack[small - 1] = rich
+            large += 1
+        else:
+            small -= 1
+    return keep, alias
+
+
+@numba.njit(cache=True, nogil=True)
+def _place(uniforms: Floats, keep: Floats, alias: Ints) -> Floats:
+    size = len(keep)
+    counts = np.zeros(size)
+    for uniform in uniforms:
+        scaled = uniform * size
+        slot = min(int(scaled), size - 1)
+        moves = int(scaled - slot >= keep[slot])
+        counts[slot + moves * (alias[slot] - slot)] += 1
+    return counts
