@@ -8,6 +8,7 @@ from spatialfdr.scan.line_smoother import LineSmoother
 from spatialfdr.scan.marks import Marking
 from spatialfdr.scan.smoother import Smoother, SparseSmoother
 from spatialfdr.scan.statistics import BernoulliStatistic, MeanStatistic, PoissonStatistic
+from spatialfdr.scan.windows import WindowScan
 
 __all__ = [
     "BernoulliStatistic",
@@ -21,5 +22,6 @@ __all__ = [
     "Scores",
     "Smoother",
     "SparseSmoother",
+    "WindowScan",
     "excursion_sets",
 ]

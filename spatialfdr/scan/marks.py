@@ -22,14 +22,20 @@ class Marking:
     """Drop candidates whose total of `sizes` is lower."""
     sizes: Floats | None = None
     """What each site adds to a candidate's size; 1 by default."""
+    extent: tuple[Floats, Floats] | None = None
+    """Where each site starts and ends. If given, a candidate's size is its span."""
 
     def __post_init__(self) -> None:
         if not (self.mark in (None, "mass") or callable(self.mark)):
             raise InputError(f"--mark {self.mark!r} is unknown. Use mass, or a Python function.")
         if self.min_mark is not None and self.mark is None:
             raise InputError("--min-mark needs a mark to compare. Add --mark mass.")
-        if not self.min_size >= 1 and self.sizes is None:
+        if not self.min_size >= 1 and self.counts_sites:
             raise InputError(f"--min-size {self.min_size:g} is too small. Use 1 or more.")
+
+    @property
+    def counts_sites(self) -> bool:
+        return self.sizes is None and self.extent is None
 
     @property
     def rescores(self) -> bool:
@@ -37,7 +43,12 @@ class Marking:
 
     def __call__(self, found: Candidates, values: Floats) -> Candidates:
         """`values` has one value per site, or one row of them per family."""
-        if self.sizes is not None:
+        if self.extent is not None:
+            starts, ends = (place[found.members] for place in self.extent)
+            first = found.bounds[:-1]
+            span = np.maximum.reduceat(ends, first) - np.minimum.reduceat(starts, first)
+            found = found.take(span >= self.min_size)
+        elif self.sizes is not None:
             found = found.take(found.total(self.sizes) >= self.min_size)
         elif self.min_size > 1:
             found = found.take(found.sizes >= self.min_size)

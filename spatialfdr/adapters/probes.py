@@ -1,0 +1,127 @@
+"""Places on a genome: from the rows of a table to sorted sites on a `Line`."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.adapters.chromosomes import chromosome_key, natural_order
+from spatialfdr.adapters.table import Table
+from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Bools, Ints
+from spatialfdr.errors import InputError
+
+CHROM_NAMES = ("chrom", "chromosome", "chr", "contig", "seqnames", "seqname", "chrm", "seqid")
+POSITION_NAMES = ("position", "pos", "maploc", "mapinfo", "bp", "base", "location", "coordinate")
+START_NAMES = ("start", "chromstart", "probe_start", "begin", "start_position", "loc.start")
+END_NAMES = ("end", "chromend", "probe_end", "stop", "end_position", "loc.end")
+_LONGEST = 2**40
+
+
+@dataclass(frozen=True)
+class Probes:
+    """One place per row, 0-based and half-open. A `chrom` of -1 marks a missing place."""
+
+    chrom: Ints
+    names: tuple[str, ...]
+    """In natural order. `chrom` indexes them."""
+    start: Ints
+    end: Ints
+
+    @classmethod
+    def of(cls, chrom: Ints, names: list[str], start: Ints, end: Ints) -> Self:
+        """`names` may be in any order. Two spellings of one chromosome become the first."""
+        spelling: dict[str, str] = {}
+        for name in sorted(names):
+            spelling.setdefault(chromosome_key(name), name)
+        ordered = natural_order(spelling.values())
+        rank = {name: index for index, name in enumerate(ordered)}
+        recode = np.array([*(rank[spelling[chromosome_key(name)]] for name in names), -1], np.int32)
+        kind = np.int32 if end.max(initial=0) < 2**31 else np.int64
+        return cls(recode[chrom], tuple(ordered), start.astype(kind), end.astype(kind))
+
+    def __len__(self) -> int:
+        return len(self.chrom)
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        return replace(self, chrom=self.chrom[rows], start=self.start[rows], end=self.end[rows])
+
+    @property
+    def chromosomes(self) -> pd.Categorical:
+        return pd.Categorical.from_codes(self.chrom, pd.Index(self.names, dtype=str))
+
+    def frame(self) -> pd.DataFrame:
+        columns = {"chrom": self.chromosomes, "start": self.start, "end": self.end}
+        return pd.DataFrame(columns, copy=False)
+
+    def distinct(self, usable: Bools) -> tuple[Self, Ints]:
+        """The sorted, distinct places among the `usable` rows, and each row's place or -1."""
+        rows = np.flatnonzero(usable & (self.chrom >= 0))
+        kept = self if len(rows) == len(self) else self.take(rows)
+        steps = np.diff((kept.chrom.astype(np.int64) << 41) + kept.start)
+        row_site = np.full(len(self), -1, np.int32)
+        if (steps > 0).all():
+            row_site[rows] = np.arange(len(rows), dtype=np.int32)
+            return kept, row_site
+        order = np.lexsort((kept.end, (kept.chrom.astype(np.int64) << 41) + kept.start))
+        kept = kept.take(order)
+        new = np.ones(len(kept), bool)
+        new[1:] = (np.diff(kept.chrom) != 0) | (np.diff(kept.start) != 0) | (np.diff(kept.end) != 0)
+        row_site[rows[order]] = np.cumsum(new, dtype=np.int32) - 1
+        return kept.take(new), row_site
+
+    def line(self, max_gap: float | None = None, strata: object | None = None) -> Line:
+        """For sorted, distinct places. Strata are the chromosomes unless labels are given."""
+        strata = self.chromosomes if strata is None else strata
+        return Line.at(self.start, chromosomes=self.chrom, max_gap=max_gap, strata=strata)
+
+
+def place_columns(
+    table: Table, chrom: str | None, position: str | None
+) -> tuple[str, str, str | None]:
+    """The chromosome column; the position or start column; and the end column, if it has one."""
+    chrom_column = table.require(CHROM_NAMES, chrom, flag="chrom")
+    start, end = table.find(START_NAMES, flag="position"), table.find(END_NAMES, flag="position")
+    if position is None and start and end:
+        return chrom_column, start, end
+    first = table.require(POSITION_NAMES + START_NAMES, position, flag="position")
+    return chrom_column, first, end if first == start else None
+
+
+def read_probes(
+    table: Table,
+    chrom: str,
+    start: str,
+    end: str | None,
+    audit: Audit,
+    *,
+    one_based: bool | None = None,
+) -> Probes:
+    """By default a lone position counts from 1, and start and end are 0-based and half-open."""
+    codes, names = table.categories(chrom)
+    first = _positions(table, start)
+    last = first if end is None else _positions(table, end)
+    if (last < first).any():
+        row = int((last < first).argmax())
+        raise table.error(row, end or start, "is before the start", "Swap or correct the two.")
+    missing = (codes < 0) | np.isnan(first) | np.isnan(last)
+    if missing.all():
+        raise InputError(f"{table.name} has no row with both a chromosome and a position.")
+    audit.drop("no chromosome or position", int(missing.sum()))
+    first[missing] = last[missing] = 1
+    if one_based is None:
+        one_based = end is None or bool((first == last).all())
+    if one_based:
+        first = np.maximum(first - 1, 0)
+    return Probes.of(np.where(missing, -1, codes), names, first, np.maximum(last, first + 1))
+
+
+def _positions(table: Table, column: str) -> Ints:
+    values = table.numbers(column)
+    bad = ~np.isnan(values) & ((values < 0) | (values > _LONGEST) | (values != np.round(values)))
+    if bad.any():
+        remedy = "Give positions as whole numbers of bases, from 0 up."
+        raise table.error(int(bad.argmax()), column, "is not a position", remedy)
+    return values

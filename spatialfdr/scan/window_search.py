@@ -1,0 +1,306 @@
+"""The compiled search behind `WindowScan`: screen, pick greedily, refine, merge and split."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+
+# Refinement can lift a window over the floor, so the screen looks this far below it.
+SCREEN_MARGIN = 1.5
+# Merging and exact ends are for windows that noise gives about once. These levels are fixed, so
+# that a strong window comes out the same whatever the floor is.
+CLEAR_SCORE = 3.0
+SPLIT_SCORE = 8.0
+_CHUNK = 128
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+
+
+class _Test(NamedTuple):
+    """Of |mean - centre| > slack, among `size` sites."""
+
+    centre: float
+    slack: float
+    variance: float
+    size: float
+
+
+@_compiled
+def _inflation_at(inflation: Floats, width: int) -> float:
+    octave = np.log2(width)
+    below = int(octave)
+    if below >= len(inflation) - 1:
+        return inflation[-1]
+    return inflation[below] * (inflation[below + 1] / inflation[below]) ** (octave - below)
+
+
+@_compiled
+def _evidence(running: Floats, weight: Floats, test: _Test, sign: int, a: int, b: int) -> float:
+    """The squared z of a window in white noise of unit variance, or 0 on the wrong side."""
+    held = weight[b] - weight[a]
+    excess = sign * (running[b] - running[a] - test.centre * held) - test.slack * held
+    return max(excess, 0.0) ** 2 / held
+
+
+@_compiled
+def _score(evidence: float, inflation: Floats, test: _Test, width: int) -> float:
+    variance = test.variance * _inflation_at(inflation, width)
+    return evidence / (2 * variance) - np.log(test.size / width)
+
+
+@_compiled
+def _any_pass(running: Floats, weight: Floats, width: int, test: _Test, limit: float) -> bool:
+    """Branch-free, so that it compiles to vector instructions."""
+    passes = 0
+    later, heavier = running[width:], weight[width:]
+    for a in range(len(later)):
+        held = heavier[a] - weight[a]
+        excess = max(abs(later[a] - running[a] - test.centre * held) - test.slack * held, 0.0)
+        passes += excess * excess >= limit * held
+    return passes > 0
+
+
+@_compiled
+def _screen(
+    running: Floats,
+    weight: Floats,
+    inflation: Floats,
+    test: _Test,
+    widths: Ints,
+    low: int,
+    high: int,
+    floor: float,
+    hits: Ints,
+    scores: Floats,
+) -> int:
+    """Fill `hits` and `scores` with the grid's windows in [low, high) that reach `floor`."""
+    count = 0
+    for nominal in widths:
+        width = min(nominal, high - low)
+        variance = test.variance * _inflation_at(inflation, width)
+        penalty = np.log(test.size / width)
+        limit = variance * max(2 * (floor + penalty), 4.0)
+        stride, last, a = max(1, width // 4), high - width, low
+        while a <= last:
+            end = min(a + _CHUNK, last + 1) if stride == 1 else a + 1
+            if stride > 1 or _any_pass(
+                running[a : end + width], weight[a : end + width], width, test, limit
+            ):
+                for start in range(a, end):
+                    held = weight[start + width] - weight[start]
+                    total = running[start + width] - running[start] - test.centre * held
+                    excess = max(abs(total) - test.slack * held, 0.0)
+                    if excess * excess >= limit * held:
+                        hits[count, 0], hits[count, 1] = start, start + width
+                        hits[count, 2] = 1 if total > 0 else -1
+                        scores[count] = excess * excess / (2 * variance * held) - penalty
+                        count += 1
+            # The last window of each width ends where the run does.
+            a = end if stride == 1 or a == last else min(a + stride, last)
+        if nominal >= high - low:
+            break
+    return count
+
+
+@_compiled
+def _refine(
+    running: Floats,
+    weight: Floats,
+    test: _Test,
+    widths: Ints,
+    sign: int,
+    a: int,
+    b: int,
+    low: int,
+    high: int,
+    exact: bool,
+) -> tuple[int, int, float]:
+    """Move each end in turn to where it fits best, staying inside [low, high)."""
+    best = _evidence(running, weight, test, sign, a, b)
+    for _ in range(4):
+        before, reach = best, max(2, (b - a) // 2)
+        step = 1 if exact else 1 + reach // 16
+        first, last = max(low, a - reach, b - widths[-1]), min(a + reach, b - widths[0])
+        for start in range(first, last + 1, step):
+            evidence = _evidence(running, weight, test, sign, start, b)
+            if evidence > best:
+                best, a = evidence, start
+        first, last = max(b - reach, a + widths[0]), min(high, b + reach, a + widths[-1])
+        for stop in range(last, first - 1, -step):
+            evidence = _evidence(running, weight, test, sign, a, stop)
+            if evidence > best:
+                best, b = evidence, stop
+        if best == before:
+            break
+    return a, b, best
+
+
+@_compiled
+def _put(windows: Ints, scores: Floats, row: int, a: int, b: int, sign: int, score: float) -> None:
+    windows[row, 0], windows[row, 1], windows[row, 2], scores[row] = a, b, sign, score
+
+
+@_compiled
+def _pick(
+    running: Floats,
+    weight: Floats,
+    inflation: Floats,
+    test: _Test,
+    widths: Ints,
+    low: int,
+    high: int,
+    hits: Ints,
+    hit_scores: Floats,
+    kept: Ints,
+    scores: Floats,
+) -> int:
+    """Take disjoint hits, strongest first, into `kept` in order of position."""
+    count = 0
+    for hit in np.argsort(-hit_scores):
+        a, b, sign, score = hits[hit, 0], hits[hit, 1], hits[hit, 2], hit_scores[hit]
+        slot, above = 0, count
+        while slot < above:
+            middle = (slot + above) // 2
+            slot, above = (middle + 1, above) if kept[middle, 0] < a else (slot, middle)
+        left, right = kept[slot - 1, 1] if slot else low, kept[slot, 0] if slot < count else high
+        if a < left or b > right:
+            continue
+        exact = score > CLEAR_SCORE
+        a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, exact)
+        for row in range(count - 1, slot - 1, -1):
+            _put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
+        _put(kept, scores, slot, a, b, sign, max(score, _score(evidence, inflation, test, b - a)))
+        count += 1
+    return count
+
+
+@_compiled
+def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) -> int:
+    """Join clear neighbours of one sign, drop those below `floor`, and reverse the order."""
+    merged = 0
+    for row in range(count):
+        a, b, sign, score = kept[row, 0], kept[row, 1], kept[row, 2], scores[row]
+        if score < min(floor, CLEAR_SCORE):
+            continue
+        if merged and kept[merged - 1, 2] == sign and min(score, scores[merged - 1]) > CLEAR_SCORE:
+            start, stop = kept[merged - 1, 0], kept[merged - 1, 1]
+            if a - stop <= 1 + min(b - a, stop - start) // 2 and b - start <= widest:
+                merged -= 1
+                a, score = start, max(score, scores[merged])
+        _put(kept, scores, merged, a, b, sign, score)
+        merged += 1
+    for row in range(merged // 2):
+        other = merged - 1 - row
+        a, b, sign, score = kept[row, 0], kept[row, 1], kept[row, 2], scores[row]
+        _put(kept, scores, row, kept[other, 0], kept[other, 1], kept[other, 2], scores[other])
+        _put(kept, scores, other, a, b, sign, score)
+    return merged
+
+
+@_compiled
+def _odd_part(
+    running: Floats,
+    weight: Floats,
+    inflation: Floats,
+    test: _Test,
+    widths: Ints,
+    a: int,
+    b: int,
+    hits: Ints,
+    scores: Floats,
+) -> tuple[int, int]:
+    """A stretch of [a, b) at clearly under half or over twice the level of the rest, or (0, 0)."""
+    held, total = weight[b] - weight[a], running[b] - running[a]
+    inner = _Test(total / held, 0.0, test.variance, float(b - a))
+    count = _screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE, hits, scores)
+    best, first, last = -np.inf, 0, 0
+    for hit in range(count):
+        i, j = hits[hit, 0], hits[hit, 1]
+        if scores[hit] > best and 3 <= j - i < b - a:
+            i, j, _ = _refine(running, weight, inner, widths, hits[hit, 2], i, j, a, b, True)
+            part, amount = running[j] - running[i], weight[j] - weight[i]
+            ratio = (part / amount - test.centre) / ((total - part) / (held - amount) - test.centre)
+            best = scores[hit]
+            first, last = (i, j) if j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
+    return first, last
+
+
+@_compiled
+def search(
+    running: Floats,
+    weight: Floats,
+    bounds: Ints,
+    widths: Ints,
+    run_variance: Floats,
+    inflation: Floats,
+    centre: float,
+    slack: float,
+    side: int,
+    floor: float,
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """Start, stop, sign and score of the disjoint windows. `side` is +1, -1, or 0 for both."""
+    longest, room = 0, 0
+    for run in range(len(bounds) - 1):
+        longest = max(longest, bounds[run + 1] - bounds[run])
+    for width in widths:
+        room += longest // max(1, width // 4) + 2
+    # Only the pages that are written to take memory.
+    hits, hit_scores = np.empty((room, 3), np.int64), np.empty(room)
+    kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
+    found, found_scores, total = np.empty((bounds[-1], 3), np.int64), np.empty(bounds[-1]), 0
+    for run in range(len(bounds) - 1):
+        low, high = bounds[run], bounds[run + 1]
+        if high - low < widths[0]:
+            continue
+        test = _Test(centre, slack, run_variance[run], float(bounds[-1]))
+        screen = floor - SCREEN_MARGIN
+        count = _screen(
+            running, weight, inflation, test, widths, low, high, screen, hits, hit_scores
+        )
+        if not count:
+            continue
+        count = _pick(
+            running,
+            weight,
+            inflation,
+            test,
+            widths,
+            low,
+            high,
+            hits,
+            hit_scores[:count],
+            kept,
+            scores,
+        )
+        # `kept` is now a stack, with the leftmost window on top.
+        count = _merge(kept, scores, count, widths[-1], floor)
+        while count:
+            count -= 1
+            a, b, sign, score = kept[count, 0], kept[count, 1], kept[count, 2], scores[count]
+            i = j = 0
+            if score > SPLIT_SCORE:
+                i, j = _odd_part(running, weight, inflation, test, widths, a, b, hits, hit_scores)
+            if i == j:
+                if score >= floor and sign * side >= 0:
+                    _put(found, found_scores, total, a, b, sign, score)
+                    total += 1
+                continue
+            for start, stop in ((j, b), (i, j), (a, i)):
+                if stop - start >= widths[0]:
+                    level = (running[stop] - running[start]) / (weight[stop] - weight[start])
+                    sign = 1 if level > centre else -1
+                    first, last, evidence = _refine(
+                        running, weight, test, widths, sign, start, stop, start, stop, True
+                    )
+                    if evidence > 0:
+                        score = _score(evidence, inflation, test, last - first)
+                        _put(kept, scores, count, first, last, sign, score)
+                        count += 1
+    return (
+        found[:total, 0].copy(),
+        found[:total, 1].copy(),
+        found[:total, 2].copy(),
+        found_scores[:total].copy(),
+    )

@@ -1,0 +1,104 @@
+"""The multi-scale window scan along a line (Chouldechova 2014, section 4.2.3).
+
+A window of w among n sites scores z**2 / 2 - log(n / w). The penalty gives every octave of widths
+about the same number of false regions, so that short windows do not drown long ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.scan.candidates import Candidates, Scores, consecutive
+from spatialfdr.scan.window_search import search
+
+FAMILY_WIDTHS = np.array([3, 8])
+"""Families are windows of up to 3, up to 8, and more sites: heavy tails hit them differently."""
+
+
+@dataclass(frozen=True)
+class Windows(Scores):
+    """Disjoint windows in order along the line. Far cheaper than their member lists."""
+
+    start: Ints
+    stop: Ints
+    sign: Ints
+
+    def candidates(self) -> Candidates:
+        widths = self.stop - self.start
+        members = consecutive(self.start, widths)
+        return Candidates.of(
+            self.score, self.site, widths, members, sign=self.sign, scale=widths, family=self.family
+        )
+
+
+class WindowScan:
+    """Widths grow by about sqrt(2) up to a whole run. Winners get their ends refined.
+
+    >>> scan = WindowScan(Line.at(np.arange(100)))
+    >>> found = scan(scan.running(np.repeat([0.0, 3, 0], [40, 13, 47])), floor=0)
+    >>> found.start, found.stop
+    (array([40]), array([53]))
+    """
+
+    def __init__(
+        self,
+        line: Line,
+        precision: Floats | None = None,
+        *,
+        min_width: int = 2,
+        max_width: int | None = None,
+        signs: tuple[int, ...] = (1, -1),
+    ) -> None:
+        self.line, self.precision = line, precision
+        self.weight = np.arange(len(line) + 1.0) if precision is None else _cumulative(precision)
+        self.bounds = line.bounds.astype(np.int64)
+        longest = int(np.diff(self.bounds).max())
+        self.max_width = max(min(max_width or longest, longest), min_width)
+        steps = np.arange(2 * np.log2(self.max_width / min_width) + 1)
+        widths = np.minimum(np.round(min_width * 2 ** (steps / 2)), self.max_width)
+        self.widths = np.unique(np.append(widths, self.max_width)).astype(np.int64)
+        self._side = 0 if len(signs) == 2 else signs[0]
+        self._unit_variance = np.ones(len(self.bounds) - 1)
+
+    def running(self, values: Floats) -> Floats:
+        """Cumulative precision-weighted values, from which any window's sum is a difference."""
+        return _cumulative(values if self.precision is None else values * self.precision)
+
+    def __call__(
+        self,
+        running: Floats,
+        floor: float,
+        *,
+        centre: float = 0.0,
+        slack: float = 0.0,
+        run_variance: Floats | None = None,
+        inflation: Floats | None = None,
+    ) -> Windows:
+        """The windows that score at least `floor`, testing |mean - centre| > slack.
+
+        The mean over 2**j sites of run r has variance run_variance[r] * inflation[j] over their
+        total precision. In white noise about 20 windows pass a floor of 0, and e times as many
+        for each unit lower.
+        """
+        start, stop, sign, score = search(
+            running,
+            self.weight,
+            self.bounds,
+            self.widths,
+            self._unit_variance if run_variance is None else run_variance,
+            np.ones(1) if inflation is None else inflation,
+            float(centre),
+            float(slack),
+            self._side,
+            float(floor),
+        )
+        family = np.searchsorted(FAMILY_WIDTHS, stop - start).astype(np.int8)
+        return Windows(score, ((start + stop) // 2).astype(np.int32), family, start, stop, sign)
+
+
+def _cumulative(values: Floats) -> Floats:
+    running = np.zeros(len(values) + 1)
+    np.cumsum(values, dtype=np.float64, out=running[1:])
+    return running
