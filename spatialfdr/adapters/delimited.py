@@ -12,17 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.cells import ColumnBuilder
+from spatialfdr.adapters.column_builder import ColumnBuilder
 from spatialfdr.adapters.dialect import Dialect
+from spatialfdr.adapters.layout import Layout, find_layout
 from spatialfdr.adapters.numbers import MISSING_TEXT
-from spatialfdr.adapters.sniff import (
-    COMMENT,
-    SEPARATOR_NAMES,
-    Layout,
-    find_layout,
-    find_separator,
-    split_line,
-)
+from spatialfdr.adapters.sniff import COMMENT, SEPARATOR_NAMES, find_separator, split_line
 from spatialfdr.adapters.table import Table, name_key
 from spatialfdr.errors import InputError
 
@@ -66,14 +60,15 @@ def read_delimited(
     above = lines[: layout.first_row]
     line = len(preamble) + sum(text.count("\n") + 1 for text in above) + 1
     preamble += [text for i, text in enumerate(above) if i != layout.header_row]
-    # Semicolons come from places where 1.234 is a thousand, so there a point needs proof.
-    decimal = dialect.decimal or layout.decimal or (None if separator == ";" else ".")
+    decimal = dialect.decimal or layout.decimal
     body = _Body(name, layout, separator, decimal, request, line)
     sample = "".join(text + "\n" for text in lines[layout.first_row :]).encode()
     for block in _closed_quotes(itertools.chain([sample + next(blocks, b"")], blocks)):
         body.add(block)
-    if skipped := sum(bool(text.strip()) for text in preamble) + body.skipped:
-        audit.note(f"{name}: skipped {skipped:,} title or comment line{'s' * (skipped > 1)}.")
+    if skipped := len(preamble) + body.skipped:
+        audit.note(f"{name}: skipped {skipped:,} title, comment or empty line(s).")
+    if decimal == ",":
+        audit.note(f"{name}: commas are read as decimal marks (--decimal sets this).")
     return Table(
         body.frame(),
         name,
@@ -81,7 +76,7 @@ def read_delimited(
         preamble=[text for text in preamble if text.strip()],
         dialect=dialect,
         decimal=layout.decimal,
-        point_is_usual=separator != ";",
+        point_is_usual=body.point_is_usual,
         lines=body.line_steps(),
     )
 
@@ -174,10 +169,10 @@ class _Body:
         self.name, self.separator, self.decimal, self.line = name, separator, decimal, line
         self.names, self.ragged = list(layout.names), request.whitespace
         self.has_header = layout.header_row is not None
-        text = {name_key(column) for column in request.text}
-        self.columns = [
-            ColumnBuilder(text=name_key(column) in text, decimal=decimal) for column in self.names
-        ]
+        # Semicolons come from places where 1.234 is a thousand, so there a point needs proof.
+        self.point_is_usual = separator != ";"
+        self.text = {name_key(column) for column in request.text}
+        self.columns = [self._new_column(column) for column in self.names]
         self.rows = self.skipped = 0
         self.steps: list[np.ndarray] = [np.array([[0], [line]])]
 
@@ -213,6 +208,10 @@ class _Body:
         frame.columns = pd.Index(self.names)
         return frame
 
+    def _new_column(self, name: str) -> ColumnBuilder:
+        text = name_key(name) in self.text
+        return ColumnBuilder(text=text, decimal=self.decimal, point_is_usual=self.point_is_usual)
+
     def _parse_clean(self, block: bytes, count: int) -> list[pa.Array] | None:
         """The columns of a block in which every line is a full row, or else `None`."""
         mark = self.separator
@@ -236,7 +235,7 @@ class _Body:
         except pa.ArrowInvalid:
             return None
         cells = [column.combine_chunks() for column in table.columns]
-        if len(table) != count or _may_hold_other_lines(cells[0]):
+        if len(table) != count or _may_hold_other_lines(block, cells):
             return None
         if mark == " " and any(pc.any(pc.equal(part, "")).as_py() for part in cells):
             return None
@@ -246,9 +245,11 @@ class _Body:
         rows, lines, line = [], [], self.line
         records = block.decode().split("\n")[:-1]
         for record in _join_quoted(records, self.separator) if b'"' in block else records:
-            if COMMENT.match(record):
+            row = [] if COMMENT.match(record) else self._split(record, line)
+            # In a single column, "" is how pandas and spreadsheets write a missing value.
+            if not any(row) and not (record == '""' and len(self.names) == 1):
                 self.skipped += 1
-            elif any(row := self._split(record, line)):
+            else:
                 rows.append(row if len(row) == len(self.names) else self._fit(row, record, line))
                 lines.append(line)
             line += record.count("\n") + 1
@@ -274,7 +275,7 @@ class _Body:
         if self.ragged and not self.has_header and len(row) < 1000:
             for i in range(width, len(row)):
                 self.names.append(str(i + 1))
-                self.columns.append(ColumnBuilder(text=False, decimal=self.decimal))
+                self.columns.append(self._new_column(self.names[-1]))
                 self.columns[-1].add(pa.nulls(self.rows, pa.string()))
             return row
         marks = SEPARATOR_NAMES.get(self.separator, repr(self.separator))
@@ -286,9 +287,16 @@ class _Body:
         )
 
 
-def _may_hold_other_lines(first: pa.Array) -> bool:
-    """Whether a block's first column shows a line that could be empty or a comment."""
-    if first.null_count:
+def _may_hold_other_lines(block: bytes, cells: Sequence[pa.Array]) -> bool:
+    """Whether a block's columns show a line that could be empty or a comment."""
+    first = cells[0]
+    if first.null_count and (block.startswith(b"\n") or b"\n\n" in block):
         return True
-    starts = pc.unique(pc.utf8_slice_codeunits(first, 0, 1)).to_pylist()
-    return any(start in "#@" or start.isspace() for start in starts)
+    if first.null_count and len(cells) > 1:
+        last = cells[-1].filter(first.is_null())
+        if last.null_count or pc.any(pc.utf8_is_space(last)).as_py():
+            return True
+    starts = pc.unique(pc.utf8_slice_codeunits(first, 0, 1)).drop_null().to_pylist()
+    # A track line has no separator, so only a single column lets it pass for a row.
+    marks = "#@`tb" if len(cells) == 1 else "#@"
+    return any(start in marks or start.isspace() for start in starts)

@@ -16,7 +16,7 @@ MISSING_NUMBER = (
 )
 
 _GROUP = "[ '’_\u00a0\u202f\u2009]"
-_PLAIN = r"(?i)[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)"
+_INFINITY = r"(?i:[+-]?inf(inity)?)"
 _EXPONENT = r"([eE][+-]?\d+)?"
 
 
@@ -51,9 +51,14 @@ def tidy(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, r"""^(?:'|="(.*)"$)""", r"\1")
 
 
-def looks_numeric(cells: pa.Array) -> np.ndarray:
+def is_number(cells: pa.Array) -> np.ndarray:
     """Which cells are numbers under either decimal mark."""
-    return matches(cells, f"{_WRITTEN['.'].pattern}|{_WRITTEN[','].pattern}|{_PLAIN}")
+    return matches(cells, f"{_WRITTEN['.'].pattern}|{_WRITTEN[','].pattern}|{_INFINITY}")
+
+
+def looks_numeric(cells: pa.Array) -> np.ndarray:
+    """Also counts accountants' negatives, (5) and 5-, so that they are refused, not overlooked."""
+    return is_number(cells) | matches(cells, r"\([\d.,]+\)|[\d.,]+-")
 
 
 def decimal_shown(cells: Iterable[str]) -> str | None:
@@ -72,17 +77,17 @@ def two_readings(cells: pa.Array, mark: str) -> np.ndarray:
     return matches(cells, rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}")
 
 
-def column_decimal(cells: pa.Array) -> str | None:
-    """The decimal mark that most of a column's telling cells show, or `None` if none tells."""
+def decimal_votes(cells: pa.Array) -> dict[str, int]:
+    """For each decimal mark, how many cells are numbers only under it, if any are."""
     point, comma = (matches(cells, _WRITTEN[mark].pattern) for mark in ".,")
-    if (point != comma).any():
-        return "." if (point & ~comma).sum() >= (comma & ~point).sum() else ","
-    for mark in ".,":
-        # Whoever pads decimals (1,230) does not also write 523, so such a column is grouped.
-        padded = matches(cells, rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d\d0").any()
-        if padded and matches(cells, r"[+-]?[1-9]\d{1,2}").any():
-            return _other(mark)
-    return None
+    votes = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+    return {mark: count for mark, count in votes.items() if count}
+
+
+def seems_grouped(cells: pa.Array, mark: str) -> bool:
+    """Whether 1,230 stands beside 523. Whoever pads decimals with zeros would write 523,000."""
+    padded = matches(cells, rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d\d0").any()
+    return bool(padded and matches(cells, r"[+-]?[1-9]\d{0,2}").any())
 
 
 def parse_numbers(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +95,6 @@ def parse_numbers(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray
     written = pa.array(matches(cells, _WRITTEN[decimal].pattern))
     bare = pc.replace_substring_regex(cells, f"{_GROUP}|[{_other(decimal)}]", "")
     plain = pc.replace_substring(bare, ",", ".")
-    good = written.to_numpy(zero_copy_only=False) | matches(cells, r"(?i)[+-]?inf(inity)?")
+    good = written.to_numpy(zero_copy_only=False) | matches(cells, _INFINITY)
     values = pc.if_else(pa.array(good), plain, None).cast(pa.float64())
     return values.to_numpy(zero_copy_only=False), ~good & ~matches(cells, MISSING_NUMBER)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -33,6 +34,8 @@ __all__ = ["Dialect", "Reader", "Source"]
 
 Source: TypeAlias = str | os.PathLike | pd.DataFrame
 
+_TOTAL = re.compile(r"(?i)\s*((grand )?totals?|sum):?\s*")
+
 
 @dataclass
 class Reader:
@@ -60,7 +63,7 @@ class Reader:
         `whitespace` splits at any run of blanks and lets rows end early.
         """
         if not isinstance(source, str | os.PathLike):
-            return self._from_frame(_as_frame(source), "the DataFrame")
+            return self._without_margins(self._from_frame(_as_frame(source), "the DataFrame"))
         file = self._file(source)
         request = Request(header, text, start_after, stop_at, whitespace)
         kind = container_kind(file)
@@ -75,7 +78,7 @@ class Reader:
         else:
             blocks = text_blocks(file, self.dialect.encoding, self.audit)
             table = read_delimited(blocks, file.name, request, self.dialect, self.audit)
-        return self._without_row_counter(table)
+        return self._without_margins(table)
 
     def path(self, source: Source) -> Path:
         """The path of a readable file. Standard input and pipes are copied to a temporary one."""
@@ -153,15 +156,21 @@ class Reader:
         for i, dtype in enumerate(frame.dtypes):
             if isinstance(dtype, np.dtype) and not dtype.isnative:
                 frame.isetitem(i, frame.iloc[:, i].to_numpy().astype(dtype.newbyteorder("=")))
-        table = Table(frame, name, has_header=not numbered, dialect=self.dialect)
-        return self._without_row_counter(table)
+        return Table(frame, name, has_header=not numbered, dialect=self.dialect)
 
-    def _without_row_counter(self, table: Table) -> Table:
-        """Drop the row numbers that R and pandas write, which could pass for data."""
+    def _without_margins(self, table: Table) -> Table:
+        """Drop a last row of totals and the row numbers of R and pandas, which pass for data."""
+        if len(table) > 2 and len(table.columns) > 1:
+            labels = table.frame.iloc[:, 0]
+            last = labels.iloc[-1]
+            if isinstance(last, str) and _TOTAL.fullmatch(last) and (labels == last).sum() == 1:
+                self.audit.note(f"{table.where(len(table) - 1)}: the row {last!r} is left out.")
+                self.audit.drop("row of totals", 1)
+                table.frame = table.frame.iloc[:-1]
         if len(table.columns) > 1 and table.columns[0] == ROW_LABELS:
-            labels = table.frame[ROW_LABELS].to_numpy()
-            if labels.dtype.kind == "i" and labels[0] in (0, 1) and (np.diff(labels) == 1).all():
-                del table.frame[ROW_LABELS]
+            numbers = table.frame[ROW_LABELS].to_numpy()
+            if numbers.dtype.kind == "i" and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
+                table.frame = table.frame.drop(columns=ROW_LABELS)
         return table
 
 

@@ -7,7 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +23,10 @@ SPLIT_THE_FILE = "Split the file, or keep only the rows and columns that you nee
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)
+}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -43,10 +47,10 @@ class File:
 
     def start(self, size: int = 4096) -> bytes:
         """The first bytes of the decompressed content."""
-        with closing(self.chunks(size)) as chunks:  # type: ignore[type-var]
+        with closing(self.chunks(size)) as chunks:
             return next(chunks, b"")
 
-    def chunks(self, size: int) -> Iterator[bytes]:
+    def chunks(self, size: int) -> Generator[bytes, None, None]:
         """The decompressed content, in pieces of `size` bytes."""
         total, stored = 0, self.path.stat().st_size
         with self._decompressed() as (stream, raw):
@@ -109,7 +113,7 @@ def text_blocks(
 ) -> Iterator[bytes]:
     """UTF-8 blocks of about `size` bytes. Every line, the last too, ends in one line feed."""
     encoding = _marked_encoding(file.start()) or encoding
-    chunks = file.chunks(size or BLOCK_BYTES)
+    chunks: Iterator[bytes] = file.chunks(size or BLOCK_BYTES)
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, str(encoding), file.name)
     for number, block in enumerate(_whole_lines(chunks, file.name)):
@@ -117,8 +121,8 @@ def text_blocks(
             block = block.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
         if b"\0" in block or (number == 0 and len(_CONTROL.findall(block[:4096])) > 8):
             raise InputError(
-                f"{file.name} holds binary data and is not a table that can be read. Save it as "
-                "CSV, TSV, xlsx or Parquet. If it is text, name its encoding with --encoding."
+                f"{file.name} holds NUL or other binary bytes, so it is not a text table. Save it "
+                "as CSV, TSV, xlsx or Parquet. If it is text, name its encoding with --encoding."
             )
         yield block if block.isascii() else _as_utf8(block, encoding, file.name, audit)
 
@@ -144,23 +148,22 @@ def _transcoded(chunks: Iterator[bytes], encoding: str, name: str) -> Iterator[b
 
 
 def _as_utf8(block: bytes, encoding: str | None, name: str, audit: Audit) -> bytes:
-    try:
-        block.decode()
-    except UnicodeDecodeError as error:
-        sample = block[max(error.start - 20, 0) : error.start + 20].decode(errors="replace")
-        problem = InputError(
+    text = block.decode(errors="surrogateescape")
+    stray = _NOT_UTF8.search(text)
+    if stray is None:
+        return block
+    # Byte by byte, because a UTF-8 file that was edited on Windows holds both encodings.
+    western = text.translate(_WINDOWS_1252)
+    # Western words have isolated accents. Runs of high bytes are another script.
+    other_script = any(map(_NOT_UTF8.search, re.findall(r"[^\x00-\x7f]{3,}", text)))
+    if encoding is not None or other_script or _NOT_UTF8.search(western):
+        sample = _NOT_UTF8.sub("?", text[max(stray.start() - 20, 0) : stray.start() + 20])
+        raise InputError(
             f"{name} is not UTF-8 text near {sample!r}. Name its encoding with --encoding, "
             "such as cp1250, cp1251 or shift_jis."
         )
-        # Western words have isolated accents. Runs of high bytes are another script.
-        if encoding is not None or re.search(rb"[\x80-\xff]{4}", block):
-            raise problem from error
-        try:
-            block = block.decode("cp1252").encode()
-        except UnicodeDecodeError:
-            raise problem from error
-        audit.note(f"{name} is not UTF-8 and is read as Windows-1252 (--encoding sets another).")
-    return block
+    audit.note(f"{name} is not UTF-8 and is read as Windows-1252 (--encoding sets another).")
+    return western.encode()
 
 
 def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:

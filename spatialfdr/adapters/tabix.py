@@ -8,8 +8,9 @@ from pathlib import Path
 
 from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
 from spatialfdr.adapters.delimited import Request, read_delimited
+from spatialfdr.adapters.layout import find_layout
 from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.sniff import COMMENT, find_layout, split_line
+from spatialfdr.adapters.sniff import COMMENT, split_line
 from spatialfdr.adapters.table import Table
 from spatialfdr.errors import InputError
 

@@ -19,8 +19,8 @@ from spatialfdr.errors import InputError
 
 
 def name_key(name: str) -> str:
-    """A column name without case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
+    """A column name without case, spaces and punctuation. "% cases" is not "cases"."""
+    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 class Table:
@@ -113,7 +113,7 @@ class Table:
         if bad.any():
             remedy = "Correct it, or leave the cell empty if the value is missing."
             row = _first_row(codes, bad)
-            if written.looks_numeric(cells)[codes[row]]:
+            if written.is_number(cells)[codes[row]]:
                 remedy = f"The decimal mark is taken to be {decimal!r}; --decimal sets it."
             raise self.error(row, column, "is not a number", remedy)
         return np.append(values, np.nan)[codes]
@@ -177,6 +177,8 @@ class Table:
         if (bad := np.isnat(values) & ~absent).any():
             problem = f"is not a date in the order {order}" if order else "is not a date"
             remedy = "Write dates like 2024-03-31, or give their order with --date-order."
+            if _holds_numbers(series):
+                remedy = "Write dates like 2024-03-31. In a spreadsheet, format them as dates."
             raise self.error(_first_row(codes, bad), column, problem, remedy)
         if others:
             row = _first_row(codes, (values != others[0]) & ~absent)
@@ -214,12 +216,21 @@ class Table:
         return self.frame[column]
 
     def _decimal_mark(self, column: str, codes: np.ndarray, cells: pa.Array) -> str:
-        if self._dialect.decimal:
-            return self._dialect.decimal
-        comma, point = (written.two_readings(cells, mark) for mark in ",.")
-        if mark := written.column_decimal(cells) or self._decimal:
+        votes = written.decimal_votes(cells)
+        # What a column proves outranks --decimal, which may be meant for another input of the run.
+        if len(votes) == 1:
+            return next(iter(votes))
+        majority = max(votes, key=votes.__getitem__, default=None)
+        if mark := self._dialect.decimal or majority or self._decimal:
             return mark
-        unclear = comma if self._point_is_usual else comma | point
+        if written.seems_grouped(cells, ","):
+            return "."
+        unclear = written.two_readings(cells, ",")
+        grouped = written.seems_grouped(cells, ".")
+        if grouped and not self._point_is_usual:
+            return ","
+        if grouped or not self._point_is_usual:
+            unclear |= written.two_readings(cells, ".")
         if unclear.any():
             row = _first_row(codes, unclear)
             cell = cells[codes[row]].as_py()
@@ -263,9 +274,11 @@ def _holds_numbers(series: pd.Series) -> bool:
 def _as_text(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    if isinstance(value, float | np.floating) and abs(value) < 2**53 and value == int(value):
-        return str(int(value))
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value)) if abs(float(value)) < 2**63 else str(value)
     text = "" if value is None or value is pd.NaT else str(value).strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text)  # macOS stores accents as separate characters.
     return "" if text in written.MISSING_TEXT else text
 
 

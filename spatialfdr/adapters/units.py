@@ -76,7 +76,7 @@ def parse_lengths(
 ) -> list[Length]:
     """Read one length or several, as in "5,10,20". They come back sorted and distinct."""
     option = "--" + flag.lstrip("-").replace("_", "-")
-    items = list(value) if np.iterable(value) and not isinstance(value, str) else [value]  # type: ignore[arg-type]
+    items = np.asarray(value, dtype=object).ravel()
     texts = []
     for item in map(str, items):
         if re.search(r"\d,0\d", item):

@@ -5,9 +5,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialfdr.adapters.numbers import MISSING_TEXT, two_readings
+from spatialfdr.adapters.numbers import MISSING_TEXT, decimal_votes, seems_grouped, two_readings
 
 _MISSING = pa.array(MISSING_TEXT)
+_PLACEHOLDERS = pa.array([".", "-", "--", "?", "na", "None"])
 _CATEGORICAL_ROWS = 10_000
 
 
@@ -17,9 +18,10 @@ class ColumnBuilder:
     Anything unusual stays text, so that `Table.numbers` can judge it and name its line.
     """
 
-    def __init__(self, *, text: bool, decimal: str | None) -> None:
+    def __init__(self, *, text: bool, decimal: str | None, point_is_usual: bool) -> None:
         self._type = pa.string() if text else pa.int64()
         self._decimal = decimal
+        self._point_is_usual = point_is_usual
         self._parts: list[pa.Array] = []
 
     def add(self, cells: pa.Array) -> None:
@@ -61,14 +63,26 @@ class ColumnBuilder:
             numbers = self._as_floats(cells)
         return None if numbers is None or _has_leading_zeros(cells) else numbers
 
+    def _points_are_decimal(self, sample: pa.Array) -> bool:
+        if not two_readings(sample, ".").any() or "." in decimal_votes(sample):
+            return True
+        return self._point_is_usual and not seems_grouped(sample, ".")
+
     def _as_floats(self, cells: pa.Array) -> pa.Array | None:
-        if self._decimal is None and two_readings(cells, ".").any():
+        if self._decimal is None and not self._points_are_decimal(cells[:2000]):
             return None
         if self._decimal == ",":
             if pc.any(pc.match_substring(cells, ".")).as_py():
                 return None
             cells = pc.replace_substring(cells, ",", ".")
         numbers = _cast(cells, pa.float64())
+        if (
+            numbers is None
+            and len(cells) > 2000
+            and pc.any(pc.match_substring(cells, "0.")).as_py()
+        ):
+            # Measurements with "." for missing would otherwise take the slow way, as text.
+            numbers = _cast(pc.if_else(pc.is_in(cells, _PLACEHOLDERS), None, cells), pa.float64())
         # Long identifiers would lose their last digits.
         return None if numbers is None or 2**53 < (pc.max(numbers).as_py() or 0) < 1e40 else numbers
 
@@ -90,7 +104,7 @@ def _has_leading_zeros(cells: pa.Array) -> bool:
     text = np.frombuffer(data, np.uint8)
     starts = bounds[:-1][np.diff(bounds) > 1]
     second = text[starts[text[starts] == ord("0")] + 1]
-    return bool(((second != ord(".")) & (second != ord(","))).any())
+    return bool((second != ord(".")).any() and not np.isin(second, list(b".,eE")).all())
 
 
 def _narrowed(numbers: pa.Array) -> pa.Array:
