@@ -2,12 +2,95 @@
 
 from base64 import b64encode
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
 
 from spatialfdr.analyses.result import Result
+from spatialfdr.report import error_charts
+from spatialfdr.report.display import display_pairs, display_table
 from spatialfdr.report.figures import interactive_html
+from spatialfdr.report.methods import methods_paragraph
+from spatialfdr.report.references import references_in
+from spatialfdr.report.style import png
+from spatialfdr.version import __version__
+
+_TITLES = {
+    "cnv": "Copy-number changes",
+    "dmr": "Differentially methylated regions",
+    "hotspots": "Hotspots",
+    "clusters": "Clusters of points",
+    "field": "Regions of a field",
+    "peaks": "Peaks",
+    "pvalues": "Rejected hypotheses",
+    "demo": "Simulated copy-number changes",
+}
+_MEANINGS = {
+    "n_sites": "Sites that it holds.",
+    "score": "Strength of the evidence, on a scale that all strata share.",
+    "q_value": "The lowest false discovery rate at which it would be reported.",
+    "p_fwer": "The chance that data with no signal give any candidate this strong.",
+    "threshold": "The score needed to be reported, on the stratum's own scale.",
+    "expected_false_regions": "Null regions expected to pass the threshold.",
+    "estimated_fdr": "Expected false regions, divided by one more than the regions reported.",
+    "null_variance_to_mean": "Near 1 if false regions arise one at a time, as a Poisson count.",
+    "pi0": "The share of the domain taken to be without signal.",
+}
+_PICTURES_SHOWN = 7
+# Shown in other parts of the page.
+_NOT_CHECKS = ("dropped", "notes", "warnings", "samples")
 
 
 def report_html(result: Result, pictures: Mapping[str, bytes]) -> str:
-    picture = b64encode(pictures["figure.png"]).decode()
-    body = f'{result._repr_html_()}<img src="data:image/png;base64,{picture}">'
-    return f'<!doctype html><meta charset="utf-8">{body}{interactive_html(result)}'
+    """`pictures` holds the PNG of each figure by file name, the main one first."""
+    assets = jinja2.Environment(
+        loader=jinja2.PackageLoader("spatialfdr.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    assets.filters["source"] = lambda png: f"data:image/png;base64,{b64encode(png).decode()}"
+    methods = methods_paragraph(result)
+    return assets.get_template("report.html").render(
+        result=result,
+        title=_TITLES.get(result.command, result.command),
+        version=__version__,
+        meanings=_MEANINGS,
+        inputs=[(Path(path).name, sha) for path, sha in result.audit.inputs.items()],
+        pictures=list(pictures.items())[:_PICTURES_SHOWN],
+        pictures_left_out=len(list(pictures)[_PICTURES_SHOWN:]),
+        interactive=interactive_html(result),
+        regions=display_table(result.regions),
+        strata=display_table(result.strata),
+        methods=methods,
+        references=references_in(methods),
+        settings=display_pairs(result.settings),
+        **_levels(result),
+        **_null_checks(result),
+    )
+
+
+def _levels(result: Result) -> dict[str, Any]:
+    if result.evidence[0].null is None:
+        return {"levels": None}
+    levels = np.array([0.01, 0.05, 0.1, 0.2])
+    counts = error_charts.regions_at(result, levels)
+    return {
+        "levels": list(zip(levels, counts, strict=True)),
+        "level_chart": png(error_charts.regions_by_level(result)),
+    }
+
+
+def _null_checks(result: Result) -> dict[str, Any]:
+    checks = {key: item for key, item in result.diagnostics.items() if key not in _NOT_CHECKS}
+    samples = [{"sample": part.sample} | part.diagnostics for part in result.evidence]
+    counted = result.evidence[0].null is not None
+    return {
+        "checks": display_pairs(checks),
+        "sample_checks": display_table(pd.DataFrame(samples)) if len(samples) > 1 else None,
+        "null_chart": png(error_charts.observed_against_null(result)) if counted else None,
+    }
