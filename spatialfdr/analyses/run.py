@@ -43,9 +43,9 @@ class Run:
         for name in self.options.keys() - set(known):
             hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, known, 1))
             raise TypeError(f"{command} takes no keyword {name!r}.{hint}")
-        self._request = Request.from_options(self.options, default or Level())
-        self.level = self._request.level
-        self.outlines = self._request.outlines
+        self.unweighted = Request.from_options(self.options, default or Level())
+        self.level = self.unweighted.level
+        self.outlines = self.unweighted.outlines
         dialect = {item.name: self.options.get(item.name) for item in fields(Dialect)}
         self.reader = Reader(Dialect(**dialect))
         self.audit = self.reader.audit
@@ -67,8 +67,8 @@ class Run:
         """The statistical choices, with weights matched to the names of the `strata`."""
         weights = self.options.get("weights")
         if weights is None:
-            return self._request
-        return replace(self._request, weights=read_weights(self.reader, weights, list(strata)))
+            return self.unweighted
+        return replace(self.unweighted, weights=read_weights(self.reader, weights, list(strata)))
 
     def plan(self, work: float) -> Plan:
         """`work` is what one replicate costs, in sites of a one-dimensional scan."""

@@ -4,12 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialfdr.control.level import Level
+from spatialfdr.control.level import ROUNDING, Level
 from spatialfdr.control.null_counts import NullCounts
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-
-# Levels such as 5/100 and 0.05 must compare as equal.
-ROUNDING = 1 + 1e-12
 
 
 @dataclass(frozen=True)
@@ -86,18 +83,9 @@ def _decide_pooled(
     if level.criterion == "fdx":
         order = np.argsort(-score, kind="stable")
         if level.max_false is None:
-            count = _step_down_count(score[order], null, level.value, alpha)
+            count = null.fdx_count(score[order], level.value, alpha)
         else:
             count = augmented_count(int(called.sum()), level.value, allowed)
         called = np.isin(np.arange(len(score)), order[:count])
     threshold = min(trials[passing].min(initial=np.inf), score[called].min(initial=np.inf))
     return called, q, p, threshold, float(null.expected(np.array([threshold]))[0])
-
-
-def _step_down_count(falling: Floats, null: NullCounts, share: float, alpha: float) -> int:
-    """Accept the r-th while more than share * r null candidates are unlikely to match it.
-
-    This is the step-down of Guo and Romano (2007), for false regions independent of true ones.
-    """
-    allowed = (share * np.arange(1, len(falling) + 1) * ROUNDING).astype(int)
-    return int(np.append(null.exceedance(falling, allowed) > alpha, True).argmax())

@@ -1,5 +1,6 @@
 """Which error rate is promised, and at what level."""
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
@@ -7,6 +8,8 @@ from typing import Any, Self
 from spatialfdr.errors import InputError
 
 CRITERIA = ("fdr", "fwer", "fdx", "area_fdx", "area_fdr")
+ROUNDING = 1 + 1e-12
+"""Multiplies a level, so that 5 / 100 and 0.05 compare as equal."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,13 @@ def whole_number(keyword: str, value: Any, *, least: int) -> int:
     if real and float(value).is_integer() and value >= least:
         return int(value)
     raise InputError(f"{flag(keyword)} {value!r} is unusable. Use a whole number from {least} up.")
+
+
+def real_number(keyword: str, value: Any, *, least: float = -math.inf) -> float:
+    if isinstance(value, Real) and math.isfinite(value) and float(value) >= least:
+        return float(value)
+    bound = f" from {least:g} up" if math.isfinite(least) else ""
+    raise InputError(f"{flag(keyword)} {value!r} is unusable. Use a finite number{bound}.")
 
 
 def one_of(keyword: str, value: Any, choices: tuple[str, ...]) -> str:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import pdtrc
 
+from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Floats, Ints
 
 
@@ -33,6 +34,14 @@ class NullCounts(ABC):
     @abstractmethod
     def within(self, stratum: int) -> Self:
         """The same for one stratum alone."""
+
+    def fdx_count(self, falling: Floats, share: float, alpha: float) -> int:
+        """Accept the r-th score while more than share * r null ones are unlikely to match it.
+
+        This steps down as Guo and Romano (2007) do, for false regions independent of true ones.
+        """
+        allowed = (share * np.arange(1, len(falling) + 1) * ROUNDING).astype(int)
+        return int(np.append(self.exceedance(falling, allowed) > alpha, True).argmax())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

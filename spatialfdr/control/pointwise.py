@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialfdr.control.decisions import ROUNDING
+from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Bools, Floats
 
 

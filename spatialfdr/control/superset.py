@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spatialfdr.control.decisions import ROUNDING
+from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 

@@ -12,8 +12,8 @@ SCREEN_MARGIN = 1.5
 # Merging and exact ends are for windows that noise gives about once. These levels are fixed, so
 # that a strong window comes out the same whatever the floor is.
 CLEAR_SCORE = 3.0
-SPLIT_SCORE = 8.0
-_CHUNK = 128
+SPLIT_SCORE = 10.0
+_CHUNK = 256
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
 
@@ -25,6 +25,16 @@ class _Test(NamedTuple):
     slack: float
     variance: float
     size: float
+
+
+@_compiled
+def _put(windows: Ints, scores: Floats, row: int, a: int, b: int, sign: int, score: float) -> None:
+    windows[row, 0], windows[row, 1], windows[row, 2], scores[row] = a, b, sign, score
+
+
+@_compiled
+def _stride(width: int) -> int:
+    return max(1, width // 4)
 
 
 @_compiled
@@ -51,14 +61,30 @@ def _score(evidence: float, inflation: Floats, test: _Test, width: int) -> float
 
 
 @_compiled
-def _any_pass(running: Floats, weight: Floats, width: int, test: _Test, limit: float) -> bool:
-    """Branch-free, so that it compiles to vector instructions."""
+def _excess(
+    running: Floats, weight: Floats, test: _Test, a: int, width: int
+) -> tuple[float, float]:
+    """A window's sum beyond the slack, on either side, and its precision."""
+    # Unsigned indices spare the checks for negative ones, which would prevent vector code.
+    first, last = np.uint64(a), np.uint64(a + width)
+    held = weight[last] - weight[first]
+    total = running[last] - running[first] - test.centre * held
+    return max(abs(total) - test.slack * held, 0.0), held
+
+
+@_compiled
+def _any_pass(
+    running: Floats, weight: Floats, test: _Test, limit: float, width: int, starts: range
+) -> bool:
     passes = 0
-    later, heavier = running[width:], weight[width:]
-    for a in range(len(later)):
-        held = heavier[a] - weight[a]
-        excess = max(abs(later[a] - running[a] - test.centre * held) - test.slack * held, 0.0)
-        passes += excess * excess >= limit * held
+    if starts.step == 1:
+        for a in range(starts.start, starts.stop):
+            excess, held = _excess(running, weight, test, a, width)
+            passes += excess * excess >= limit * held
+    else:
+        for a in starts:
+            excess, held = _excess(running, weight, test, a, width)
+            passes += excess * excess >= limit * held
     return passes > 0
 
 
@@ -82,23 +108,21 @@ def _screen(
         variance = test.variance * _inflation_at(inflation, width)
         penalty = np.log(test.size / width)
         limit = variance * max(2 * (floor + penalty), 4.0)
-        stride, last, a = max(1, width // 4), high - width, low
-        while a <= last:
-            end = min(a + _CHUNK, last + 1) if stride == 1 else a + 1
-            if stride > 1 or _any_pass(
-                running[a : end + width], weight[a : end + width], width, test, limit
+        stride, last = _stride(width), high - width
+        for first in range(low, last + stride, _CHUNK * stride):
+            end = first + _CHUNK * stride
+            if end <= last and not _any_pass(
+                running, weight, test, limit, width, range(first, end, stride)
             ):
-                for start in range(a, end):
-                    held = weight[start + width] - weight[start]
-                    total = running[start + width] - running[start] - test.centre * held
-                    excess = max(abs(total) - test.slack * held, 0.0)
-                    if excess * excess >= limit * held:
-                        hits[count, 0], hits[count, 1] = start, start + width
-                        hits[count, 2] = 1 if total > 0 else -1
-                        scores[count] = excess * excess / (2 * variance * held) - penalty
-                        count += 1
-            # The last window of each width ends where the run does.
-            a = end if stride == 1 or a == last else min(a + stride, last)
+                continue
+            for nominal_start in range(first, min(end, last + stride), stride):
+                a = min(nominal_start, last)  # The last window ends where the run does.
+                excess, held = _excess(running, weight, test, a, width)
+                if excess * excess >= limit * held:
+                    sign = 1 if running[a + width] - running[a] > test.centre * held else -1
+                    score = excess * excess / (2 * variance * held) - penalty
+                    _put(hits, scores, count, a, a + width, sign, score)
+                    count += 1
         if nominal >= high - low:
             break
     return count
@@ -115,13 +139,13 @@ def _refine(
     b: int,
     low: int,
     high: int,
-    exact: bool,
+    score: float,
 ) -> tuple[int, int, float]:
     """Move each end in turn to where it fits best, staying inside [low, high)."""
     best = _evidence(running, weight, test, sign, a, b)
     for _ in range(4):
         before, reach = best, max(2, (b - a) // 2)
-        step = 1 if exact else 1 + reach // 16
+        step = 1 if score > CLEAR_SCORE else 1 + reach // 16
         first, last = max(low, a - reach, b - widths[-1]), min(a + reach, b - widths[0])
         for start in range(first, last + 1, step):
             evidence = _evidence(running, weight, test, sign, start, b)
@@ -135,11 +159,6 @@ def _refine(
         if best == before:
             break
     return a, b, best
-
-
-@_compiled
-def _put(windows: Ints, scores: Floats, row: int, a: int, b: int, sign: int, score: float) -> None:
-    windows[row, 0], windows[row, 1], windows[row, 2], scores[row] = a, b, sign, score
 
 
 @_compiled
@@ -167,8 +186,7 @@ def _pick(
         left, right = kept[slot - 1, 1] if slot else low, kept[slot, 0] if slot < count else high
         if a < left or b > right:
             continue
-        exact = score > CLEAR_SCORE
-        a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, exact)
+        a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, score)
         for row in range(count - 1, slot - 1, -1):
             _put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
         _put(kept, scores, slot, a, b, sign, max(score, _score(evidence, inflation, test, b - a)))
@@ -214,17 +232,19 @@ def _odd_part(
     """A stretch of [a, b) at clearly under half or over twice the level of the rest, or (0, 0)."""
     held, total = weight[b] - weight[a], running[b] - running[a]
     inner = _Test(total / held, 0.0, test.variance, float(b - a))
-    count = _screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE, hits, scores)
-    best, first, last = -np.inf, 0, 0
+    count = _screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores)
+    best = -1
     for hit in range(count):
-        i, j = hits[hit, 0], hits[hit, 1]
-        if scores[hit] > best and 3 <= j - i < b - a:
-            i, j, _ = _refine(running, weight, inner, widths, hits[hit, 2], i, j, a, b, True)
-            part, amount = running[j] - running[i], weight[j] - weight[i]
-            ratio = (part / amount - test.centre) / ((total - part) / (held - amount) - test.centre)
-            best = scores[hit]
-            first, last = (i, j) if j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
-    return first, last
+        if 3 <= hits[hit, 1] - hits[hit, 0] < b - a and (best < 0 or scores[hit] > scores[best]):
+            best = hit
+    if best < 0:
+        return 0, 0
+    i, j, sign = hits[best, 0], hits[best, 1], hits[best, 2]
+    i, j, evidence = _refine(running, weight, inner, widths, sign, i, j, a, b, np.inf)
+    part, amount = running[j] - running[i], weight[j] - weight[i]
+    ratio = (part / amount - test.centre) / ((total - part) / (held - amount) - test.centre)
+    clear = _score(evidence / (1 - amount / held), inflation, inner, j - i) > SPLIT_SCORE
+    return (i, j) if clear and j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
 
 
 @_compiled
@@ -239,13 +259,13 @@ def search(
     slack: float,
     side: int,
     floor: float,
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """Start, stop, sign and score of the disjoint windows. `side` is +1, -1, or 0 for both."""
+) -> tuple[Ints, Floats]:
+    """Rows of start, stop and sign, and their scores. `side` is +1, -1, or 0 for both."""
     longest, room = 0, 0
     for run in range(len(bounds) - 1):
         longest = max(longest, bounds[run + 1] - bounds[run])
     for width in widths:
-        room += longest // max(1, width // 4) + 2
+        room += longest // _stride(width) + 2
     # Only the pages that are written to take memory.
     hits, hit_scores = np.empty((room, 3), np.int64), np.empty(room)
     kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
@@ -292,15 +312,10 @@ def search(
                     level = (running[stop] - running[start]) / (weight[stop] - weight[start])
                     sign = 1 if level > centre else -1
                     first, last, evidence = _refine(
-                        running, weight, test, widths, sign, start, stop, start, stop, True
+                        running, weight, test, widths, sign, start, stop, start, stop, np.inf
                     )
                     if evidence > 0:
                         score = _score(evidence, inflation, test, last - first)
                         _put(kept, scores, count, first, last, sign, score)
                         count += 1
-    return (
-        found[:total, 0].copy(),
-        found[:total, 1].copy(),
-        found[:total, 2].copy(),
-        found_scores[:total].copy(),
-    )
+    return found[:total].copy(), found_scores[:total].copy()

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive
 from spatialfdr.scan.window_search import search
 
 FAMILY_WIDTHS = np.array([3, 8])
 """Families are windows of up to 3, up to 8, and more sites: heavy tails hit them differently."""
+FAMILY_BUDGET = np.array([0.1, 0.2, 0.7])
+"""Each family's share of the false regions."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class Windows(Scores):
     start: Ints
     stop: Ints
     sign: Ints
+
+    def take(self, which: Bools) -> "Windows":
+        return Windows(*(column[which] for column in vars(self).values()))
 
     def candidates(self) -> Candidates:
         widths = self.stop - self.start
@@ -82,7 +87,7 @@ class WindowScan:
         total precision. In white noise about 20 windows pass a floor of 0, and e times as many
         for each unit lower.
         """
-        start, stop, sign, score = search(
+        rows, score = search(
             running,
             self.weight,
             self.bounds,
@@ -94,6 +99,7 @@ class WindowScan:
             self._side,
             float(floor),
         )
+        start, stop, sign = rows.T
         family = np.searchsorted(FAMILY_WIDTHS, stop - start).astype(np.int8)
         return Windows(score, ((start + stop) // 2).astype(np.int32), family, start, stop, sign)
 

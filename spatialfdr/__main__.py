@@ -1,0 +1,5 @@
+"""python -m spatialfdr"""
+
+from spatialfdr.cli.main import main
+
+main()

@@ -1,0 +1,125 @@
+"""From rows of log ratios to one clean, sorted track per sample."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.adapters.chromosomes import sex_chromosomes
+from spatialfdr.adapters.probes import Probes
+from spatialfdr.adapters.tracks import Rows
+from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.errors import InputError
+
+FEWEST_PROBES = 20
+_SHORT_CONTIG = 5
+_LARGEST_VALUE = 1e15
+
+
+@dataclass(frozen=True)
+class Track:
+    sample: str
+    probes: Probes
+    line: Line
+    values: Floats
+    row_site: Ints
+    """For each input row, its site in this track or -1."""
+    autosomal: Bools
+    weight: Floats | None
+    off_target: Ints | None
+
+
+def sample_tracks(rows: Rows, sex: str, max_gap: float | None, audit: Audit) -> list[Track]:
+    """Rows at the same place are averaged into one probe, so that none counts twice."""
+    on_sex = np.isin(rows.probes.names, list(sex_chromosomes(rows.probes.names)))
+    placed, tracks = rows.probes.chrom >= 0, []
+    is_sex = on_sex[rows.probes.chrom] & placed
+    for sample, values, own in _samples(rows, audit):
+        usable = own & placed
+        for reason, bad in _faults(rows, values, is_sex & (sex == "drop")):
+            audit.drop(reason, int((usable & bad).sum()))
+            usable &= ~bad
+        probes, row_site = rows.probes.distinct(usable)
+        merged = _mean(values, row_site, len(probes))
+        _check(merged, sample, rows.name, audit)
+        if repeats := int(usable.sum()) - len(probes):
+            audit.note(f"{sample}: {repeats:,} rows repeat a position, and are averaged with it.")
+        line = probes.line(max_gap, _strata(rows, probes, row_site, audit))
+        weight, off_target = (
+            None if column is None else _mean(column, row_site, len(probes))
+            for column in (rows.weight, rows.off_target)
+        )
+        autosomal = ~on_sex[probes.chrom]
+        if sex == "recentre" and autosomal.any():
+            for chrom in np.unique(probes.chrom[~autosomal]):
+                here = probes.chrom == chrom
+                merged[here] += np.median(merged[autosomal]) - np.median(merged[here])
+        kind = None if off_target is None else (off_target > 0.5).astype(int)
+        tracks.append(Track(sample, probes, line, merged, row_site, autosomal, weight, kind))
+    return tracks
+
+
+def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:
+    if rows.sample_of_row is None:
+        for sample, values in rows.values.items():
+            yield sample, values, np.ones(len(values), bool)
+        return
+    (values,), (codes, names) = rows.values.values(), rows.sample_of_row
+    audit.drop("no sample name", int((codes < 0).sum()))
+    if not names:
+        raise InputError(f"The column of samples in {rows.name} is empty. Fill it or remove it.")
+    for code in np.argsort(names):
+        yield names[code], values, codes == code
+
+
+def _faults(rows: Rows, values: Floats, unwanted: Bools) -> Iterator[tuple[str, Bools]]:
+    yield "on a sex chromosome (--sex drop)", unwanted
+    yield "missing or infinite value", ~(np.abs(values) < _LARGEST_VALUE)
+    if rows.weight is not None:
+        yield "missing, zero or negative weight", ~(np.isfinite(rows.weight) & (rows.weight > 0))
+    if rows.strata is not None:
+        yield "no stratum", rows.strata[0] < 0
+
+
+def _mean(column: Floats, row_site: Ints, sites: int) -> Floats:
+    used = row_site >= 0
+    return np.asarray(
+        np.bincount(row_site[used], column[used], sites) / np.bincount(row_site[used], None, sites)
+    )
+
+
+def _check(values: Floats, sample: str, name: str, audit: Audit) -> None:
+    if len(values) < FEWEST_PROBES:
+        raise InputError(
+            f"{name}: sample {sample} has {len(values)} usable probes, and its noise cannot be "
+            f"estimated from fewer than {FEWEST_PROBES}. Give more, or leave it out with --value."
+        )
+    if np.ptp(values) == 0:
+        audit.warn(f"{sample} has the same value at every probe. Check that --value is right.")
+    elif values.min() >= 0 and np.median(values) > 0.5:
+        audit.warn(
+            f"{sample} has no negative value, so it may hold depths or plain ratios. Effects and "
+            "--min-effect are in its own unit, not log2."
+        )
+
+
+def _strata(rows: Rows, probes: Probes, row_site: Ints, audit: Audit) -> pd.Categorical:
+    if rows.strata is not None:
+        codes, names = rows.strata
+        order = np.argsort(names)
+        of_site = np.full(len(probes), len(names))
+        np.minimum.at(of_site, row_site[row_site >= 0], np.argsort(order)[codes[row_site >= 0]])
+        return pd.Categorical.from_codes(of_site, np.array(names)[order])
+    sizes = np.bincount(probes.chrom, minlength=len(probes.names))
+    short = (sizes > 0) & (sizes <= _SHORT_CONTIG)
+    if not short.any():
+        return probes.chromosomes
+    audit.note(
+        f"{short.sum():,} contigs of at most {_SHORT_CONTIG} probes are pooled into the stratum "
+        "'short contigs'. A probe on its own cannot be called."
+    )
+    codes = np.where(short[probes.chrom], len(sizes), probes.chrom)
+    return pd.Categorical.from_codes(codes, [*probes.names, "short contigs"])

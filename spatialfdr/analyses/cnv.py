@@ -1,0 +1,226 @@
+"""Copy-number gains and losses."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.adapters.copy_number import read_copy_number
+from spatialfdr.adapters.reader import Source
+from spatialfdr.adapters.samples import Track, sample_tracks
+from spatialfdr.adapters.tracks import Columns
+from spatialfdr.analyses.cnv_sample import Choices, sample_evidence
+from spatialfdr.analyses.evidence import Evidence
+from spatialfdr.analyses.kernel_route import kernel_method
+from spatialfdr.analyses.options import RegionOptions
+from spatialfdr.analyses.result import Result
+from spatialfdr.analyses.run import Run
+from spatialfdr.analyses.tracks import base_pairs, describe_intervals
+from spatialfdr.control.level import one_of, real_number
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.errors import InputError
+from spatialfdr.null.replicates import Plan
+from spatialfdr.null.workers import workers
+
+_SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,)}
+_NULLS = {
+    "fitted": "Null tracks were simulated from white and AR(1) noise fitted to the variance of "
+    "window differences, with innovations resampled from the residuals, and refitted each time.",
+    "permutation": "Null tracks were the residuals at permuted locations.",
+    "analytic": "The null rate was the formula for smoothed white Gaussian noise.",
+}
+
+
+def call_cnv(
+    data: Source,
+    *,
+    chrom: str | None = None,
+    position: str | None = None,
+    value: str | Sequence[str] | None = None,
+    sample: str | None = None,
+    probe_weight: str | None = None,
+    strata: str | None = None,
+    min_effect: float = 0.1,
+    min_size: float | str | None = None,
+    direction: str = "both",
+    bandwidth: float | str | Sequence[float | str] | None = None,
+    kernel: str | Callable[[Floats], Floats] | None = None,
+    null: str | Callable[[np.random.Generator, int], Floats] = "fitted",
+    sex: str = "keep",
+    baseline: float | None = None,
+    max_gap: float | str | None = None,
+    region: str | None = None,
+    normal: str | os.PathLike[str] | None = None,
+    reference: str | os.PathLike[str] | None = None,
+    bin_size: float | str | None = None,
+    **options: Unpack[RegionOptions],
+) -> Result:
+    """Call copy-number gains and losses, with the error rate held in each sample.
+
+    Parameters
+    ----------
+    data
+        Log2 ratios: a wide or long table, CNVkit .cnr, GATK denoisedCR, PennCNV signal file,
+        bedGraph or bigWig. Or reads in BAM or CRAM.
+    chrom, position
+        Its column, if the name is unusual.
+    value
+        The column or columns of log2 ratios.
+    sample
+        The column of sample names in a long table, or the samples to take from a wide one.
+    probe_weight
+        A column that is larger for less noisy probes. Default: 'weight', if there is one.
+    strata
+        A column of groups that get a threshold each. Default: the chromosomes.
+    min_effect
+        A region's true mean must be further than this from the baseline, in log2.
+    min_size
+        Smallest region, in probes or with a unit (50kb).
+    direction
+        'both', 'gain' or 'loss'.
+    bandwidth
+        Smooth with windows of these widths, in probes or with a unit, instead of scanning
+        windows of every width.
+    kernel
+        With bandwidth: 'box' (default), 'epanechnikov', 'biweight' or 'gaussian'; in Python also
+        a function of distances from 0 to 1.
+    null
+        'fitted', 'permutation', or with bandwidth 'analytic'. In Python also a function
+        (rng, size) that returns noise for the sorted probes.
+    sex
+        X and Y: 'keep', 'drop', or 'recentre' each on its own median.
+    baseline
+        The log2 ratio of no change. Default: the robust centre of the autosomes.
+    max_gap
+        No region spans a gap of more than this many bases. Default: no limit.
+    region
+        Only this part, as chr1:1-5,000,000. A tabix index is used if there is one.
+    normal
+        For BAM or CRAM: the reads of a normal sample.
+    reference
+        For CRAM: the genome as FASTA.
+    bin_size
+        For BAM, CRAM or bigWig: the length of bins. Default: about 200 normal reads each, or a
+        bigWig's own intervals.
+    """
+    run = Run("cnv", locals(), RegionOptions)
+    choices = Choices(
+        run.unweighted,
+        real_number("min_effect", min_effect, least=0),
+        min_size,
+        bandwidth,
+        kernel,
+        _SIGNS[one_of("direction", direction, tuple(_SIGNS))],
+        null if callable(null) else one_of("null", null, tuple(_NULLS)),
+        None if baseline is None else real_number("baseline", baseline),
+    )
+    if not choices.smooths:
+        choices.request.refuse_merging()
+        if kernel is not None or null == "analytic":
+            raise InputError("--kernel and --null analytic belong to smoothing. Add --bandwidth.")
+    sex, gap = one_of("sex", sex, ("keep", "drop", "recentre")), base_pairs(max_gap, "max_gap")
+    rows = read_copy_number(
+        run.reader,
+        data,
+        Columns(chrom, position, value, sample, probe_weight, strata),
+        region=region,
+        normal=normal,
+        reference=reference,
+        bin_size=base_pairs(bin_size, "bin_size"),
+    )
+    tracks = sample_tracks(rows, sex, gap, run.audit)
+    names = dict.fromkeys(name for track in tracks for name in track.line.stratum_names)
+    choices = replace(choices, request=run.request(list(names)))
+    plan = run.plan(max(len(track.line) for track in tracks) + 15_000)
+    evidence, details, sites = [], [], []
+    for track, (found, effect) in zip(tracks, _each_sample(tracks, choices, plan), strict=True):
+        centred = track.values - found.diagnostics["baseline"]
+        _note_shifted_sex(track, centred, run.audit)
+        evidence.append(found)
+        details.append(
+            describe_intervals(
+                found.candidates, track.probes, track.sample, effect, ("gain", "loss")
+            )
+        )
+        sites.append(track.probes.frame().assign(value=centred.astype(np.float32)))
+    return run.result(
+        *evidence,
+        sites=_stack(sites, [track.sample for track in tracks]),
+        row_site=_row_sites(tracks, long=rows.sample_of_row is not None),
+        details=pd.concat(details, ignore_index=True),
+        method=_method(choices),
+    )
+
+
+def _each_sample(tracks: list[Track], choices: Choices, plan: Plan) -> Any:
+    """A few samples spread their replicates over the workers; a cohort spreads its samples."""
+    total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
+    if len(tracks) < 2 * plan.jobs and (plan.scheduler is None or len(tracks) < 4):
+        for number, track in enumerate(tracks):
+            before = number * plan.replicates
+            own = replace(plan, progress=lambda done, _, at=before: report(at + done, total))  # type: ignore[misc]
+            yield sample_evidence(track, choices, own)
+        return
+    alone = Plan(plan.replicates, plan.seed, jobs=1)
+
+    def analyse(track: Track) -> tuple[Evidence, Floats]:
+        return sample_evidence(track, choices, alone)
+
+    with workers(analyse, plan.jobs, plan.scheduler) as spread:
+        for number, outcome in enumerate(spread(tracks), 1):
+            report(number * plan.replicates, total)
+            yield outcome
+
+
+def _note_shifted_sex(track: Track, centred: Floats, audit: Audit) -> None:
+    if not track.autosomal.any():
+        return
+    for chrom in np.unique(track.probes.chrom[~track.autosomal]):
+        shift = float(np.median(centred[track.probes.chrom == chrom]))
+        if abs(shift) > 0.2:
+            audit.note(
+                f"{track.sample}: all of {track.probes.names[chrom]} is shifted by {shift:+.2f}, "
+                "as when the reference is of the other sex. --sex recentre or --sex drop removes that."
+            )
+
+
+def _stack(sites: list[pd.DataFrame], samples: list[str]) -> pd.DataFrame:
+    stacked = pd.concat(sites, ignore_index=True)
+    codes = np.repeat(np.arange(len(sites), dtype=np.int32), [len(part) for part in sites])
+    stacked.insert(0, "sample", pd.Categorical.from_codes(codes, pd.Index(samples, dtype=str)))
+    return stacked
+
+
+def _row_sites(tracks: list[Track], long: bool) -> Floats:
+    """One entry per row, or for a wide table of several samples one column per sample."""
+    row_site = np.full((len(tracks[0].row_site), 1 if long else len(tracks)), -1, np.int64)
+    offset = 0
+    for number, track in enumerate(tracks):
+        used = track.row_site >= 0
+        row_site[used, 0 if long else number] = track.row_site[used].astype(np.int64) + offset
+        offset += len(track.line)
+    return row_site[:, 0] if row_site.shape[1] == 1 else row_site
+
+
+def _method(choices: Choices) -> str:
+    prepared = (
+        "Each sample was centred genome-wide, and single-probe outliers were clipped against a "
+        f"running median. Means were tested for an absolute value above {choices.min_effect:g}."
+    )
+    null = (
+        "Null tracks came from a user's sampler."
+        if callable(choices.null)
+        else _NULLS[choices.null]
+    )
+    if choices.smooths:
+        return kernel_method(
+            choices.request, f"{prepared} Tracks were smoothed with a kernel.", null
+        )
+    return (
+        f"{prepared} Windows from two probes to a whole chromosome were scanned with a penalty per "
+        f"scale, taken greedily so that they are disjoint, and refined (Chouldechova 2014). {null}"
+    )

@@ -1,0 +1,1 @@
+"""Flags to keyword arguments, progress and exit codes. No statistics."""

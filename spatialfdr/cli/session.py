@@ -1,0 +1,88 @@
+"""Run one command: check the output folder, compute, write, and print."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+
+from spatialfdr.analyses.result import Result
+from spatialfdr.analyses.run import ResultWarning
+from spatialfdr.cli.progress import compile_notice, progress_bar
+from spatialfdr.errors import InputError
+from spatialfdr.report.tsv import cell_text, write_tsv
+
+_TERMINAL_ROWS = 40
+
+
+def run_command(
+    command: str,
+    function: str,
+    keywords: dict[str, Any],
+    output: str | None,
+    quiet: bool,
+    takes_progress: bool,
+) -> None:
+    data = [keywords.pop("data")] if "data" in keywords else []
+    if output is not None:
+        from spatialfdr.report.folder import check_folder
+
+        check_folder(output, [path for path in data if path != "-"])
+    analyse = getattr(import_module(f"spatialfdr.analyses.{command}"), function)
+    with warnings.catch_warnings(), compile_notice(quiet), progress_bar() as progress:
+        warnings.simplefilter("ignore", ResultWarning)  # The summary lists them.
+        if takes_progress and not quiet:
+            keywords["progress"] = progress
+        try:
+            result = analyse(*data, **keywords)
+        except MemoryError as error:
+            raise InputError("This does not fit in memory. Analyse it in parts.") from error
+    if output is not None:
+        result.write(output)
+    _print_regions(result)
+    lines = [f"Warning: {text}" for text in result.warnings] if quiet else [result.summary()]
+    if output is not None and not quiet:
+        lines.append(f"Wrote {os.path.join(output, 'report.html')} and the files beside it.")  # noqa: PTH118
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def _print_regions(result: Result) -> None:
+    try:
+        if sys.stdout.isatty():
+            _print_table(result.regions.drop(columns="geometry", errors="ignore"))
+        else:
+            sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+            write_tsv(result.regions, sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:  # As after `| head`. The flush at exit must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _print_table(regions: pd.DataFrame) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    if regions.empty:
+        return
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), show_edge=False)
+    for name in regions.columns:
+        numeric = regions[name].dtype.kind in "iuf"
+        table.add_column(Text(str(name)), justify="right" if numeric else "left", no_wrap=True)
+    for row in regions.head(_TERMINAL_ROWS).itertuples(index=False):
+        table.add_row(*(Text(_shown(value)) for value in row))
+    console = Console(width=1000)  # Wrapping by the terminal beats numbers cut short.
+    console.print(table)
+    if len(regions) > _TERMINAL_ROWS:
+        console.print(f"... and {len(regions) - _TERMINAL_ROWS:,} more. Pipe or use -o for all.")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if pd.isna(value) else f"{value:.3g}" if abs(value) < 1 else f"{value:.6g}"
+    text = "".join(filter(str.isprintable, cell_text(value)))
+    return text if len(text) <= 24 else f"{text[:23]}…"

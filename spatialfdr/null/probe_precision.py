@@ -1,0 +1,37 @@
+"""Relative precision of probes, learned from what is known about them."""
+
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.null.track_kernels import robust_variance
+
+_SMALLEST_GROUP = 100
+_WEIGHT_BINS = 8
+
+
+def probe_precision(values: Floats, kind: Ints | None, weight: Floats | None) -> Floats:
+    """One over the noise variance of each probe's group, scaled to a mean of 1.
+
+    Groups are kinds of probe (such as on and off target) cut into bins of `weight`. A file's
+    weights thus only sort the probes, and need not be true inverse variances.
+    """
+    if kind is None and weight is None:
+        return np.ones(len(values), np.float32)
+    from scipy.ndimage import median_filter
+
+    residual = (values - median_filter(values, 21, mode="mirror")).astype(np.float64)
+    overall = max(robust_variance(residual), 1e-30)
+    variance = np.full(len(values), overall)
+    kinds = np.zeros(len(values), int) if kind is None else kind
+    for which in np.unique(kinds):
+        sites = np.flatnonzero(kinds == which)
+        bins = np.zeros(len(sites), int)
+        if weight is not None:
+            count = int(np.clip(len(sites) // (2 * _SMALLEST_GROUP), 1, _WEIGHT_BINS))
+            edges = np.quantile(weight[sites], np.arange(1, count) / count)
+            # Counting edges on both sides gives a much-repeated weight a bin of its own.
+            bins = sum(np.searchsorted(edges, weight[sites], side) for side in ("left", "right"))
+        for group in (sites[bins == number] for number in np.unique(bins)):
+            trust = len(group) / (len(group) + _SMALLEST_GROUP / 10)
+            variance[group] = trust * robust_variance(residual[group]) + (1 - trust) * overall
+    return (1 / variance / np.mean(1 / variance)).astype(np.float32)

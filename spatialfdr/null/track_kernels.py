@@ -1,0 +1,154 @@
+"""The compiled passes over a track that every null replicate repeats."""
+
+import numba
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+
+STATES = 8
+"""The most autoregressive parts that the noise filter holds."""
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+# E[min(Z**2, 2**2)] for a standard normal Z.
+_WINSORISED_VARIANCE = 0.920537
+_MOST_DIFFERENCES = 16_384
+
+
+@_compiled
+def robust_variance(values: Floats) -> float:
+    """Of values centred on 0: a median, then the mean square cut at two standard deviations."""
+    step, top = 1 + len(values) // 1024, 0.0
+    for value in values:
+        top += abs(value)
+    sample = np.empty((len(values) + step - 1) // step, np.float32)
+    for index in range(len(sample)):
+        sample[index] = abs(values[index * step])
+    high = 2 * top / max(len(values), 1)
+    low = high * 1e-4
+    for _ in range(9):
+        middle, below = np.float32(np.sqrt(low * high)), 0
+        for index in range(len(sample)):
+            below += sample[index] < middle
+        low, high = (low, float(middle)) if 2 * below > len(sample) else (float(middle), high)
+    # With most values exactly 0, as in coarsely rounded data, the median says nothing.
+    tied = low <= 2e-4 * top / max(len(values), 1)
+    cut, total = np.inf if tied else 4 * low * high / 0.6745**2, 0.0
+    for index in range(len(values)):
+        total += min(values[index] ** 2, cut, 1e300)
+    return total / max(len(values), 1) / _WINSORISED_VARIANCE
+
+
+@_compiled
+def run_variances(values: Floats, deviation: Floats, bounds: Ints) -> tuple[Floats, Floats]:
+    """For each run, half the variance of neighbours' scaled differences, and their number."""
+    variance, used = np.zeros(len(bounds) - 1), np.zeros(len(bounds) - 1)
+    scratch = np.empty(_MOST_DIFFERENCES)
+    for run in range(len(bounds) - 1):
+        pairs = bounds[run + 1] - bounds[run] - 1
+        step, count = 1 + pairs // _MOST_DIFFERENCES, 0
+        for site in range(bounds[run], bounds[run] + pairs, step):
+            here, there = np.uint64(site), np.uint64(site + 1)
+            spread = np.sqrt(deviation[here] ** 2 + deviation[there] ** 2)
+            scratch[np.uint64(count)] = (values[there] - values[here]) / spread
+            count += 1
+        variance[run], used[run] = robust_variance(scratch[:count]), count
+    return variance, used
+
+
+@_compiled
+def clip_outliers(values: Floats, deviation: Floats, bounds: Ints, limit: Floats) -> Floats:
+    """Pull each value to within limit[run] * deviation of the median of it and its neighbours.
+
+    A median of three follows any event of two or more sites, so those pass unchanged.
+    """
+    clipped = np.empty_like(values)
+    for run in range(len(bounds) - 1):
+        own, out = values[bounds[run] : bounds[run + 1]], clipped[bounds[run] : bounds[run + 1]]
+        scale, reach, size = deviation[bounds[run] :], np.float32(limit[run]), len(own)
+        for site in range(size - 2):
+            left, middle, right = own[site], own[site + 1], own[site + 2]
+            median = max(min(left, right), min(max(left, right), middle))
+            allowed = reach * scale[site + 1]
+            out[site + 1] = min(max(middle, median - allowed), median + allowed)
+        # An end site has one neighbour, so it is held to that.
+        for end, inner in ((0, min(1, size - 1)), (size - 1, max(size - 2, 0))):
+            allowed = reach * scale[end]
+            out[end] = min(max(own[end], own[inner] - allowed), own[inner] + allowed)
+    return clipped
+
+
+@_compiled
+def running_sum(values: Floats, precision: Floats) -> Floats:
+    running, total = np.empty(len(values) + 1), 0.0
+    running[0] = 0.0
+    for site in range(len(values)):
+        total += values[site] * precision[site]
+        running[site + 1] = total
+    return running
+
+
+@_compiled
+def haar_variances(
+    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats
+) -> tuple[Floats, Floats]:
+    """At widths 1, 2, 4, ...: the variance of the standardised difference of adjacent windows.
+
+    It is 1 at every width in white noise, and a breakpoint touches only the pairs that span it.
+    Also returns about how many independent differences each one rests on.
+    """
+    variance, effective, scratch = np.zeros(40), np.zeros(40), np.empty(_MOST_DIFFERENCES)
+    for octave in range(40):
+        width, starts = 1 << octave, 0
+        for run in range(len(bounds) - 1):
+            free = bounds[run + 1] - bounds[run] - 2 * width + 1
+            starts += max(free, 0)
+            effective[octave] += 0.5 + free / width if free > 0 else 0.0
+        if effective[octave] < (12 if octave else 0) or starts == 0:
+            return variance[:octave], effective[:octave]
+        step, count, skip = max(width // 4, 1 + starts // _MOST_DIFFERENCES), 0, 0
+        for run in range(len(bounds) - 1):
+            site = bounds[run] + skip
+            while site <= bounds[run + 1] - 2 * width:
+                a, b, c = np.uint64(site), np.uint64(site + width), np.uint64(site + 2 * width)
+                first, second = weight[b] - weight[a], weight[c] - weight[b]
+                gap = (running[b] - running[a]) * second - (running[c] - running[b]) * first
+                spread = first * second * (first + second) * run_variance[run]
+                scratch[np.uint64(count)] = gap / np.sqrt(spread)
+                site, count = site + step, count + 1
+            skip = site - max(bounds[run + 1] - 2 * width + 1, bounds[run])
+        variance[octave] = robust_variance(scratch[:count])
+        effective[octave] = min(effective[octave], count)
+    return variance, effective
+
+
+@_compiled
+def colour(bits: Ints, pool: Floats, decay: Floats, gain: Floats, scale: Floats) -> Floats:
+    """Draw innovations from `pool` by 32 random bits each, and pass them through the filter."""
+    noise, size = np.empty(len(scale), np.float32), np.uint64(len(pool))
+    d0, d1, d2, d3, d4, d5, d6, d7 = decay
+    g0, g1, g2, g3, g4, g5, g6, g7 = gain
+    # Named states stay in registers, which is several times faster than an array of them.
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = np.float32(0)
+    warm_up = len(bits) - len(noise)
+    for index in range(len(bits)):
+        shock = pool[(np.uint64(bits[index]) * size) >> np.uint64(32)]
+        site = np.uint64(max(index - warm_up, 0))
+        noise[site] = (shock + s0 + s1 + s2 + s3 + s4 + s5 + s6 + s7) * scale[site]
+        s0, s1, s2 = d0 * s0 + g0 * shock, d1 * s1 + g1 * shock, d2 * s2 + g2 * shock
+        s3, s4, s5 = d3 * s3 + g3 * shock, d4 * s4 + g4 * shock, d5 * s5 + g5 * shock
+        s6, s7 = d6 * s6 + g6 * shock, d7 * s7 + g7 * shock
+    return noise
+
+
+@_compiled
+def whiten(noise: Floats, decay: Floats, gain: Floats) -> Floats:
+    """The innovations that `colour` would turn into `noise`."""
+    shocks, state = np.empty(len(noise), np.float32), np.zeros(STATES)
+    for site in range(len(noise)):
+        shock = noise[site]
+        for part in range(STATES):
+            shock -= state[part]
+        for part in range(STATES):
+            state[part] = decay[part] * state[part] + gain[part] * shock
+        shocks[site] = shock
+    return shocks

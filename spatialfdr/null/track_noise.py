@@ -1,0 +1,92 @@
+"""Simulate a track's noise: its correlation, its tails and skew, and its level along the genome."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.null import track_kernels as kernels
+from spatialfdr.null.track_fit import TrackFit, TrackFitter
+
+_POOL = 2**18
+
+
+@dataclass(frozen=True)
+class FittedNoise:
+    """White noise plus AR(1) parts, driven by one series of resampled innovations.
+
+    This is the Kalman filter's form of that sum. One series keeps the tails of the data whichever
+    part they came from, and costs one draw per site.
+    """
+
+    pool: Floats
+    decay: Floats
+    gain: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Self:
+        noise, scale = _standardised_residuals(fitter, fit, values)
+        decay, gain = _innovation_filter(fit.spectrum)
+        shocks = kernels.whiten(noise.astype(np.float64), decay, gain)
+        pool = shocks[:: 1 + len(shocks) // _POOL]
+        return cls(pool - pool.mean(), decay, gain, scale)
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        length = len(self.scale) + int(min(2 / (1 - self.decay.max()), len(self.scale)))
+        bits = rng.bit_generator.random_raw(length // 2 + 1).view(np.uint32)
+        return kernels.colour(bits, self.pool, self.decay, self.gain, self.scale)
+
+
+@dataclass(frozen=True)
+class ShuffledNoise:
+    """The residuals at permuted locations. It assumes that they are uncorrelated."""
+
+    noise: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Self:
+        return cls(*_standardised_residuals(fitter, fit, values))
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        return np.asarray(rng.permutation(self.noise) * self.scale)
+
+
+def _standardised_residuals(
+    fitter: TrackFitter, fit: TrackFit, values: Floats
+) -> tuple[Floats, Floats]:
+    by_run = np.repeat(np.sqrt(fit.run_variance), np.diff(fitter.scan.bounds))
+    scale = (fitter.deviation * by_run).astype(np.float32)
+    return (fitter.without(fit.signal, values, fit) - np.float32(fit.centre)) / scale, scale
+
+
+def autoregressive_spectrum(decay: Floats, widths: Floats) -> Floats:
+    """(widths, decays): the variance of window differences for AR(1) noise of unit variance."""
+
+    def of_sum(width: Floats) -> Floats:
+        return width * (1 + decay) / (1 - decay) - 2 * decay * (1 - decay**width) / (1 - decay) ** 2
+
+    width = widths[:, None]
+    return np.asarray((4 * of_sum(width) - of_sum(2 * width)) / (2 * width))
+
+
+def _innovation_filter(spectrum: Floats) -> tuple[Floats, Floats]:
+    """Match `spectrum` by a non-negative mix, and solve for that mix's Kalman gain."""
+    from scipy.linalg import solve_discrete_are
+    from scipy.optimize import nnls
+
+    widths = 2.0 ** np.arange(len(spectrum))
+    decays = np.concatenate([[0, 0.25], 1 - 1 / (2 * widths[: max(len(widths) - 4, 1)])])
+    design = autoregressive_spectrum(decays, widths) / spectrum[:, None]
+    shares = nnls(design, np.ones(len(widths)), maxiter=1000)[0]
+    reach = (shares * design.max(axis=0))[1:]
+    parts = 1 + np.argsort(-reach)[: min(kernels.STATES, int((reach > 0.01).sum()))]
+    decay, gain = np.zeros((2, kernels.STATES), np.float32)
+    if len(parts):
+        own, white = decays[parts], max(shares[0], 1e-6)
+        drive, seen = np.diag(shares[parts] * (1 - own**2)), np.ones((len(own), 1))
+        error = solve_discrete_are(np.diag(own), seen, drive, np.array([[white]]))
+        decay[: len(own)], gain[: len(own)] = own, own * error.sum(axis=1) / (error.sum() + white)
+    return decay, gain

@@ -1,0 +1,90 @@
+"""The genome plot: probes, calls and each chromosome's threshold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from spatialfdr.analyses.result import Result
+from spatialfdr.report.figures.genome import GenomeAxis
+from spatialfdr.report.style import GREY, HIGH, INK, LOW, new_figure
+
+_SAMPLES_PER_FIGURE = 4
+
+
+def figure(result: Result) -> Figure:
+    return _samples_figure(result, 0)
+
+
+def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    """The samples that do not fit in the main figure."""
+    for first in range(_SAMPLES_PER_FIGURE, len(result.evidence), _SAMPLES_PER_FIGURE):
+        yield f"samples_from_{first + 1}", _samples_figure(result, first)
+
+
+def _samples_figure(result: Result, first: int) -> Figure:
+    shown = result.evidence[first : first + _SAMPLES_PER_FIGURE]
+    picture = new_figure(11, 0.7 + 3.1 * len(shown))
+    panels = picture.subplots(2 * len(shown), 1, height_ratios=[2.2, 1] * len(shown))
+    genome = GenomeAxis.over(result.sites)
+    for part, top, bottom in zip(shown, panels[::2], panels[1::2], strict=True):
+        sites = result.sites[result.sites["sample"] == part.sample]
+        found = result.candidates[result.candidates["sample"] == part.sample]
+        thresholds = result.strata.loc[result.strata["sample"] == part.sample, "threshold"]
+        _draw_calls(top, genome, sites, found[found["region"] > 0])
+        top.set_title(f"{str(part.sample)[:80]}: {(found['region'] > 0).sum()} called")
+        # Scores go back on their strata's own scales, where the thresholds differ.
+        stratum = pd.Index(part.stratum_names).get_indexer(found["stratum"])
+        own = (found["score"] - part.tether.offset[stratum]) / part.tether.slope[stratum]
+        _draw_scores(bottom, genome, found.assign(score=own))
+        _draw_thresholds(bottom, genome, sites, part.strata, thresholds.to_numpy())
+        genome.label(top)
+        genome.label(bottom)
+        top.set(xlabel="", xticks=[])
+    keys = [
+        Line2D([], [], color=HIGH, lw=3, label="gain"),
+        Line2D([], [], color=LOW, lw=3, label="loss"),
+        Line2D([], [], color=GREY, marker="o", mfc="none", ls="", ms=4, label="not called"),
+        Line2D([], [], color=INK, lw=1, label="threshold"),
+    ]
+    picture.legend(handles=keys, loc="outside upper right", ncols=4)
+    return picture
+
+
+def _draw_calls(axes: Axes, genome: GenomeAxis, sites: pd.DataFrame, calls: pd.DataFrame) -> None:
+    genome.scatter(axes, sites, sites["value"].to_numpy())
+    axes.axhline(0, color=INK, lw=0.5)
+    for direction, colour in (("gain", HIGH), ("loss", LOW)):
+        own = calls[calls["direction"] == direction]
+        left, right = genome.x(own["chrom"], own["start"]), genome.x(own["chrom"], own["end"])
+        axes.hlines(own["effect"], left, right, color=colour, lw=3, zorder=3)
+        axes.plot((left + right) / 2, own["effect"], "s", color=colour, ms=3, mew=0, zorder=3)
+    levels = np.concatenate([np.quantile(sites["value"], [0.0005, 0.9995]), calls["effect"], [0]])
+    margin = 0.1 * np.ptp(levels) + 1e-3
+    axes.set(ylim=(levels.min() - margin, levels.max() + margin), ylabel="log2 ratio")
+
+
+def _draw_scores(axes: Axes, genome: GenomeAxis, found: pd.DataFrame) -> None:
+    x = genome.x(found["chrom"], (found["start"] + found["end"].astype(float)) / 2)
+    called, score = (found["region"] > 0).to_numpy(), found["score"].to_numpy()
+    axes.plot(x[~called], score[~called], "o", color=GREY, mfc="none", ms=3, mew=0.7)
+    colours = np.where(found["direction"] == "gain", HIGH, LOW)[called]
+    axes.scatter(x[called], score[called], c=list(colours), s=16, zorder=3, clip_on=False)
+    if score.max(initial=0) > 30:
+        axes.set_yscale("symlog", linthresh=10)
+        ticks = [0, *(10**power for power in range(1, int(np.log10(score.max())) + 1))]
+        axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.set_ylabel("score")
+
+
+def _draw_thresholds(
+    axes: Axes, genome: GenomeAxis, sites: pd.DataFrame, strata: np.ndarray, thresholds: np.ndarray
+) -> None:
+    spans = sites.assign(stratum=strata).groupby(["chrom", "stratum"], observed=True)
+    ends = spans.agg(start=("start", "min"), end=("end", "max")).reset_index()
+    ends = ends[np.isfinite(thresholds[ends["stratum"]])]
+    left, right = genome.x(ends["chrom"], ends["start"]), genome.x(ends["chrom"], ends["end"])
+    axes.hlines(thresholds[ends["stratum"]], left, right, color=INK, lw=1)
