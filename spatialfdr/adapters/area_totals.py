@@ -1,0 +1,199 @@
+"""Rows added up by area and period, with expected counts by indirect standardisation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.area_records import AreaColumns, Ledger, Records
+from spatialfdr.adapters.area_sites import Sites
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.adapters.periods import Periods, interpolated
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.errors import InputError
+from spatialfdr.limits import check_limit
+
+_COARSER = "Use a longer --period, or fewer groups in --adjust."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    """Of every named area, usable or not."""
+
+    observed: Floats
+    """(periods, sites)."""
+    exposure: Floats
+    """(groups, periods, sites): what the cases are compared with."""
+    group_cases: Floats
+    """(groups, sites)."""
+    group_names: np.ndarray
+    people: Floats
+    faults: dict[str, Bools]
+    """For each reason to leave an area out, the areas that have it."""
+    periods: Periods | None
+    row_period: Ints
+    """For each row of cases; -1 if the row is not used."""
+
+    def mass(self, kept: Bools) -> Floats:
+        """(periods, kept sites). Each group's exposure counts by that group's overall rate."""
+        exposure = self.exposure[:, :, kept]
+        if len(exposure) == 1:
+            return np.asarray(exposure[0])
+        cases, people = self.group_cases[:, kept].sum(axis=1), exposure.sum(axis=(1, 2))
+        if (empty := (cases > 0) & (people == 0)).any():
+            raise InputError(
+                f"The group {self.group_names[empty][0]!r} has cases and no population. Spell "
+                "the groups of --adjust alike in every row."
+            )
+        # A group without cases keeps a trace of risk, so that no area expects exactly none.
+        rate = np.maximum(cases, 1e-9) / np.where(people > 0, people, np.inf)
+        return np.tensordot(rate, exposure, 1)
+
+
+def add_up(audit: Audit, records: Records, sites: Sites, columns: AreaColumns) -> Totals:
+    cases, base, basis = records.cases, records.base, records.basis
+    size, scanned = len(sites.places.ids), columns.time is not None
+    if basis == "controls":
+        cases, base = _whole(audit, cases), _whole(audit, base)
+    periods = _periods(records, sites, columns)
+    count = len(periods) if periods and scanned else 1
+    row_period = _period_of(cases, periods if scanned else None)
+    audit.drop("no time", ((row_period < 0) & (sites.case_site >= 0)).sum())
+    if basis == "values":
+        audit.drop("no measurement", np.isnan(cases.amount[row_period >= 0]).sum())
+        row_period = np.where(np.isnan(cases.amount), -1, row_period)
+    names, case_group, base_group = _groups(cases, base)
+    shape = (len(names), count, size)
+    check_limit("grid cells", np.prod(shape, dtype=float), _COARSER)
+    counts = _sums(shape, (case_group, row_period, sites.case_site), cases.amount)
+    if basis == "population" and (periods or base.time is not None):
+        exposure, people = _person_time(records, base_group, sites.base_site, periods, shape)
+    else:
+        period = _period_of(base, periods if scanned else None) if records.separate else row_period
+        exposure = _sums(shape, (base_group, period, sites.base_site), base.amount)
+        exposure += counts * (basis == "controls")
+        people = exposure.sum(axis=0)
+    _note_rules(audit, records, sites, len(names), periods if scanned else None)
+    observed = counts.sum(axis=0)
+    faults = _faults(records, sites, observed, people)
+    return Totals(
+        observed=observed,
+        exposure=exposure,
+        group_cases=counts.sum(axis=1),
+        group_names=names,
+        people=exposure.sum(axis=(0, 1)),
+        faults=faults,
+        periods=periods if scanned else None,
+        row_period=row_period,
+    )
+
+
+def _whole(audit: Audit, ledger: Ledger) -> Ledger:
+    if (ledger.amount % 1 > 0).any():
+        audit.note("Fractional cases and controls are rounded, because labels are permuted.")
+    return replace(ledger, amount=np.rint(ledger.amount))
+
+
+def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | None:
+    ledgers = [(records.cases, sites.case_site)]
+    if records.basis == "controls" and columns.time is not None:
+        ledgers.append((records.base, sites.base_site))
+        if len({None if one.time is None else one.time.dtype for one, _ in ledgers}) > 1:
+            raise InputError("Cases and controls need times of one kind. Give both dates or years.")
+    known = [
+        one.time[~np.isnan(one.time) & (site >= 0)] for one, site in ledgers if one.time is not None
+    ]
+    periods = None
+    if any(map(len, known)):
+        periods = Periods.spanning(np.concatenate(known), columns.period)
+    if columns.time is not None and (periods is None or len(periods) < 2):
+        raise InputError("All cases fall in one period. Leave out --time, or shorten --period.")
+    return periods
+
+
+def _period_of(ledger: Ledger, periods: Periods | None) -> Ints:
+    period = np.zeros(len(ledger.ids), int)
+    if periods is not None and ledger.time is not None:
+        known = ~np.isnan(ledger.time)
+        period[known], period[~known] = periods.of(ledger.time[known]), -1
+    return period
+
+
+def _groups(cases: Ledger, base: Ledger) -> tuple[np.ndarray, Ints, Ints]:
+    rows = len(cases.ids)
+    if cases.category is None or base.category is None:
+        return np.array(["all"]), np.zeros(rows, int), np.zeros(len(base.ids), int)
+    codes, names = pd.factorize(np.concatenate([cases.category, base.category]), sort=True)
+    return names, codes[:rows], codes[rows:]
+
+
+def _sums(shape: tuple[int, ...], index: tuple[Ints, ...], amount: Floats) -> Floats:
+    used = (np.min(index, axis=0) >= 0) & ~np.isnan(amount)
+    cell = np.ravel_multi_index([part[used] for part in index], shape)
+    return np.bincount(cell, amount[used], int(np.prod(shape))).astype(float).reshape(shape)
+
+
+def _person_time(
+    records: Records, group: Ints, site: Ints, periods: Periods | None, shape: tuple[int, int, int]
+) -> tuple[Floats, Floats]:
+    """Exposure, which adds up to the mean population, and the (periods, sites) population."""
+    base, (groups, count, size) = records.base, shape
+    position = np.zeros(len(site))
+    if base.time is not None:
+        known = ~np.isnan(base.time) & (site >= 0)
+        times, site = base.time[known], np.where(known, site, -1)
+        if periods is None:
+            position[known] = times.astype(np.int64)
+        else:
+            position[known] = (periods.position if records.separate else periods.steps)(times)
+    census = np.unique(position[site >= 0])
+    cells = (groups, size, len(census))
+    check_limit("grid cells", np.prod(cells, dtype=float), _COARSER)
+    index = (group, site, np.searchsorted(census, position))
+    listed = _sums(cells, index, np.ones(len(site))) > 0
+    people = np.where(listed, _sums(cells, index, base.amount), np.nan).reshape(-1, len(census))
+    people = np.nan_to_num(interpolated(people, census))
+    shares = periods.exposure(census) if periods else np.full((len(census), 1), 1 / len(census))
+    shares = shares if count > 1 else shares.sum(axis=1, keepdims=True)
+    exposure = (people @ shares).reshape(groups, size, count).transpose(0, 2, 1)
+    return exposure, exposure.sum(axis=0) / shares.sum(axis=0)[:, None]
+
+
+def _faults(records: Records, sites: Sites, observed: Floats, people: Floats) -> dict[str, Bools]:
+    def unknown(ledger: Ledger, site: Ints) -> Bools:
+        rows = site[np.isnan(ledger.amount) & (site >= 0)]
+        return np.bincount(rows, minlength=people.shape[1]) > 0
+
+    empty = people.sum(axis=0) <= 0
+    if records.basis == "values":
+        return {"no measurement at all": empty}
+    what = {"expected": "expected count", "controls": "number of controls"}.get(
+        records.basis, "population"
+    )
+    faults = {
+        "a suppressed or missing count": unknown(records.cases, sites.case_site),
+        f"a missing {what}": unknown(records.base, sites.base_site),
+        f"cases but no {what}": ((observed > 0) & (people <= 0)).any(axis=0),
+        "no cases or controls" if records.basis == "controls" else f"no {what}": empty,
+    }
+    if records.basis == "population":
+        faults["more cases than people"] = (observed > people * (1 + 1e-9)).any(axis=0)
+    return faults
+
+
+def _note_rules(
+    audit: Audit, records: Records, sites: Sites, groups: int, periods: Periods | None
+) -> None:
+    named = sites.case_site[sites.case_site >= 0]
+    listed = len(np.unique(named))
+    if groups > 1:
+        audit.note(f"Expected counts are indirectly standardised over {groups:,} groups.")
+    elif len(named) > listed and periods is None and records.basis != "values":
+        also = "" if records.separate else f", and so was their {records.basis}"
+        also = also.replace("was", "were") if records.basis == "controls" else also
+        audit.note(f"The cases in {len(named):,} rows were summed into {listed:,} areas{also}.")
+    if absent := len(sites.places.ids) - listed:
+        audit.note(f"{absent:,} area(s) have no row of cases, and count as having none.")
+    if periods is not None:
+        first, last = periods.labels()
+        audit.note(f"Time runs from {first[0]} to {last[-1]}, in {len(periods):,} periods.")

@@ -1,0 +1,111 @@
+"""What is observed in areas, and how it would vary with no cluster. Arrays are (periods, sites)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.null.counts import Multinomial, Relabelling
+from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
+from spatialfdr.scan import BernoulliStatistic, MeanStatistic, PoissonStatistic, Smoother
+from spatialfdr.scan.circles import Likelihood
+
+
+@dataclass(frozen=True)
+class AreaModel:
+    likelihood: Likelihood
+    observed: Floats
+    mass: Floats
+    sampler: Callable[[np.random.Generator], Floats]
+    pairs: Ints | None = None
+    """The neighbours from which overdispersion is estimated, if the model has any."""
+
+    @classmethod
+    def poisson(cls, cases: Floats, expected: Floats) -> Self:
+        expected = expected * (cases.sum() / expected.sum())
+        sampler = Multinomial(expected.ravel(), round(cases.sum()))
+        return cls(Likelihood.POISSON, cases, expected, sampler)
+
+    @classmethod
+    def overdispersed(cls, cases: Floats, expected: Floats, pairs: Ints) -> Self:
+        """`expected` has the same total as `cases`."""
+        variance = risk_variance(cases.sum(axis=0), expected.sum(axis=0), pairs)
+        sampler = PoissonGamma(expected, round(cases.sum()), variance)
+        return cls(Likelihood.POISSON, cases, expected, sampler, pairs)
+
+    @classmethod
+    def bernoulli(cls, cases: Floats, individuals: Floats) -> Self:
+        sampler = Relabelling(individuals.ravel(), round(cases.sum()))
+        return cls(Likelihood.BERNOULLI, cases, individuals, sampler)
+
+    @classmethod
+    def gaussian(cls, values: Floats, cell: Ints, counts: Floats) -> Self:
+        """Each of `values` was measured in one `cell` of the flattened `counts`."""
+        order = np.lexsort((values, cell))
+        standard, cell = ((values - values.mean()) / values.std())[order], cell[order]
+        observed = np.bincount(cell, standard, counts.size).reshape(counts.shape)
+        return cls(
+            Likelihood.GAUSSIAN, observed, counts, partial(_shuffled, standard, cell, counts)
+        )
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return self.sampler(rng).reshape(self.mass.shape)
+
+    def weighted(self, values: Floats) -> tuple[Floats, Floats]:
+        """Values and masses to scan. Under overdispersion both are divided by 1 + tau**2 E.
+
+        The weighted counts then have a variance equal to their mean, like Poisson counts.
+        """
+        if self.pairs is None:
+            return values, self.mass
+        expected = self.mass.sum(axis=0)
+        weight = 1 / (1 + risk_variance(values.sum(axis=0), expected, self.pairs) * expected)
+        return values * weight, self.mass * weight
+
+    def residuals(self, values: Floats) -> Floats:
+        """Each site's excess over all periods, in standard deviations."""
+        seen, mass = (part.sum(axis=0) for part in self.weighted(values))
+        rate = seen.sum() / mass.sum()
+        variance = (rate, rate * (1 - rate), 1.0)[self.likelihood]
+        return np.asarray((seen - rate * mass) / np.sqrt(variance * mass))
+
+    def statistic(self, smoother: Smoother) -> Callable[[Floats], Floats]:
+        """From one period's values to standardised fields."""
+        mass = self.mass[0]
+        if self.pairs is not None:
+            return partial(self._weighted_fields, smoother)
+        if self.likelihood == Likelihood.GAUSSIAN:
+            mean = MeanStatistic(smoother, mass)
+            return lambda values: mean(values[0] / mass)
+        counts = (
+            PoissonStatistic(smoother, mass)
+            if self.likelihood == Likelihood.POISSON
+            else BernoulliStatistic(smoother, mass, self.observed.sum() / mass.sum())
+        )
+        return lambda values: counts(values[0])
+
+    def _weighted_fields(self, smoother: Smoother, values: Floats) -> Floats:
+        (seen,), (mass,) = self.weighted(values)
+        return PoissonStatistic(smoother, mass * (seen.sum() / mass.sum()))(seen)
+
+    @property
+    def splits(self) -> bool:
+        """Overdispersed halves would share their areas' risks, and so not be independent."""
+        enough = min(self.observed.sum(), self.mass.sum()) >= 40
+        return self.likelihood != Likelihood.GAUSSIAN and self.pairs is None and bool(enough)
+
+    def halves(self, rng: np.random.Generator) -> tuple[Self, Self]:
+        """Two independent models, from a toss of a coin for each individual."""
+        cases = rng.binomial(np.rint(self.observed).astype(np.int64), 0.5).astype(float)
+        others = np.rint(self.observed) - cases
+        if self.likelihood == Likelihood.POISSON:
+            return self.poisson(cases, self.mass), self.poisson(others, self.mass)
+        first = cases + rng.binomial((self.mass - self.observed).astype(np.int64), 0.5)
+        return self.bernoulli(cases, first), self.bernoulli(others, self.mass - first)
+
+
+def _shuffled(values: Floats, cell: Ints, counts: Floats, rng: np.random.Generator) -> Floats:
+    return np.bincount(cell, rng.permutation(values), counts.size)
