@@ -1,14 +1,17 @@
 """Kernel scans on any domain: regions by excursion sets, or outlines by supersets."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spatialfdr.analyses.evidence import Evidence, formula_evidence, simulated_evidence
 from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.outlines import outline_evidence
+from spatialfdr.analyses.outlines import outline_evidence, rejected_by_level
 from spatialfdr.analyses.request import Request
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Plan
+from spatialfdr.scan import Candidates
 from spatialfdr.scan.multiscale import LOWEST_PEAK, KernelScan
 
 
@@ -59,6 +62,23 @@ def kernel_scan(problem: KernelProblem, request: Request) -> KernelScan:
         problem.prominence,
         problem.marking,
     )
+
+
+def scale_space(
+    problem: KernelProblem, plan: Plan, request: Request, evidence: Evidence
+) -> Candidates:
+    """What each bandwidth finds on its own, scored on the scale of `evidence`.
+
+    Under outlines these are the rejections before shaving, and their score is infinite.
+    """
+    if request.outlines:
+        return rejected_by_level(problem, plan, evidence)
+    scan = kernel_scan(problem, request)
+    if scan.marking.rescores:
+        # Marks go on one scale only after the bandwidths have been settled.
+        return evidence.candidates
+    found = scan.marked(problem.observed, LOWEST_PEAK - scan.penalty.max())
+    return replace(found, score=evidence.tether(found.score, evidence.strata[found.site]))
 
 
 def kernel_method(request: Request, smoothing: str, null: str) -> str:

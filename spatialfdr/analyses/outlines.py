@@ -47,6 +47,7 @@ class Rejections:
 
 def outline_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Evidence:
     """`diagnostics` gains the thresholds, and the area that each bandwidth gives."""
+    _check(problem, request)
     domain, level = problem.smoother.domain, request.level
     share, alpha = level.value, level.alpha
     asymptotic = request.mean_control == "asymptotic"
@@ -75,6 +76,8 @@ def outline_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Ev
         "area_by_bandwidth": (np.abs(by_level) @ domain.measure).tolist(),
         "clean_area": float(np.abs(clean) @ domain.measure),
     }
+    if request.combine == "split":
+        diagnostics["chosen_bandwidth"] = problem.smoother.bandwidths[tests.thresholds.argmin()]
     if request.tolerance is not None:
         signs = _tolerant_clusters(domain, score * direction * (score > 0), clean, request)
     elif asymptotic:
@@ -87,10 +90,31 @@ def outline_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Ev
     found.family[:] = best[found.site]
     found.scale[:] = np.array(problem.smoother.bandwidths)[found.family]
     found = found.strongest_first()
-    if problem.marking.min_size > 1:
-        raise InputError("--min-size would break the bound on area. Leave it out for outlines.")
     diagnostics["area"] = float(found.total(domain.measure).sum())
     return _as_evidence(domain, found, tests, weights, shift, alpha, diagnostics)
+
+
+def rejected_by_level(problem: KernelProblem, plan: Plan, evidence: Evidence) -> Candidates:
+    """The connected sets that each bandwidth rejected on the way to `evidence`, unshaved."""
+    if "chosen_bandwidth" in evidence.diagnostics:
+        problem = _halves(problem, plan)[1]
+    smoother, parts = problem.smoother, []
+    heights = _heights(problem.observed.z, problem.signs, evidence.tether.offset[evidence.strata])
+    for level, threshold in enumerate(evidence.diagnostics["threshold_by_bandwidth"]):
+        labels = smoother.domain.components(heights[level] > threshold)
+        found = Candidates.from_labels(labels, problem.observed.z[level])
+        found.score[:], found.scale[:], found.family[:] = np.inf, smoother.bandwidths[level], level
+        parts.append(found)
+    return Candidates.join(parts)
+
+
+def _check(problem: KernelProblem, request: Request) -> None:
+    if problem.marking.min_size > 1 or not problem.marking.counts_sites:
+        raise InputError("--min-size would break the bound on area. Leave it out for outlines.")
+    asymptotic = request.mean_control == "asymptotic"
+    if request.augment != "threshold" and (asymptotic or request.tolerance is not None):
+        other = "--mean-control asymptotic" if asymptotic else "--tolerance"
+        raise InputError(f"With {other}, outlines are not augmented. Leave out --augment.")
 
 
 def reject(
@@ -174,13 +198,17 @@ def _shaved(problem: KernelProblem, tests: Rejections, shave: bool) -> Ints:
     return kept
 
 
+def _halves(problem: KernelProblem, plan: Plan) -> tuple[KernelProblem, KernelProblem]:
+    if problem.halves is None:
+        raise InputError("--combine split needs counts to split. Use joint or bonferroni.")
+    return problem.halves(generator(plan.seed, 0, 0))
+
+
 def _test_on_half(
     problem: KernelProblem, plan: Plan, request: Request, shift: Floats, alpha: float
 ) -> tuple[KernelProblem, Rejections]:
     """Choose the bandwidth that gives most area on one half; test only it on the other."""
-    if problem.halves is None:
-        raise InputError("--combine split needs counts to split. Use joint or bonferroni.")
-    choosing, testing = problem.halves(generator(plan.seed, 0, 0))
+    choosing, testing = _halves(problem, plan)
     areas = _shaved(choosing, reject(choosing, plan, request, shift, alpha), request.shave)
     level = int((np.abs(areas) @ problem.smoother.domain.measure).argmax())
     alone = np.where(np.arange(len(areas)) == level, 1.0, np.nan)

@@ -15,6 +15,11 @@ LOWEST_PEAK = 2.0
 """No standardised peak below this is a candidate: the Poisson approximation ends there."""
 
 
+def typical_maximum(resels: Floats) -> Floats:
+    """About the mean of the maximum of a standardised null field with this many resels."""
+    return np.asarray(np.sqrt(2 * np.log(10 * np.maximum(resels, 1))) - 0.5)
+
+
 @dataclass(frozen=True)
 class Fields:
     """One data set, real or null, smoothed and standardised."""
@@ -41,7 +46,7 @@ class KernelScan:
 
     @cached_property
     def typical_maximum(self) -> Floats:
-        return np.sqrt(2 * np.log(10 * np.maximum(self.resels, 1))) - 0.5
+        return typical_maximum(self.resels)
 
     @cached_property
     def penalty(self) -> Floats:
@@ -50,7 +55,7 @@ class KernelScan:
     def at_each_level(self, fields: Fields, floor: float) -> Candidates:
         """The candidates of every bandwidth, which overlap from one to the next."""
         parts = []
-        counted = fields.sizes is None and self.marking.sizes is None
+        counted = fields.sizes is None and self.marking.counts_sites
         for level, z in enumerate(fields.z):
             typical = max(self.typical_maximum[level], LOWEST_PEAK)
             for sign in self.signs:
@@ -69,15 +74,18 @@ class KernelScan:
                 parts.append(found)
         return Candidates.join(parts)
 
+    def marked(self, fields: Fields, floor: float) -> Candidates:
+        """The same, after thinning."""
+        return self._marking(fields)(self.at_each_level(fields, floor), fields.z)
+
     def __call__(self, fields: Fields, floor: float) -> Candidates:
-        marking = self.marking
-        if fields.sizes is not None:
-            marking = replace(marking, sizes=fields.sizes)
-        found = self.at_each_level(fields, -np.inf if marking.rescores else floor)
-        if marking.rescores:
-            # Marks of different bandwidths are not comparable, so heights settle overlaps.
-            return marking(self._settle(found), fields.z)
-        return self._settle(marking(found, fields.z))
+        if not self.marking.rescores:
+            return self._settle(self.marked(fields, floor))
+        # Marks of different bandwidths are not comparable, so heights settle overlaps.
+        return self._marking(fields)(self._settle(self.at_each_level(fields, -np.inf)), fields.z)
+
+    def _marking(self, fields: Fields) -> Marking:
+        return self.marking if fields.sizes is None else replace(self.marking, sizes=fields.sizes)
 
     def _settle(self, found: Candidates) -> Candidates:
         if len(self.bandwidths) == 1:

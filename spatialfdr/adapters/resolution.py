@@ -1,0 +1,91 @@
+"""How finely a point pattern is binned."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.boxes import Boxes
+from spatialfdr.domain.sphere import SpherePixels
+from spatialfdr.errors import InputError
+from spatialfdr.limits import check_limit
+
+CELLS_PER_RADIUS = 2
+"""The smallest kernel that the cells resolve."""
+
+_BASE_CELLS = {1: 2**10, 2: 2**15, 3: 2**17}
+_FINEST_PIXELS = 25
+_WIDER = "Use a larger --bandwidth."
+
+
+def usual_cells(points: int, dimensions: int) -> int:
+    """Two for each point, and enough besides to draw an outline."""
+    return min(_BASE_CELLS[dimensions], max(32 * points, 2**10)) + 2 * points
+
+
+def cell_size(usual: float, finest_radius: float | None) -> float:
+    """Cells follow the smallest kernel: at least two to its radius, and no more than needed."""
+    if finest_radius is None:
+        return usual
+    return min(
+        finest_radius / CELLS_PER_RADIUS, float(np.clip(finest_radius / 8, usual, 3 * usual))
+    )
+
+
+def rounding_steps(coords: Floats) -> Floats:
+    """Along each axis, the step that all values are rounded to, or 0.
+
+    >>> rounding_steps(np.array([[0.1, 0.0], [0.2, 0.3], [0.5, 0.71], [0.9, 0.9]])).round(3)
+    array([0.1, 0. ])
+    """
+    steps = np.zeros(coords.shape[1])
+    for axis, values in enumerate(coords.T):
+        gaps = np.diff(np.unique(values))
+        gaps = gaps[gaps > 1e-12 * np.abs(values).max()]
+        if len(gaps) > 1:
+            multiples = gaps / gaps.min()
+            if np.abs(multiples - np.rint(multiples)).max() < 0.02:
+                steps[axis] = gaps.sum() / np.rint(multiples).sum()
+    return steps
+
+
+def choose_boxes(low: Floats, high: Floats, sizes: Floats, steps: Floats, point: Floats) -> Boxes:
+    """Boxes about `sizes` wide that cover the bounds.
+
+    Along an axis that is rounded to `steps`, each box holds equally many of the possible values,
+    of which `point` is one. Otherwise the rounding would show as stripes of clusters.
+    """
+    check_limit("grid cells", np.prod(np.ceil((high - low) / sizes)), _WIDER)
+    corner, spacing = low.copy(), (high - low) / np.ceil((high - low) / sizes)
+    for axis in np.flatnonzero(steps):
+        step = steps[axis]
+        corner[axis] = point[axis] - step * (np.floor((point - low)[axis] / step + 1e-6) + 0.5)
+        spacing[axis] = step * max(1, sizes[axis] // step)
+    shape = np.ceil((high - corner) / spacing - 1e-9).astype(int)
+    return Boxes(tuple(corner.tolist()), tuple(spacing.tolist()), tuple(shape.tolist()))
+
+
+def choose_pixels(steradians: float, side: float, largest: float) -> SpherePixels:
+    """The pixels nearest to `side` radians wide, and no wider than `largest`."""
+    whole = SpherePixels(0).side
+    # Rounding leans to the coarser, because each order has four times the pixels.
+    order = max(np.floor(np.log2(whole / side) + 0.35), np.ceil(np.log2(whole / largest)), 2)
+    tiling = SpherePixels(int(min(order, _FINEST_PIXELS)))
+    check_limit("grid cells", steradians / tiling.side**2, _WIDER)
+    return tiling
+
+
+def read_aspect(aspect: Any, spreads: Floats) -> Floats:
+    """Each axis's bandwidth over that of the first. "auto" follows the window's `spreads`."""
+    if isinstance(aspect, str) and aspect == "auto":
+        return np.asarray(spreads / spreads[0])
+    try:
+        values = np.array(aspect.split(",") if isinstance(aspect, str) else aspect, float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape != spreads.shape or not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(
+            f"--aspect {aspect!r} is unusable. Give auto, or {len(spreads)} positive number(s), "
+            f"one for each axis, as in {','.join('112'[-len(spreads) :])}."
+        )
+    return np.asarray(values / values[0])

@@ -1,0 +1,112 @@
+"""The tables of a point pattern's result: its clusters, its cells and its scale space."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.events import Space
+from spatialfdr.adapters.pattern import Pattern
+from spatialfdr.adapters.pixels import as_dates
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.graph import to_degrees, unit_vectors
+from spatialfdr.scan import Candidates
+from spatialfdr.scan.bandwidths import ball_radius
+
+_OWN_COLUMNS = {
+    *("region", "radius", "n_points", "expected", "overdensity", "bandwidth", "stratum", "n_sites"),
+    *("score", "q_value", "p_fwer", "geometry", "cell", "measure", "row"),
+}
+
+
+def coordinate_names(space: Space) -> list[str]:
+    """The input's own names, unless a column of the result has that name too."""
+    return [f"{name}_coordinate" if name in _OWN_COLUMNS else name for name in space.names]
+
+
+def cluster_table(pattern: Pattern, found: Candidates, expected: Floats) -> pd.DataFrame:
+    """`radius` is that of the ball, or the cap of the sphere, that has the region's measure."""
+    cells, space = pattern.cells, pattern.events.space
+    domain, centres = cells.domain, _centres(pattern, found)
+    volume = found.total(domain.measure) / cells.aspect.prod()
+    points, null = found.total(pattern.counts), found.total(expected)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        overdensity = np.where(null > 0, points / null, np.nan)
+    table = position_table(space, centres).assign(
+        radius=domain.from_chord(ball_radius(volume, domain.dimensions)),
+        n_points=points.astype(np.int64),
+        expected=null,
+        overdensity=overdensity,
+        bandwidth=found.scale,
+    )
+    if space.crs is None:
+        return table
+    import geopandas as gpd
+
+    x, y = centres.T
+    x = (x + 180) % 360 - 180 if space.kind == "earth" else x
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, y), crs=space.crs)
+
+
+def cell_table(pattern: Pattern, expected: Floats) -> pd.DataFrame:
+    cells = pattern.cells
+    return position_table(pattern.events.space, _as_written(pattern, cells.domain.coords)).assign(
+        cell=cells.numbers,
+        measure=cells.domain.measure,
+        n_points=pattern.counts.astype(np.int32),
+        expected=expected,
+    )
+
+
+def scale_table(pattern: Pattern, by_level: Candidates) -> pd.DataFrame:
+    """Each bandwidth's own candidates: the peak's site, and the extent along the first axis."""
+    domain, size = pattern.cells.domain, pattern.cells.size
+    first = domain.coords[:, 0]
+    offset = first[by_level.members] - first[by_level.site][by_level.owner]
+    if (sphere := pattern.events.space.radius) is not None:
+        offset, size = (offset + 180) % 360 - 180, np.degrees(size / sphere)
+    columns: dict[str, Any] = {
+        "site": by_level.site,
+        "bandwidth": by_level.scale,
+        "score": by_level.score,
+        "before": size / 2 - np.minimum.reduceat(offset, by_level.bounds[:-1]),
+        "after": size / 2 + np.maximum.reduceat(offset, by_level.bounds[:-1]),
+    }
+    return pd.DataFrame(columns)
+
+
+def position_table(space: Space, coords: Floats) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: as_dates(coords[:, axis]) if axis in space.dates else coords[:, axis]
+            for axis, name in enumerate(coordinate_names(space))
+        }
+    )
+
+
+def _centres(pattern: Pattern, found: Candidates) -> Floats:
+    """The mean of each region's points, or its peak where the mean lies outside it."""
+    cells, spherical = pattern.cells, pattern.events.space.radius is not None
+    kept = pattern.row_site >= 0
+    points, peaks = pattern.events.coords[kept], cells.domain.coords[found.site]
+    embedded = unit_vectors(points) if spherical else points
+    sums = np.column_stack(
+        [
+            found.total(np.bincount(pattern.row_site[kept], axis, len(cells.domain)))
+            for axis in embedded.T
+        ]
+    )
+    counts = found.total(pattern.counts)
+    means = to_degrees(sums) if spherical else sums / np.maximum(counts, 1)[:, None]
+    holds_mean = found.members == cells.site_at(means)[found.owner]
+    inside = (np.bincount(found.owner, holds_mean, len(found)) > 0) & (counts > 0)
+    return _as_written(pattern, np.where(inside[:, None], means, peaks))
+
+
+def _as_written(pattern: Pattern, coords: Floats) -> Floats:
+    """Longitudes in the range that the input uses."""
+    space, given = pattern.events.space, pattern.events.coords[:, 0]
+    signed = (given < 0).any() or (space.kind == "earth" and not (given > 180).any())
+    if space.radius is None or not signed:
+        return coords
+    return np.column_stack([(coords[:, 0] + 180) % 360 - 180, coords[:, 1]])
