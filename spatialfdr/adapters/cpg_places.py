@@ -1,0 +1,163 @@
+"""Where the rows of a methylation table lie: by its own columns, or through a manifest."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.audit import Audit
+from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
+from spatialfdr.adapters.probes import CHROM_NAMES, Probes, place_columns, read_probes
+from spatialfdr.adapters.reader import Reader, Source
+from spatialfdr.adapters.sniff import ROW_LABELS
+from spatialfdr.adapters.tabix import tabix_table
+from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.adapters.table import _listed as listed
+from spatialfdr.domain.arrays import Bools, Ints
+from spatialfdr.errors import InputError
+
+PROBE_NAMES = ("ilmnid", "probe", "probe_id", "id_ref", "targetid", "cpg", "name", "id", ROW_LABELS)
+_REPLICATE_SUFFIX = re.compile(r"_[TB][CO][12]\d+$")
+_MOST_STRATA = 200
+
+
+@dataclass(frozen=True)
+class Placing:
+    """The user's options about places."""
+
+    chrom: str | None = None
+    position: str | None = None
+    manifest: Source | None = None
+    region: str | None = None
+    strata: str | None = None
+
+    @property
+    def annotation(self) -> str | None:
+        """The column that holds the strata, unless they are the chromosomes or there are none."""
+        plain = self.strata is None or name_key(self.strata) in ("none", *CHROM_NAMES)
+        return None if plain else self.strata
+
+
+@dataclass(frozen=True)
+class Places:
+    probes: Probes
+    labels: pd.Categorical | None = None
+    """The annotation that `strata` names."""
+    columns: tuple[str, ...] = ()
+    """The table's columns that were used."""
+
+    def distinct(self, usable: Bools, audit: Audit, merged: str) -> tuple["Places", Ints]:
+        """Sorted sites, and each row's site. `merged` says what becomes of repeats."""
+        probes, row_site = self.probes.distinct(usable)
+        if not len(probes):
+            reasons = "; ".join(f"{count:,} rows: {why}" for why, count in audit.dropped.items())
+            raise InputError(f"No site is left to test ({reasons}). Check the input.")
+        if repeats := int((row_site >= 0).sum()) - len(probes):
+            audit.note(f"Rows that repeat a position ({repeats:,}) were {merged} into one site.")
+        if self.labels is None:
+            return Places(probes), row_site
+        # Where repeats differ in annotation, the choice must not depend on the order of rows.
+        codes = np.zeros(len(probes) + 1, self.labels.codes.dtype)
+        np.maximum.at(codes, row_site, self.labels.codes)
+        return Places(
+            probes, pd.Categorical.from_codes(codes[:-1], self.labels.categories)
+        ), row_site
+
+
+def site_table(reader: Reader, source: Source, placing: Placing, header: bool | None) -> Table:
+    """The table, of which only `region` is read if it has a tabix index."""
+    if placing.region and not isinstance(source, pd.DataFrame):
+        path = reader.path(source)
+        if any(path.with_name(path.name + suffix).is_file() for suffix in (".tbi", ".csi")):
+            return tabix_table(reader, source, placing.region)
+    return reader.table(source, header=header)
+
+
+def read_places(reader: Reader, table: Table, placing: Placing) -> Places:
+    """One place per row of `table`. Rows without one, or outside `region`, are counted."""
+    name, audit = placing.annotation, reader.audit
+    if placing.manifest is not None:
+        places = _from_manifest(reader, table, placing)
+    elif placing.chrom is None and table.find(CHROM_NAMES, flag="chrom") is None:
+        raise InputError(
+            f"{table.name} has no chromosome column; its columns are {listed(table.columns)}. "
+            "Give the array's --manifest, or name the columns with --chrom and --position."
+        )
+    else:
+        columns = place_columns(table, placing.chrom, placing.position)
+        labels = _labels(table, name) if name else None
+        used = tuple(column for column in columns if column)
+        places = Places(read_probes(table, *columns, audit), labels, used)
+    if placing.region:
+        outside = ~in_region(places.probes, placing.region, table.name)
+        audit.drop(f"outside {placing.region}", int((outside & (places.probes.chrom >= 0)).sum()))
+        places.probes.chrom[outside] = -1
+    return places
+
+
+def in_region(probes: Probes, region: str, source: str) -> Bools:
+    chrom, start, end = parse_region(region)
+    name = match_chromosomes(probes.names, [chrom], sources=(source, "--region"))[chrom]
+    inside = (probes.chrom == probes.names.index(name)) & (probes.end > np.int64(start or 0))
+    return np.asarray(inside if end is None else inside & (probes.start < np.int64(end)))
+
+
+def _labels(table: Table, name: str) -> pd.Categorical:
+    column = table.require((), name, flag="strata")
+    codes, labels = table.categories(column)
+    if len(labels) > _MOST_STRATA:
+        raise InputError(
+            f"--strata names {column!r}, which has {len(labels):,} different values; the limit is "
+            f"{_MOST_STRATA}. Name a column with a few classes, such as CpG island status."
+        )
+    names, recode = np.unique([*labels, "(blank)"], return_inverse=True)
+    return pd.Categorical.from_codes(recode[codes], pd.Index(names, dtype=str))
+
+
+def _from_manifest(reader: Reader, table: Table, placing: Placing) -> Places:
+    assert placing.manifest is not None
+    manifest = reader.table(
+        placing.manifest, header=True, start_after="[Assay]", stop_at="[Controls]"
+    )
+    column = table.find(PROBE_NAMES, flag="manifest") or table.columns[0]
+    rows = _manifest_rows(table, column, manifest)
+    if manifest.find(["CpG_chrm"], flag="chrom") and not (placing.chrom or placing.position):
+        known = read_probes(manifest, "CpG_chrm", "CpG_beg", "CpG_end", Audit())
+    else:
+        columns = place_columns(manifest, placing.chrom, placing.position)
+        known = read_probes(manifest, *columns, Audit())
+    probes = known.take(rows)
+    probes.chrom[rows < 0] = -1
+    # Illumina writes chromosome 0 for probes that it could not map.
+    unmapped = [code for code, name in enumerate(known.names) if name in ("0", "chr0", "*")]
+    probes.chrom[np.isin(probes.chrom, unmapped)] = -1
+    reader.audit.drop(f"probe not in {manifest.name}", int((rows < 0).sum()))
+    reader.audit.drop(f"no position in {manifest.name}", int((probes.chrom[rows >= 0] < 0).sum()))
+    reader.audit.note(f"Positions are those of {manifest.name}, matched by {column!r}.")
+    labels = None
+    if name := placing.annotation:
+        own = name_key(name) in map(name_key, table.columns)
+        labels = _labels(table, name) if own else _labels(manifest, name)[rows]
+    return Places(probes, labels, (column,))
+
+
+def _manifest_rows(table: Table, column: str, manifest: Table) -> Ints:
+    """By identifier, and failing that without the suffix that EPIC v2 gives to replicates."""
+    ids = table.text(column)
+    known = manifest.text(manifest.find(PROBE_NAMES, flag="manifest") or manifest.columns[0])
+    rows = _first_match(ids, known)
+    if (lost := rows < 0).any():
+        bare = ([_REPLICATE_SUFFIX.sub("", name) for name in names] for names in (ids[lost], known))
+        rows[lost] = _first_match(*(np.array(names, object) for names in bare))
+    if (rows < 0).all():
+        raise InputError(
+            f"No probe matches. Column {column!r} of {table.name} has {listed(ids[:3])}, and "
+            f"{manifest.name} has {listed(known[:3])}. Give the manifest of the same array."
+        )
+    return rows
+
+
+def _first_match(names: np.ndarray, known: np.ndarray) -> Ints:
+    first = np.flatnonzero(~pd.Index(known).duplicated() & (known != ""))
+    return np.asarray(np.append(first, -1)[pd.Index(known[first]).get_indexer(pd.Index(names))])

@@ -1,0 +1,71 @@
+"""Genes from a BED, GTF or GFF3 file, and those that overlap given intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.chromosomes import match_chromosomes
+from spatialfdr.adapters.probes import Probes, read_probes
+from spatialfdr.adapters.reader import Reader, Source
+from spatialfdr.adapters.table import Table
+from spatialfdr.errors import InputError
+
+_NAME_KEYS = ("gene_name", "gene", "Name", "gene_id", "ID")
+
+
+@dataclass(frozen=True)
+class Genes:
+    by_chromosome: dict[str, pd.DataFrame]
+    """`start`, `end` and `name` in order of start, under the data's chromosome names."""
+
+    def overlapping(self, intervals: pd.DataFrame) -> list[str]:
+        """For each row of `chrom`, `start` and `end`, the genes' names joined by commas."""
+        found = [""] * len(intervals)
+        chrom, starts, ends = (intervals[name].to_numpy() for name in ("chrom", "start", "end"))
+        for name, genes in self.by_chromosome.items():
+            start, end, names = (genes[column].to_numpy() for column in ("start", "end", "name"))
+            reach = np.maximum.accumulate(end)
+            for row in np.flatnonzero(chrom == name):
+                near = slice(
+                    reach.searchsorted(starts[row], "right"), start.searchsorted(ends[row])
+                )
+                found[row] = ",".join(dict.fromkeys(names[near][end[near] > starts[row]]))
+        return found
+
+
+def read_genes(reader: Reader, source: Source, chromosomes: tuple[str, ...]) -> Genes:
+    table = reader.table(source, stop_at="##FASTA")
+    c = table.columns
+    if len(c) == 9 and not table.is_numeric(c[2]) and all(map(table.is_numeric, c[3:5])):
+        places, names = _features(reader, table)
+    elif len(c) >= 4 and all(map(table.is_numeric, c[1:3])):
+        places = read_probes(table, c[0], c[1], c[2], reader.audit, one_based=False)
+        named = table.find(("gene_name", "gene", "symbol", "name"), flag="genes")
+        names = table.text(named or c[3])
+    else:
+        raise InputError(
+            f"{table.name} is not a gene file. Give --genes a GTF or GFF3 file, or a BED file "
+            "with the names in its fourth column."
+        )
+    matched = match_chromosomes(chromosomes, places.names, sources=("The data", table.name))
+    genes = places.frame().assign(name=names)[names != ""].sort_values(["start", "name"])
+    groups = genes.groupby("chrom", observed=True)
+    return Genes({matched[str(name)]: part for name, part in groups if name in matched})
+
+
+def _features(reader: Reader, table: Table) -> tuple[Probes, np.ndarray]:
+    """The rows of genes, or else of transcripts, or else all rows."""
+    c = table.columns
+    places = read_probes(table, c[0], c[3], c[4], reader.audit, one_based=True)
+    codes, kinds = table.categories(c[2])
+    rows = np.arange(len(table))
+    for ending in ("gene", "transcript", "RNA"):
+        if wanted := [code for code, kind in enumerate(kinds) if kind.endswith(ending)]:
+            rows = np.flatnonzero(np.isin(codes, wanted))
+            break
+    attributes = table.frame[c[8]].iloc[rows].astype(str)
+    names = pd.Series(np.nan, attributes.index, object)
+    for key in _NAME_KEYS:
+        names = names.fillna(attributes.str.extract(rf'(?:^|;)\s*{key}[ =]"?([^";]+)')[0])
+    return places.take(rows), names.fillna("").to_numpy(object)

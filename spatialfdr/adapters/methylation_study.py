@@ -1,0 +1,101 @@
+"""A methylation study as the user has it: a table and a sample sheet, or a sheet of files."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from spatialfdr.adapters.cpg_places import Placing, read_places, site_table
+from spatialfdr.adapters.cytosine_files import FILE_NAMES, read_cytosines, sample_paths
+from spatialfdr.adapters.ewas import Associations, read_associations
+from spatialfdr.adapters.methylation import Methylation, read_matrix, to_sites
+from spatialfdr.adapters.probes import CHROM_NAMES, END_NAMES, POSITION_NAMES, START_NAMES
+from spatialfdr.adapters.reader import Reader, Source
+from spatialfdr.adapters.sample_columns import ColumnIndex
+from spatialfdr.adapters.sample_sheet import SAMPLE_NAMES, Design, read_design, read_sheet
+from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.adapters.table import _listed as listed
+from spatialfdr.errors import InputError
+
+_MODEL = ("group", "contrast", "covariates", "block")
+
+
+@dataclass(frozen=True)
+class Study:
+    methylation: Methylation
+    design: Design
+
+
+def read_study(
+    reader: Reader, data: Source, samples: Source | None, placing: Placing, given: dict[str, Any]
+) -> Study | Associations:
+    """`given` has group, contrast, covariates, block, scale, value and effect."""
+    if samples is not None and not _same(data, samples):
+        return _from_table(reader, data, read_sheet(reader, samples), placing, given)
+    modelled = samples is not None or any(given[name] is not None for name in _MODEL)
+    table = read_sheet(reader, data) if modelled else site_table(reader, data, placing, None)
+    if table.find(FILE_NAMES, flag="samples"):
+        return _from_files(reader, table, data, placing, given)
+    if modelled:
+        raise InputError(
+            f"{table.name} has no column 'file' that names each sample's file. If it holds the "
+            "methylation itself, give the sample sheet with --samples."
+        )
+    _refuse(given, ("scale",), "needs the sample sheet. Give it with --samples.")
+    if not table.has_header and len(table.columns) > 3:
+        # BED, as comb-p reads it.
+        table.frame = table.frame.rename(columns={"1": "chrom", "2": "start", "3": "end"})
+        given = given | {"value": given["value"] or ("4" if len(table.columns) == 4 else None)}
+    places = read_places(reader, table, placing)
+    return read_associations(table, places, given["value"], given["effect"], reader.audit)
+
+
+def _same(data: Source, samples: Source) -> bool:
+    paths = isinstance(data, str | os.PathLike) and isinstance(samples, str | os.PathLike)
+    return data is samples or (paths and str(data) == str(samples))
+
+
+def _refuse(given: dict[str, Any], names: tuple[str, ...], why: str) -> None:
+    for name in names:
+        if given[name] is not None:
+            raise InputError(f"--{name} {why}")
+
+
+def _design(reader: Reader, sheet: Table, column: str, given: dict[str, Any]) -> Design:
+    _refuse(given, ("value", "effect"), "is for summary statistics, not samples. Leave it out.")
+    return read_design(sheet, column, reader.audit, **{name: given[name] for name in _MODEL})
+
+
+def _from_files(
+    reader: Reader, sheet: Table, source: Source, placing: Placing, given: dict[str, Any]
+) -> Study:
+    unused = vars(placing) | given
+    _refuse(unused, ("scale", "manifest", "chrom", "position"), "does not apply to sample files.")
+    if placing.annotation:
+        raise InputError("Sample files have no annotation. Use --strata chrom or --strata none.")
+    design = _design(reader, sheet, sheet.require(SAMPLE_NAMES + FILE_NAMES, flag="samples"), given)
+    calls = read_cytosines(reader, sample_paths(sheet, source, design.rows), placing)
+    return Study(to_sites(*calls, design.samples, reader.audit), design)
+
+
+def _from_table(
+    reader: Reader, data: Source, sheet: Table, placing: Placing, given: dict[str, Any]
+) -> Study:
+    table = site_table(reader, data, placing, True)
+    index = ColumnIndex(table)
+    column = index.sample_column(sheet)
+    design = _design(reader, sheet, column, given)
+    columns = index.match(design.samples, sheet.name)
+    places = read_places(reader, table, placing)
+    listed_samples = filter(None, map(index.columns, sheet.text(column)))
+    known = {name for sample in listed_samples for name in vars(sample).values()}
+    _warn_of_others(reader, table, {*known, *places.columns, placing.annotation}, sheet.name)
+    values = read_matrix(table, columns, given["scale"], reader.audit)
+    del table, index
+    return Study(to_sites(places, *values, design.samples, reader.audit), design)
+
+
+def _warn_of_others(reader: Reader, table: Table, known: set[Any], sheet: str) -> None:
+    places = set(map(name_key, CHROM_NAMES + POSITION_NAMES + START_NAMES + END_NAMES))
+    others = [c for c in table.columns if c not in known and name_key(c) not in places]
+    if others := [column for column in others if table.is_numeric(column)]:
+        reader.audit.warn(f"Columns that {sheet} does not list were not used: {listed(others)}.")

@@ -1,0 +1,195 @@
+"""Differentially methylated regions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.cpg_places import Places, Placing
+from spatialfdr.adapters.genes import read_genes
+from spatialfdr.adapters.methylation_study import Study, read_study
+from spatialfdr.adapters.reader import Source
+from spatialfdr.adapters.table import name_key
+from spatialfdr.analyses.dmr_samples import permutation_tests, sample_table
+from spatialfdr.analyses.dmr_summary import summary_tests
+from spatialfdr.analyses.options import RegionOptions
+from spatialfdr.analyses.result import Result
+from spatialfdr.analyses.run import Run
+from spatialfdr.analyses.site_scores import region_evidence, with_effect_of
+from spatialfdr.analyses.tracks import base_pairs, describe_intervals, track_marking
+from spatialfdr.control.level import one_of
+from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.errors import InputError
+from spatialfdr.scan import Candidates
+
+PLOTTED_REGIONS = 6
+_FLANK_SITES = 10
+_MOST_PLOTTED_SITES = 400
+_SMALL_CONTIG = 5
+
+
+def call_dmr(
+    data: Source,
+    *,
+    samples: Source | None = None,
+    group: str | None = None,
+    contrast: str | Sequence[str] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    block: str | None = None,
+    manifest: Source | None = None,
+    min_effect: float = 0.0,
+    max_gap: float | str = "1kb",
+    min_size: float | str | None = None,
+    bandwidth: float | str | Sequence[float | str] | None = None,
+    strata: str | None = None,
+    genes: Source | None = None,
+    region: str | None = None,
+    scale: str | None = None,
+    chrom: str | None = None,
+    position: str | None = None,
+    value: str | None = None,
+    effect: str | None = None,
+    **options: Unpack[RegionOptions],
+) -> Result:
+    """Find differentially methylated regions.
+
+    Parameters
+    ----------
+    data
+        A table of sites by samples (betas, percentages, M-values, or counts as NAME.M and
+        NAME.cov); or a sample sheet whose column 'file' names each sample's file; or a table of
+        p-values.
+    samples
+        The sample sheet, with one row per sample. Samples are matched by name.
+    group
+        The sheet's column to test: two groups, or a continuous trait.
+    contrast
+        The two groups to compare, with the reference last, as in 'tumour,normal'.
+    covariates
+        Columns of the sheet to adjust for, as in 'age,sex'.
+    block
+        The sheet's column of pairs or donors.
+    manifest
+        An Illumina manifest, or any table of probes with their positions and annotation.
+    min_effect
+        Report only regions whose mean difference in methylation, from 0 to 1, is at least this.
+    max_gap
+        No region bridges a larger gap between sites. A bare number is in bases.
+    min_size
+        The fewest sites in a region, or with a unit its shortest span.
+    bandwidth
+        Smooth at these widths, in sites or with a unit. By default all widths are scanned.
+    strata
+        'chrom' (default), 'none', or a column of the data or manifest such as CpG island status.
+    genes
+        A BED, GTF or GFF3 file. Adds the overlapping genes to each region.
+    region
+        Test only this part of the genome, as in 'chr6:29,000,000-34,000,000'. A tabix index is
+        used where there is one.
+    scale
+        'beta', 'percent' or 'm', if it cannot be told from the values.
+    chrom, position
+        The columns of chromosomes and positions, if their names are unusual.
+    value
+        For summary statistics: the column of two-sided p-values.
+    effect
+        For summary statistics: the column of signed effects.
+    """
+    run = Run("dmr", locals(), RegionOptions)
+    least, gap = _least_effect(run, min_effect), base_pairs(max_gap, "max_gap")
+    scale = scale and one_of("scale", str(scale).lower(), ("beta", "percent", "m"))
+    given: dict[str, Any] = {"group": group, "contrast": contrast, "covariates": covariates}
+    given |= {"block": block, "scale": scale, "value": value, "effect": effect}
+    placing = Placing(chrom, position, manifest, region, strata)
+    study = read_study(run.reader, data, samples, placing, given)
+    source = study.methylation if isinstance(study, Study) else study
+    probes, line = source.places.probes, _line(run, source.places, gap, strata)
+    annotation = None if genes is None else read_genes(run.reader, genes, probes.names)
+    request = run.request(line.stratum_names)
+    marking = track_marking(request, probes, min_size)
+    if isinstance(study, Study):
+        tests = permutation_tests(run, study.methylation, study.design, line)
+    else:
+        if least and study.effect is None:
+            raise InputError(
+                "--min-effect needs each site's effect. Name its column with --effect."
+            )
+        tests = summary_tests(run, study, line)
+    evidence, method = region_evidence(line, tests.scores, tests.plan, request, marking, bandwidth)
+    evidence = replace(evidence, diagnostics=evidence.diagnostics | tests.diagnostics)
+    means = _mean_effects(evidence.candidates, tests.effect)
+    evidence, means = with_effect_of(evidence, means, least)
+    directions = ("hyper", "hypo") if len(tests.scores.signs) == 2 else ("unknown", "unknown")
+    details = describe_intervals(evidence.candidates, probes, tests.name, means, directions)
+    if annotation is not None:
+        details["genes"] = pd.array(annotation.overlapping(details), dtype="str")
+    shown = _plotted_sites(evidence.candidates, probes.chrom)
+    arrays, tables = {"plotted_sites": shown}, {}
+    if isinstance(study, Study):
+        arrays["plotted_values"] = study.methylation.shares[shown]
+        tables["samples"] = sample_table(study.design)
+    limits = f"No region bridges a gap of over {gap:,.0f} bases." if gap else ""
+    limits += f" Candidates with a mean effect under {least:g} were dropped." if least else ""
+    return run.result(
+        evidence,
+        sites=probes.frame().assign(z=tests.scores.observed, effect=tests.effect),
+        row_site=source.row_site,
+        details=details,
+        method=f"{tests.model} {limits} {method}",
+        facts=tests.facts | {"plotted_regions": PLOTTED_REGIONS},
+        arrays=arrays,
+        tables=tables,
+    )
+
+
+def _least_effect(run: Run, min_effect: Any) -> float:
+    try:
+        least = float(min_effect or 0)
+    except (TypeError, ValueError):
+        least = np.nan
+    if not 0 <= least < 1:
+        hint = f" For {least:g} percentage points, use {least / 100:g}." if 1 <= least < 100 else ""
+        raise InputError(f"--min-effect is {min_effect!r}, but must be from 0 to below 1.{hint}")
+    if least and run.outlines:
+        raise InputError("--min-effect would break the bound on area. Leave it out for outlines.")
+    return least
+
+
+def _line(run: Run, places: Places, max_gap: float | None, strata: str | None) -> Line:
+    probes, labels = places.probes, places.labels
+    if strata is not None and name_key(strata) == "none":
+        labels = pd.Categorical.from_codes(np.zeros(len(probes), np.int8), pd.Index(["all"]))
+    elif labels is None:
+        sizes = np.bincount(probes.chrom, minlength=len(probes.names))
+        small = (sizes > 0) & (sizes <= _SMALL_CONTIG)
+        if small.sum() > 1:
+            run.audit.note(
+                f"{small.sum():,} contigs of up to {_SMALL_CONTIG} sites share a stratum."
+            )
+            codes = np.where(small[probes.chrom], len(sizes), probes.chrom)
+            labels = pd.Categorical.from_codes(codes, pd.Index([*probes.names, "(small contigs)"]))
+    return probes.line(max_gap, labels)
+
+
+def _mean_effects(found: Candidates, effect: Floats) -> Floats:
+    """Over the sites at which the effect can be estimated."""
+    values = effect[found.members]
+    known = ~np.isnan(values)
+    counts = np.bincount(found.owner, known, len(found))
+    return np.bincount(found.owner[known], values[known], len(found)) / np.where(
+        counts, counts, np.nan
+    )
+
+
+def _plotted_sites(found: Candidates, chrom: Ints) -> Ints:
+    """The sites in and beside the strongest candidates. Very long ones are sampled."""
+    parts = [np.zeros(0, np.int64)]
+    for index in range(min(len(found), PLOTTED_REGIONS)):
+        inside = found.sites(index)
+        low, high = max(inside.min() - _FLANK_SITES, 0), inside.max() + _FLANK_SITES + 1
+        near = np.arange(low, min(high, len(chrom)), 1 + len(inside) // _MOST_PLOTTED_SITES)
+        parts.append(near[chrom[near] == chrom[inside[0]]])
+    return np.unique(np.concatenate(parts))

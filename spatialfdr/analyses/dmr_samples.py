@@ -1,0 +1,116 @@
+"""Differential methylation from the samples' own values, with a permutation null."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.adapters.methylation import Methylation
+from spatialfdr.adapters.sample_sheet import Design
+from spatialfdr.analyses.run import Run
+from spatialfdr.analyses.site_scores import SiteScores, window_inflation
+from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.errors import InputError
+from spatialfdr.null.relabelling import Relabelling
+from spatialfdr.null.replicates import Plan
+from spatialfdr.null.workers import workers
+from spatialfdr.scan.site_model import Terms, fit_sites
+
+# A batch of scores stays below this many numbers.
+_BATCH_CELLS = 2**24
+_LARGEST_BATCH = 16
+
+
+@dataclass(frozen=True)
+class SiteTests:
+    """What either kind of input comes to."""
+
+    scores: SiteScores
+    plan: Plan
+    effect: Floats
+    """At each site; NaN where it is unknown."""
+    name: str
+    model: str
+    """The first sentences of the methods paragraph."""
+    diagnostics: dict[str, Any]
+    facts: dict[str, Any]
+
+
+def permutation_tests(run: Run, data: Methylation, design: Design, line: Line) -> SiteTests:
+    plan = run.plan(len(line))
+    relabelling = Relabelling.of(
+        design.trait, design.covariates, design.blocks, design.whole_blocks
+    ).for_replicates(plan.replicates, plan.seed)
+    plan = _within_reach(run, plan, relabelling)
+    fits = fit_sites(
+        data.shares, data.coverage, Terms(design.trait, design.covariates, design.levels)
+    )
+    residuals = fits.residuals
+    with workers(fits.observed, jobs=1) as on_one_thread:
+        (observed,) = on_one_thread([relabelling.observed])
+    scores = SiteScores(
+        observed=observed,
+        null=lambda rngs: relabelling.contrasts(rngs).astype(np.float32) @ residuals.T,
+        inflation=window_inflation(line, residuals, relabelling.noise_directions()),
+        description=_null_text(design, plan, relabelling.enumerated is not None),
+        batch=int(np.clip(_BATCH_CELLS // len(line), 1, _LARGEST_BATCH)),
+    )
+    diagnostics = {"null": "permutation", "samples_used": len(design.samples)}
+    diagnostics |= {"prior_df": fits.prior_df, "smallest_lone_q": 1 / plan.replicates}
+    if fits.overdispersion is not None:
+        diagnostics["read_correlation"] = fits.overdispersion
+    facts = {"trait": design.column, "groups": design.groups}
+    model = _model_text(design, data.coverage is not None)
+    return SiteTests(scores, plan, fits.effect, design.name, model, diagnostics, facts)
+
+
+def sample_table(design: Design) -> pd.DataFrame:
+    return pd.DataFrame({"sample": pd.array(design.samples, dtype="str"), "trait": design.trait})
+
+
+def _within_reach(run: Run, plan: Plan, relabelling: Relabelling) -> Plan:
+    """The plan, with no more replicates than there are relabellings."""
+    if relabelling.enumerated is None or len(relabelling.enumerated) == plan.replicates:
+        return plan
+    count = len(relabelling.enumerated)
+    if not count:
+        raise InputError(
+            "The design allows no relabelling but the observed one and its mirror. Use more "
+            "samples or blocks, or fewer --covariates."
+        )
+    run.settings["replicates"] = count
+    text = (
+        f"The design allows only {count:,} relabelling{'s' * (count > 1)} besides the observed "
+        f"one and its mirror, and all were used. The smallest possible q is {1 / count:.2g} for a "
+        f"region on its own, and {1 / count:.2g} / R among R regions; the smallest p_fwer is "
+        f"{1 / (count + 1):.2g}."
+    )
+    if count * run.level.alpha >= 1:
+        run.audit.note(text)
+    else:
+        run.audit.warn(
+            f"{text} With so few, a difference between samples that affects many regions at once "
+            "cannot be told from an effect of the trait."
+        )
+    return replace(plan, replicates=count)
+
+
+def _model_text(design: Design, counts: bool) -> str:
+    response = "the methylated share of reads, weighted by coverage," if counts else "the M-value"
+    terms = [*design.covariate_names, *(["block"] if design.levels.any() else [])]
+    adjusted = f", adjusted for {', '.join(terms)}" if terms else ""
+    return (
+        f"At each site, {response} was regressed on {design.column} in {len(design.samples)} "
+        f"samples{adjusted}, and scored with a moderated variance (Smyth 2004)."
+    )
+
+
+def _null_text(design: Design, plan: Plan, enumerated: bool) -> str:
+    moved = "among samples"
+    if design.blocks.any():
+        moved = "between whole blocks" if design.whole_blocks else "within blocks"
+    what = "the trait's residuals on the covariates" if design.covariate_names else "the trait"
+    kind = "distinct permutations" if enumerated else "random permutations"
+    return f"Null regions were counted in {plan.replicates:,} {kind} of {what} {moved}."

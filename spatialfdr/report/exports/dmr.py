@@ -1,0 +1,10 @@
+"""Differentially methylated regions as BED."""
+
+from pathlib import Path
+
+from spatialfdr.analyses.result import Result
+from spatialfdr.report.exports.bed import write_bed
+
+
+def write(result: Result, folder: Path) -> None:
+    write_bed(result.regions, folder / "regions.bed")
