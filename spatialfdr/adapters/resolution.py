@@ -28,7 +28,7 @@ def cell_size(usual: float, finest_radius: float | None) -> float:
     if finest_radius is None:
         return usual
     return min(
-        finest_radius / CELLS_PER_RADIUS, float(np.clip(finest_radius / 8, usual, 3 * usual))
+        finest_radius / CELLS_PER_RADIUS, float(np.clip(finest_radius / 3, usual, 2 * usual))
     )
 
 

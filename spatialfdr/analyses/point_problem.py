@@ -67,7 +67,9 @@ def points_per_kernel(pattern: Pattern, kernel: Kernel, radii: Sequence[float]) 
 def pattern_smoother(pattern: Pattern, radii: Sequence[float], kernel: Kernel) -> Smoother:
     cells = pattern.cells
     if isinstance(cells.domain, Grid):
-        return GridSmoother(cells.domain, radii, kernel, cells.aspect.tolist())
+        # With randoms the sums are divided by others, which can be as small as rounding errors.
+        dtype = np.float32 if pattern.randoms is None else np.float64
+        return GridSmoother(cells.domain, radii, kernel, cells.aspect.tolist(), dtype)
     return PooledSmoother(cells.domain, cells.numbers, cells.size, radii, kernel)
 
 

@@ -58,16 +58,22 @@ class KernelScan:
         counted = fields.sizes is None and self.marking.counts_sites
         for level, z in enumerate(fields.z):
             typical = max(self.typical_maximum[level], LOWEST_PEAK)
+            lowest = max(floor + self.penalty[level], LOWEST_PEAK)
             for sign in self.signs:
+                highest = z.max() if sign > 0 else -z.min()
+                if highest < lowest and parts:
+                    continue
+                # Null fields seldom leave room for a saddle, and the search for one is slow.
+                may_split = highest - self.merge * typical >= self.prominence
                 found = excursion_sets(
                     self.domain,
                     z if sign > 0 else -z,
-                    floor=max(floor + self.penalty[level], LOWEST_PEAK),
+                    floor=lowest,
                     merge_level=self.merge * typical,
                     outline_level=typical,
                     merge_gap=self.merge_gap,
                     min_size=int(np.ceil(self.marking.min_size)) if counted else 1,
-                    prominence=self.prominence,
+                    prominence=self.prominence if may_split else np.inf,
                 )
                 found.score[:] -= self.penalty[level]
                 found.sign[:], found.scale[:], found.family[:] = sign, self.bandwidths[level], level

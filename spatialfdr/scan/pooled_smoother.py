@@ -16,7 +16,7 @@ from spatialfdr.scan.kernels import Kernel
 from spatialfdr.scan.smoother import Smoother
 
 # A kernel reads pixels as coarse as leave this many to its radius, and writes ones half as wide.
-_SOURCES_PER_RADIUS = 2.5
+_SOURCES_PER_RADIUS = 2
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,10 @@ class PooledSmoother(Smoother):
             pairs = readers.sparse_distance_matrix(writers, reach, output_type="ndarray")
             weight = kernel(domain.from_chord(pairs["v"]) / radius).astype(np.float32)
             ends = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
-            matrix = sparse.csr_array((weight, ends), shape=(readers.n, writers.n))
+            matrix = sparse.coo_array((weight, ends), shape=(readers.n, writers.n))
+            # No pair repeats, so the rows need not be sorted to look for those that do.
+            matrix.has_canonical_format = True
+            matrix = matrix.tocsr()
             matrix.eliminate_zeros()
             self._levels.append(_Level(source, target, matrix))
 

@@ -1,0 +1,234 @@
+"""A map of a point pattern with its regions, and the regions that each bandwidth finds."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import patheffects, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from spatialfdr.adapters.pixels import as_dates, days_since_1970, tiling_of
+from spatialfdr.analyses.result import Result
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.boxes import Boxes
+from spatialfdr.domain.sphere import position_in
+from spatialfdr.report.figures.sphere_view import SphereView
+from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
+
+_WINDOW = "#ECECEC"
+_COLOURS = (HIGH, LOW, ACCENT, THIRD)
+_MOST_POINTS = 40_000
+_MOST_LABELS = 40
+
+
+def figure(result: Result) -> Figure:
+    tiling = tiling_of(result.facts["cells"])
+    if not isinstance(tiling, Boxes):
+        picture = _sphere_map(result)
+    elif len(tiling.shape) == 1:
+        picture = _line_plot(result, tiling)
+    else:
+        picture = _plane_maps(result, tiling)
+    count, used = len(result.regions), int((result.row_site >= 0).sum())
+    title = f"{count:,} region{'s' * (count != 1)} among {used:,} points"
+    title += f"; the strongest {_MOST_LABELS} are numbered" if count > _MOST_LABELS else ""
+    picture.suptitle(title, x=0.01, ha="left", fontsize=10)
+    return picture
+
+
+def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    yield "scale_space", scale_space(result)
+
+
+def scale_space(result: Result) -> Figure:
+    """After Chaudhuri and Marron (2000): where each bandwidth alone passes the threshold."""
+    evidence, name = result.evidence[0], result.facts["coordinates"][0]
+    scales = result.tables["scales"]
+    threshold = evidence.decide(result.level).threshold[evidence.strata[scales["site"]]]
+    passed, radii = scales[scales["score"] >= threshold], result.facts["bandwidths"]
+    picture = new_figure(9, max(3.2, 1.4 + 0.4 * len(radii)))
+    where, counts = picture.subplots(1, 2, width_ratios=(4, 1), sharey=True)
+    places = _numbers(result.sites[[name]])[:, 0]
+    peaks, rows = places[passed["site"]], np.searchsorted(radii, passed["bandwidth"])
+    turns = [0]
+    if result.facts["space"] != "plane":
+        places, turns = _in_one_piece(places), [-360, 0, 360]
+        where.xaxis.set_major_formatter(lambda lon, _: _longitude(lon, result.facts["space"]))
+    show = as_dates if result.sites[name].dtype.kind == "M" else np.asarray
+    numbers = result.site_labels[passed["site"]]
+    # Regions that overlap along this axis are set a little apart.
+    heights = rows + np.where(numbers > 0, ((numbers * 0.618) % 1 - 0.5) * 0.6, 0)
+    colours = [_COLOURS[(n - 1) % len(_COLOURS)] if n else GREY for n in numbers]
+    for turn in turns:
+        ends = (
+            show(peaks + turn - passed["before"].to_numpy()),
+            show(peaks + turn + passed["after"].to_numpy()),
+        )
+        where.hlines(heights, *ends, colors=colours, linewidth=2.5, capstyle="round")
+    where.set_xlim(*show(np.array([places.min(), places.max()])))
+    if result.facts["space"] == "sky":
+        where.invert_xaxis()
+    unit = f" ({result.facts['unit']})" if result.facts["unit"] else ""
+    where.set_yticks(range(len(radii)), [f"{radius:g}" for radius in radii])
+    where.set(ylim=(-0.6, len(radii) - 0.4), ylabel=f"bandwidth{unit}")
+    where.set(
+        xlabel=_label(result, 0), title="Significant at each bandwidth, coloured as on the map"
+    )
+    found = np.bincount(rows, minlength=len(radii))
+    counts.bar_label(counts.barh(range(len(radii)), found, 0.6, color=GREY), padding=2)
+    counts.set(xlabel="regions", xlim=(0, 1.25 * max(found.max(), 1)))
+    counts.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+    return picture
+
+
+def _sphere_map(result: Result) -> Figure:
+    names = result.facts["coordinates"]
+    view = SphereView.around(result.sites[names].to_numpy(), sky=result.facts["space"] == "sky")
+    picture = new_figure(9, float(np.clip(8 * view.shape[0] / view.shape[1] + 1.3, 3.5, 8.5)))
+    axes = view.axes(picture, [_label(result, 0), _label(result, 1)])
+    cells = tiling_of(result.facts["cells"]).cell_of(view.positions())
+    site = position_in(result.sites["cell"].to_numpy(), cells)
+    _draw_labels(axes, np.append(result.site_labels, -1)[site].reshape(view.shape), None)
+    _draw_points(axes, view.project(_points(result)))
+    _draw_numbers(axes, view.project(result.regions[names].to_numpy(float)))
+    _legend(picture)
+    return picture
+
+
+def _plane_maps(result: Result, boxes: Boxes) -> Figure:
+    """A space is shown from three sides, each with the strongest region in the line of sight."""
+    labels = np.full(boxes.shape, -1)
+    labels.reshape(-1)[result.sites["cell"]] = result.site_labels
+    low = np.array(boxes.corner)
+    high = low + np.multiply(boxes.spacing, boxes.shape)
+    sides = [[0, 1]] if labels.ndim == 2 else [[0, 1], [0, 2], [1, 2]]
+    tall = np.clip(7 * labels.shape[1] / labels.shape[0] + 1.2, 3, 7.6)
+    picture = new_figure(8, tall) if labels.ndim == 2 else new_figure(12, 4.6)
+    names, aspect = result.facts["coordinates"], result.facts["aspect"]
+    points, centres = _points(result), _numbers(result.regions[names])
+    for axes, side in zip(picture.subplots(1, len(sides), squeeze=False)[0], sides, strict=True):
+        depth = tuple({*range(labels.ndim)} - {*side})
+        front = np.where(labels > 0, labels, labels.max() + 1).min(axis=depth)
+        seen = np.where(front <= labels.max(), front, labels.max(axis=depth))
+        _draw_labels(axes, seen.T, np.column_stack([low[side], high[side]]).ravel().tolist())
+        _draw_points(axes, points[:, side])
+        _draw_numbers(axes, centres[:, side])
+        axes.set_aspect(aspect[side[0]] / aspect[side[1]] if labels.ndim == 2 else "auto")
+        for axis, index in zip((axes.xaxis, axes.yaxis), side, strict=True):
+            axis.set_label_text(_label(result, index))
+            if result.sites[names[index]].dtype.kind == "M":
+                _date_ticks(axis)
+    _legend(picture)
+    return picture
+
+
+def _line_plot(result: Result, boxes: Boxes) -> Figure:
+    picture = new_figure(9, 3.8)
+    axes, sites, name = picture.subplots(), result.sites, result.facts["coordinates"][0]
+    places, half = _numbers(sites[[name]])[:, 0], boxes.spacing[0] / 2
+    bins = int(np.clip(2 * np.sqrt(sites["n_points"].sum()), 10, 200))
+    first = np.arange(0, len(sites), max(1, len(sites) // bins))
+    edges = np.append(places[first] - half, places[-1] + half)
+    seen, expected = (
+        np.add.reduceat(sites[column].to_numpy(float), first) / np.diff(edges)
+        for column in ("n_points", "expected")
+    )
+    axes.stairs(seen, edges, fill=True, color=GREY, label="points")
+    axes.stairs(expected, edges, baseline=None, color=INK, linestyle="--", label="expected")
+    inside = result.site_labels > 0
+    spans = pd.Series(places[inside]).groupby(result.site_labels[inside]).agg(["min", "max"])
+    for number, start, stop in spans.itertuples():
+        colour, label = _COLOURS[(number - 1) % len(_COLOURS)], "region" if number == 1 else None
+        axes.axvspan(start - half, stop + half, color=colour, alpha=0.3, linewidth=0, label=label)
+    top = 1.12 * max(seen.max(), expected.max())
+    _draw_numbers(axes, np.column_stack([spans.mean(axis=1), np.full(len(spans), 0.93 * top)]))
+    dates = sites[name].dtype.kind == "M"
+    if dates:
+        _date_ticks(axes.xaxis)
+    axes.set(xlim=edges[[0, -1]], ylim=(0, top), xlabel=name)
+    axes.set_ylabel("points per day" if dates else "points per unit")
+    picture.legend(loc="outside lower center", ncols=3)
+    return picture
+
+
+def _draw_labels(axes: Axes, labels: Ints, extent: Any) -> None:
+    """`labels` is an image: -1 outside the window, 0 in no region."""
+    shade = np.where(labels > 0, 1 + (labels - 1) % len(_COLOURS), labels)
+    colours = ListedColormap([_WINDOW, *(f"{colour}A0" for colour in _COLOURS)])
+    axes.imshow(
+        np.ma.masked_less(shade, 0),
+        cmap=colours,
+        vmin=-0.5,
+        vmax=len(_COLOURS) + 0.5,
+        origin="lower",
+        extent=extent,
+        interpolation="nearest",
+    )
+    axes.autoscale(False)
+
+
+def _draw_points(axes: Axes, points: Floats) -> None:
+    size = float(np.clip(6000 / len(points), 0.25, 9))
+    alpha = 0.75 if len(points) < 8000 else 0.45
+    axes.scatter(*points.T, s=size, color=INK, alpha=alpha, linewidths=0, rasterized=True)
+
+
+def _draw_numbers(axes: Axes, centres: Floats) -> None:
+    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
+    for number, (x, y) in enumerate(centres[:_MOST_LABELS], 1):
+        axes.annotate(
+            str(number), (x, y), (4, 4), textcoords="offset points", fontsize=7, path_effects=halo
+        )
+
+
+def _legend(picture: Figure) -> None:
+    handles = [
+        Line2D([], [], color=INK, marker=".", markersize=3, linestyle="", label="points"),
+        Patch(color=_WINDOW, label="window"),
+        Patch(color=HIGH, alpha=0.63, linewidth=0, label="regions (colours tell them apart)"),
+    ]
+    picture.legend(handles=handles, loc="outside lower center", ncols=3)
+
+
+def _date_ticks(axis: Any) -> None:
+    from matplotlib import dates
+
+    # Matplotlib counts days from 1970 too.
+    locator = dates.AutoDateLocator()
+    axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+
+
+def _points(result: Result) -> Floats:
+    """Those that were used, or a fixed sample if there are too many to draw."""
+    used = np.flatnonzero(result.row_site >= 0)
+    used = np.random.default_rng(0).permutation(used)[:_MOST_POINTS]
+    return _numbers(result.tables["points"].iloc[used])
+
+
+def _numbers(table: pd.DataFrame) -> Floats:
+    columns = [column.to_numpy() for _, column in table.items()]
+    return np.column_stack([days_since_1970(c) if c.dtype.kind == "M" else c for c in columns])
+
+
+def _label(result: Result, axis: int) -> str:
+    name, space = result.facts["coordinates"][axis], result.facts["space"]
+    unit = "deg" if space != "plane" else result.facts["unit"].replace("days", "")
+    return f"{name} ({unit})" if unit else str(name)
+
+
+def _in_one_piece(longitudes: Floats) -> Floats:
+    """Shifted by whole turns, so that a window across the seam is not cut in two."""
+    rising = np.unique(longitudes)
+    gaps = np.diff(rising, append=rising[0] + 360)
+    if gaps.max() < 10:
+        return longitudes
+    return np.asarray((longitudes - (start := np.roll(rising, -1)[gaps.argmax()])) % 360 + start)
+
+
+def _longitude(degrees: float, space: str) -> str:
+    return f"{degrees % 360 if space == 'sky' else (degrees + 180) % 360 - 180:.8g}"

@@ -1,0 +1,111 @@
+"""Point patterns with known truth."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfdr.domain.graph import to_degrees, unit_vectors
+
+UNIT_SQUARE = (0, 0, 1, 1)
+L_SHAPE = shapely.box(0, 0, 1, 1).difference(shapely.box(0.4, 0.4, 1, 1))
+
+# Start, width and relative density. The densities and their total are those of Perone Pacifico et
+# al. (2007, section 6), who show the intervals only in a picture.
+INTERVALS = [(0.15, 0.1, 3), (0.45, 0.098, 6), (0.75, 0.07, 9)]
+# The same for their section 7: the low corner, the side and the relative density of six squares.
+SQUARES = [
+    ((0.08, 0.70), 0.1875, 3),
+    ((0.42, 0.72), 0.1875, 6),
+    ((0.78, 0.72), 0.1603, 9),
+    ((0.76, 0.12), 0.1603, 9),
+    ((0.40, 0.10), 0.1875, 6),
+    ((0.08, 0.14), 0.15, 3),
+]
+
+
+def in_polygon(rng, count, polygon):
+    points = rng.random((20 * count, 2))
+    return points[shapely.contains_xy(polygon, *points.T)][:count]
+
+
+def on_sphere(rng, count):
+    return to_degrees(rng.normal(size=(count, 3)))
+
+
+def blob_on_sphere(rng, count, centre, degrees):
+    centre = unit_vectors(np.array([centre], float))
+    return to_degrees(centre + np.radians(degrees) * rng.normal(size=(count, 3)))
+
+
+def separation(first, second):
+    """In degrees, between one position and one or many."""
+    chord = unit_vectors(np.atleast_2d(first).astype(float)) - unit_vectors(np.atleast_2d(second))
+    return np.degrees(2 * np.arcsin(np.linalg.norm(chord, axis=1) / 2))
+
+
+def as_sky(degrees):
+    return pd.DataFrame(degrees, columns=["ra", "dec"])
+
+
+def band_mask(nside=16):
+    """A RING map without a tilted band, like the one that the Milky Way hides."""
+    from astropy_healpix import healpix_to_xyz
+
+    vectors = np.column_stack(healpix_to_xyz(np.arange(12 * nside**2), nside))
+    return (np.abs(vectors @ [0.6, 0.48, 0.64]) > 0.3).astype(float)
+
+
+def in_mask(rng, count, mask):
+    from astropy_healpix import xyz_to_healpix
+
+    degrees = on_sphere(rng, 5 * count)
+    pixels = xyz_to_healpix(*unit_vectors(degrees).T, round(np.sqrt(len(mask) / 12)))
+    return degrees[rng.random(len(degrees)) < mask[pixels]][:count]
+
+
+def uneven_survey(rng, count):
+    """The unit square, with a depth that varies tenfold and a hole."""
+    points = rng.random((8 * count, 2))
+    x, y = points.T
+    depth = (0.55 + 0.45 * np.sin(9 * x) * np.cos(6 * y)) * (np.hypot(x - 0.6, y - 0.4) > 0.12)
+    return points[rng.random(len(points)) < depth][:count]
+
+
+def compact_clusters(rng, background=15_000, side=6, extra=20, spread=0.005):
+    """Uniform points, with `extra` more around each of side**2 centres. Also the centres."""
+    centres = (
+        np.indices((side, side)).reshape(2, -1).T + rng.uniform(0.3, 0.7, (side**2, 2))
+    ) / side
+    members = np.repeat(centres, extra, axis=0) + spread * rng.normal(size=(side**2 * extra, 2))
+    return np.vstack([rng.random((background, 2)), members]), centres
+
+
+def near_centres(coords, centres, radius):
+    """The number, from 1, of the centre within `radius` of each position, or 0."""
+    from scipy.spatial import KDTree
+
+    distance, nearest = KDTree(centres).query(coords, distance_upper_bound=radius)
+    return np.where(np.isfinite(distance), nearest + 1, 0)
+
+
+def from_boxes(rng, count, boxes):
+    """Points in the unit interval or square, whose density is raised in each of the `boxes`."""
+    low = np.array([np.zeros_like(boxes[0][0]), *(box[0] for box in boxes)]).reshape(
+        len(boxes) + 1, -1
+    )
+    side = np.array([1, *(box[1] for box in boxes)])
+    mass = np.array([1, *(box[2] - 1 for box in boxes)]) * side ** low.shape[1]
+    part = rng.choice(len(mass), count, p=mass / mass.sum())
+    return low[part] + side[part, None] * rng.random((count, low.shape[1]))
+
+
+def box_truth(coords, boxes):
+    """The number, from 1, of the box at each position, or 0."""
+    inside = [
+        ((coords >= low) & (coords <= np.add(low, side))).all(axis=1) for low, side, _ in boxes
+    ]
+    return np.arange(1, len(boxes) + 1) @ np.array(inside)
+
+
+def site_coords(result):
+    return result.sites[result.facts["coordinates"]].to_numpy()
