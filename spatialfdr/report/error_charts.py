@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from spatialfdr.analyses.result import Result
 from spatialfdr.control import NullCounts
-from spatialfdr.control.decisions import ROUNDING
+from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.report.style import GREY, HIGH, INK, LOW, house_style, new_figure
 

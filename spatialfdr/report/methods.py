@@ -1,7 +1,7 @@
 """The methods paragraph: the command's own sentences, then the decision and the replicates."""
 
 from spatialfdr.analyses.result import Result
-from spatialfdr.control import Level, SimulatedNull
+from spatialfdr.control import Level, RateNull, SimulatedNull
 from spatialfdr.version import __version__
 
 
@@ -18,7 +18,9 @@ def methods_paragraph(result: Result) -> str:
 
 def _decision(result: Result) -> str:
     promise = f"If the null model holds, then {result.level.guarantee('findings')}."
-    return promise if result.evidence[0].null is None else f"{_rule(result.level)} {promise}"
+    # The other routes have rules of their own, which the command's sentences give.
+    counted = isinstance(result.evidence[0].null, SimulatedNull | RateNull)
+    return f"{_rule(result.level)} {promise}" if counted else promise
 
 
 def _rule(level: Level) -> str:

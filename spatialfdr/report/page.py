@@ -64,7 +64,7 @@ def report_html(result: Result, pictures: Mapping[str, bytes]) -> str:
         pictures=list(pictures.items())[:_PICTURES_SHOWN],
         pictures_left_out=len(list(pictures)[_PICTURES_SHOWN:]),
         interactive=interactive_html(result),
-        regions=display_table(result.regions),
+        regions=display_table(_in_reading_order(result)),
         strata=display_table(result.strata),
         methods=methods,
         references=references_in(methods),
@@ -72,6 +72,15 @@ def report_html(result: Result, pictures: Mapping[str, bytes]) -> str:
         **_levels(result),
         **_null_checks(result),
     )
+
+
+def _in_reading_order(result: Result) -> pd.DataFrame:
+    """A wide table scrolls sideways, so the error rates come first and the long lists last."""
+    place = {"region": -2, "q_value": -1, "p_fwer": -1, "members": 1, "genes": 1}
+    names = sorted(result.regions.columns, key=lambda name: place.get(name, 0))
+    if len(result.strata) == 1:
+        names.remove("stratum")
+    return result.regions[names]
 
 
 def _levels(result: Result) -> dict[str, Any]:

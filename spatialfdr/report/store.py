@@ -18,6 +18,7 @@ from spatialfdr.adapters.audit import Audit
 from spatialfdr.analyses.evidence import Evidence
 from spatialfdr.analyses.result import Result
 from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull
+from spatialfdr.control.order_statistics import UniformNull
 from spatialfdr.control.tether import Tether
 from spatialfdr.errors import InputError
 from spatialfdr.report.json_values import parse_tagged, tagged, write_json
@@ -39,6 +40,7 @@ _VERDICT = ("called", "q_value", "p_fwer", "threshold", "expected_false")
 _NULLS: dict[str, tuple[type[NullCounts], tuple[str, ...], tuple[str, ...]]] = {
     "simulated": (SimulatedNull, ("score", "replicate", "stratum"), ("pi0", "replicates", "floor")),
     "rate": (RateNull, ("score", "rate", "shares"), ("pi0", "poisson")),
+    "uniform": (UniformNull, ("score", "orders"), ("pi0", "dependent")),
 }
 
 
