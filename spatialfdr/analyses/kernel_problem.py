@@ -25,6 +25,7 @@ class KernelProblem:
     signs: tuple[int, ...] = (1, -1)
     marking: Marking = field(default_factory=Marking)
     prominence: float = np.inf
-    """A peak that stands this far above its saddle is a region of its own."""
+    """A peak that stands this far above its saddle is a region of its own. At bandwidths where the
+    typical null maximum is higher, that takes its place."""
     halves: Callable[[np.random.Generator], tuple["KernelProblem", "KernelProblem"]] | None = None
     """The same problem on two independent random halves of the data, if it can be split."""

@@ -31,7 +31,7 @@ from spatialfdr.scan.bandwidths import (
 from spatialfdr.scan.multiscale import Fields, typical_maximum
 from spatialfdr.scan.pooled_smoother import PooledSmoother
 
-PROMINENCE = 3.0
+PROMINENCE = 4.0
 """In standard deviations: a dip this deep between two peaks makes them two clusters."""
 
 _LEAST_BACKGROUND_POINTS = 50

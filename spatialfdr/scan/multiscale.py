@@ -6,13 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.scan.candidates import Candidates
 from spatialfdr.scan.excursions import excursion_sets
 from spatialfdr.scan.marks import Marking
 
 LOWEST_PEAK = 2.0
 """No standardised peak below this is a candidate: the Poisson approximation ends there."""
+
+# Where neighbours are told apart, a peak gives up what lies below this share of its height. That
+# is mostly the kernel's own spread, which would cover the neighbours of a rich cluster.
+_SKIRT = 1 / 3
 
 
 def typical_maximum(resels: Floats) -> Floats:
@@ -54,31 +58,44 @@ class KernelScan:
 
     def at_each_level(self, fields: Fields, floor: float) -> Candidates:
         """The candidates of every bandwidth, which overlap from one to the next."""
-        parts = []
+        parts: list[Candidates] = []
         counted = fields.sizes is None and self.marking.counts_sites
+        min_size = int(np.ceil(self.marking.min_size)) if counted else 1
         for level, z in enumerate(fields.z):
-            typical = max(self.typical_maximum[level], LOWEST_PEAK)
             lowest = max(floor + self.penalty[level], LOWEST_PEAK)
             for sign in self.signs:
                 highest = z.max() if sign > 0 else -z.min()
                 if highest < lowest and parts:
                     continue
-                # Null fields seldom leave room for a saddle, and the search for one is slow.
-                may_split = highest - self.merge * typical >= self.prominence
-                found = excursion_sets(
-                    self.domain,
-                    z if sign > 0 else -z,
-                    floor=lowest,
-                    merge_level=self.merge * typical,
-                    outline_level=typical,
-                    merge_gap=self.merge_gap,
-                    min_size=int(np.ceil(self.marking.min_size)) if counted else 1,
-                    prominence=self.prominence if may_split else np.inf,
-                )
+                found = self._excursions(level, z if sign > 0 else -z, lowest, highest, min_size)
                 found.score[:] -= self.penalty[level]
                 found.sign[:], found.scale[:], found.family[:] = sign, self.bandwidths[level], level
                 parts.append(found)
         return Candidates.join(parts)
+
+    def _excursions(
+        self, level: int, z: Floats, lowest: float, highest: float, min_size: int
+    ) -> Candidates:
+        typical = max(self.typical_maximum[level], LOWEST_PEAK)
+        # The finer the bandwidth, the deeper the dips that noise alone makes.
+        prominence = max(self.prominence, typical)
+        # Null fields seldom leave room for a saddle, and the search for one is slow.
+        may_split = highest - self.merge * typical >= prominence
+        found = excursion_sets(
+            self.domain,
+            z,
+            floor=lowest,
+            merge_level=self.merge * typical,
+            outline_level=typical,
+            merge_gap=self.merge_gap,
+            min_size=min_size,
+            prominence=prominence if may_split else np.inf,
+        )
+        if not may_split or self.domain.ordered or _SKIRT * highest <= typical:
+            return found
+        kept = z[found.members] >= _SKIRT * found.score[found.owner]
+        sizes = np.bincount(found.owner[kept], minlength=len(found))
+        return Candidates.of(found.score, found.site, sizes, found.members[kept])
 
     def marked(self, fields: Fields, floor: float) -> Candidates:
         """The same, after thinning."""
@@ -100,13 +117,21 @@ class KernelScan:
             found = found.take(~self._blends(found))
         return found.disjoint(len(self.domain))
 
-    def _blends(self, found: Candidates) -> Floats:
-        """Whether a candidate holds two clear peaks of one finer bandwidth, and so blurs them."""
+    def _blends(self, found: Candidates) -> Bools:
+        """Whether a candidate only blurs two or more clear candidates of one finer bandwidth.
+
+        Noise on a broad cluster has peaks too, but they hold little of the cluster's deviance.
+        """
         blends = np.zeros(len(found), bool)
         clear = found.score >= self.typical_maximum.min() + 1
-        for level in np.unique(found.family[clear]):
-            peaks = found.site[clear & (found.family == level)]
-            if len(peaks) > 1:
-                held = found.total(np.bincount(peaks, minlength=len(self.domain)))
-                blends |= (found.family > level) & (held > 1)
+        deviance = np.square(found.score) - self.typical_maximum.min() ** 2
+        for level in np.flatnonzero(np.bincount(found.family[clear]) > 1):
+            owner, finer = found.owner, np.full(len(self.domain), -1)
+            own = (clear & (found.family == level))[owner]
+            finer[found.members[own]] = owner[own]
+            met = (finer[found.members] >= 0) & (found.family[owner] > level)
+            pairs = np.unique(owner[met] * len(found) + finer[found.members[met]])
+            wide, narrow = np.divmod(pairs, len(found))
+            held = np.bincount(wide, deviance[narrow], len(found))
+            blends |= (np.bincount(wide, minlength=len(found)) > 1) & (held >= deviance / 2)
         return blends

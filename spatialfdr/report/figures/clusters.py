@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from spatialfdr.adapters.pixels import as_dates, days_since_1970, tiling_of
+from spatialfdr.adapters.pixels import days_since_1970, tiling_of
 from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.boxes import Boxes
@@ -47,43 +47,46 @@ def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
 
 def scale_space(result: Result) -> Figure:
     """After Chaudhuri and Marron (2000): where each bandwidth alone passes the threshold."""
-    evidence, name = result.evidence[0], result.facts["coordinates"][0]
-    scales = result.tables["scales"]
+    evidence, scales, radii = (
+        result.evidence[0],
+        result.tables["scales"],
+        result.facts["bandwidths"],
+    )
     threshold = evidence.decide(result.level).threshold[evidence.strata[scales["site"]]]
-    passed, radii = scales[scales["score"] >= threshold], result.facts["bandwidths"]
+    passed = scales[scales["score"] >= threshold]
+    rows = np.searchsorted(radii, passed["bandwidth"])
     picture = new_figure(9, max(3.2, 1.4 + 0.4 * len(radii)))
     where, counts = picture.subplots(1, 2, width_ratios=(4, 1), sharey=True)
-    places = _numbers(result.sites[[name]])[:, 0]
-    peaks, rows = places[passed["site"]], np.searchsorted(radii, passed["bandwidth"])
-    turns = [0]
-    if result.facts["space"] != "plane":
-        places, turns = _in_one_piece(places), [-360, 0, 360]
-        where.xaxis.set_major_formatter(lambda lon, _: _longitude(lon, result.facts["space"]))
-    show = as_dates if result.sites[name].dtype.kind == "M" else np.asarray
-    numbers = result.site_labels[passed["site"]]
-    # Regions that overlap along this axis are set a little apart.
-    heights = rows + np.where(numbers > 0, ((numbers * 0.618) % 1 - 0.5) * 0.6, 0)
-    colours = [_COLOURS[(n - 1) % len(_COLOURS)] if n else GREY for n in numbers]
-    for turn in turns:
-        ends = (
-            show(peaks + turn - passed["before"].to_numpy()),
-            show(peaks + turn + passed["after"].to_numpy()),
-        )
-        where.hlines(heights, *ends, colors=colours, linewidth=2.5, capstyle="round")
-    where.set_xlim(*show(np.array([places.min(), places.max()])))
-    if result.facts["space"] == "sky":
-        where.invert_xaxis()
+    _draw_extents(where, result, passed, rows)
     unit = f" ({result.facts['unit']})" if result.facts["unit"] else ""
     where.set_yticks(range(len(radii)), [f"{radius:g}" for radius in radii])
-    where.set(ylim=(-0.6, len(radii) - 0.4), ylabel=f"bandwidth{unit}")
-    where.set(
-        xlabel=_label(result, 0), title="Significant at each bandwidth, coloured as on the map"
-    )
+    where.set(ylim=(-0.6, len(radii) - 0.4), xlabel=_label(result, 0), ylabel=f"bandwidth{unit}")
+    where.set_title("Significant at each bandwidth (grey: the peak is in no reported region)")
     found = np.bincount(rows, minlength=len(radii))
     counts.bar_label(counts.barh(range(len(radii)), found, 0.6, color=GREY), padding=2)
-    counts.set(xlabel="regions", xlim=(0, 1.25 * max(found.max(), 1)))
+    counts.set(xlabel="regions", xlim=(0, 1.3 * max(found.max(), 1)))
     counts.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
     return picture
+
+
+def _draw_extents(axes: Axes, result: Result, passed: pd.DataFrame, rows: Ints) -> None:
+    """One bar along the first axis for each candidate, in its region's colour."""
+    column, space = result.sites[result.facts["coordinates"][:1]], result.facts["space"]
+    places, turns = _numbers(column)[:, 0], [0]
+    peaks, numbers = places[passed["site"]], result.site_labels[passed["site"]]
+    if space != "plane":
+        places, turns = _in_one_piece(places), [-360, 0, 360]
+        axes.xaxis.set_major_formatter(lambda lon, _: _longitude(lon, space))
+    elif column.dtypes.iloc[0].kind == "M":
+        _date_ticks(axes.xaxis)
+    # Regions that overlap along this axis are set a little apart.
+    heights = rows + np.where(numbers > 0, ((numbers * 0.618) % 1 - 0.5) * 0.6, 0)
+    colours = [_COLOURS[(number - 1) % len(_COLOURS)] if number else GREY for number in numbers]
+    for turn in turns:
+        ends = peaks + turn - passed["before"], peaks + turn + passed["after"]
+        axes.hlines(heights, *ends, colors=colours, linewidth=2.5, capstyle="round")
+    axes.set_xlim(places.min(), places.max())
+    axes.xaxis.set_inverted(space == "sky")
 
 
 def _sphere_map(result: Result) -> Figure:

@@ -63,7 +63,18 @@ class SphereView:
             axes.coords[0].set_coord_type("longitude", coord_wrap=180 * units.deg)
         for coordinate, label in zip(axes.coords, labels, strict=True):
             coordinate.set_format_unit(units.deg, decimal=True, show_decimal_unit=False)
-            coordinate.set_axislabel(label)
+            coordinate.set_axislabel(" " if self.whole else label)
             coordinate.set_ticklabel(exclude_overlapping=True)
-        axes.coords.grid(color=GREY, linewidth=0.4, alpha=0.6)
+        if self.whole:
+            axes.set_title(f"{labels[0]} along the equator, {labels[1]} at the edge", pad=10)
+            axes.coords[0].set_ticks(spacing=60 * units.deg)
+            axes.coords[1].set_ticks(spacing=30 * units.deg)
+        elif self._shows_pole():
+            axes.coords[0].set_ticks(spacing=30 * units.deg)
+            axes.coords[1].set_ticks(number=8)
+        axes.coords.grid(color=GREY, linewidth=0.4, alpha=0.6, zorder=2)
         return axes
+
+    def _shows_pole(self) -> bool:
+        poles = self.project(np.array([[0.0, 90], [0, -90]]))
+        return bool(((poles > 0) & (poles < self.shape[::-1])).all(axis=1).any())
