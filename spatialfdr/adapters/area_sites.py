@@ -120,7 +120,9 @@ def _named(records: Records) -> tuple[np.ndarray, Ints, Ints]:
                 f"{records.basis} ({area_ids.some(labels, 3)}). Use the same ids in both."
             )
         ids = np.concatenate([ids, np.where(row < 0, labels, spelled[row])[codes]])
-    site, names = pd.factorize(np.where(ids == "", None, ids), sort=True)
+    site, names = pd.factorize(ids, sort=True)
+    if names[0] == "":
+        site, names = site - 1, names[1:]
     rows = len(records.cases.ids)
     return names, site[:rows], site[rows:] if records.separate else site
 

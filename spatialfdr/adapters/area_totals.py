@@ -105,7 +105,7 @@ def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | 
     ]
     periods = None
     if any(map(len, known)):
-        periods = Periods.spanning(np.concatenate(known), columns.period)
+        periods = Periods.spanning(np.concatenate(known), columns.period, records.separate)
     if columns.time is not None and (periods is None or len(periods) < 2):
         raise InputError("All cases fall in one period. Leave out --time, or shorten --period.")
     return periods

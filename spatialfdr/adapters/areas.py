@@ -65,6 +65,11 @@ def _check(columns: AreaColumns) -> None:
     for name in ("id", "cases", "expected", "value", "x", "y", "lon", "lat", "time", "strata"):
         if not isinstance(getattr(columns, name), str | int | None):
             raise InputError(f"--{name} is the name of a column. Put the values in the table.")
+    for name in ("population", "controls"):
+        if isinstance(getattr(columns, name), np.ndarray | pd.Series | list):
+            raise InputError(
+                f"--{name} is a column's name or a table. Put the values in the table."
+            )
     models = ("population", "expected", "controls", "value")
     given = [name for name in models if getattr(columns, name) is not None]
     given += [name for name in ("cases", "suppressed") if columns.value and getattr(columns, name)]
@@ -104,9 +109,10 @@ def _usable(audit: Audit, records: Records, sites: Sites, totals: Totals) -> Boo
         raise InputError(f"A scan needs at least 3 usable areas, and there are {kept.sum()}.{why}")
     missing = ~np.append(kept, False)[site]
     if amount[missing].sum() > 0.1 * amount.sum() or missing.mean() > 0.25:
+        bias = " If small counts were suppressed, the rest look too high; see --suppressed."
+        bias *= bool(counted and np.isnan(records.cases.amount).any())
         audit.warn(
-            f"{missing.mean():.0%} of the rows were left out{lost(missing)}. If small counts were "
-            "suppressed, the rest look too high; --suppressed gives them a value."
+            f"{missing.sum():,} of {len(missing):,} rows were left out{lost(missing)}.{bias}"
         )
     return kept
 

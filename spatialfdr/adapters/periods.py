@@ -44,11 +44,14 @@ class Periods:
     """The period of each step."""
 
     @classmethod
-    def spanning(cls, times: np.ndarray, period: str | int | None) -> Self:
+    def spanning(cls, times: np.ndarray, period: str | int | None, sparse: bool) -> Self:
+        """In `sparse` times, a step without a row had no cases, and `period` may name the step."""
         distinct = np.unique(times)
         unit = _resolution(distinct)
         ticks = _ticks(distinct, unit)
         step = max(int(np.gcd.reduce(np.diff(ticks))), 1)
+        if sparse and period == {"D": "day", "M": "month"}.get(unit, "year"):
+            step = 1
         count = int(ticks[-1] - ticks[0]) // step + 1
         if count > _MOST_STEPS:
             raise InputError(

@@ -209,7 +209,9 @@ def _smoother(areas: Areas, bandwidth: Any, kernel: Kernel) -> tuple[SparseSmoot
         text = ";".join(map(str, bandwidth))
     if kinds := {kind == "%" for kind in _AMOUNT.findall(str(text))}:
         lengths = parse_lengths(_AMOUNT.sub("", text), flag="bandwidth", units=())
-        if len(kinds) > 1 or not (True in kinds or _measure_name(areas) == "people"):
+        if len(kinds) > 1 or len(_AMOUNT.findall(text)) < len(lengths):
+            raise InputError(f"--bandwidth {text} mixes units. Give every value the same one.")
+        if True not in kinds and _measure_name(areas) != "people":
             raise InputError(f"--bandwidth {text} does not fit. Give every value as a percentage.")
         amounts = [length.value * (whole / 100 if True in kinds else 1) for length in lengths]
         if amounts[-1] > whole / 2:
@@ -224,7 +226,7 @@ def _smoother(areas: Areas, bandwidth: Any, kernel: Kernel) -> tuple[SparseSmoot
         factor = 1 / per_unit if per_unit and lengths[0].unit else 1
         unit = "in the coordinates' unit"
     radii = [length.value * factor for length in lengths]
-    if radii[-1] > domain.from_chord(np.linalg.norm(np.ptp(domain.embedding(), axis=0))):
+    if radii[-1] > domain.from_chord(np.linalg.norm(np.ptp(domain.embedding(), axis=0), axis=0)):
         bare = " A bare number is in degrees here; write 10km for kilometres." * (factor > 100)
         raise InputError(f"--bandwidth {text} is wider than the map. Lower it.{bare}")
     return SparseSmoother.by_distance(domain, radii, kernel), unit

@@ -45,13 +45,13 @@ class Relabelling:
 
 @numba.njit(cache=True, nogil=True)
 def _alias_table(shares: Floats) -> tuple[Floats, Ints]:
-    """Walker's table: a draw that lands on slot i stays with chance `keep`, or goes to `alias`."""
+    """Walker's table: a draw on slot i goes to sites[i, 0] with chance keep[i], or sites[i, 1]."""
     size = len(shares)
-    keep, alias = np.empty(size), np.empty(size, np.int32)
+    keep, sites = np.empty(size), np.empty((size, 2), np.uint32)
     # Slots below their fair share are stacked from the front, the others from the back.
     stack, small, large = np.empty(size, np.int32), 0, size
     for site in range(size):
-        keep[site], alias[site] = shares[site] * size, site
+        keep[site], sites[site, 0], sites[site, 1] = shares[site] * size, site, site
         if keep[site] < 1:
             stack[small] = site
             small += 1
@@ -60,23 +60,23 @@ def _alias_table(shares: Floats) -> tuple[Floats, Ints]:
             stack[large] = site
     while small > 0 and large < size:
         poor, rich = stack[small - 1], stack[large]
-        alias[poor] = rich
+        sites[poor, 1] = rich
         keep[rich] -= 1 - keep[poor]
         if keep[rich] < 1:
             stack[small - 1] = rich
             large += 1
         else:
             small -= 1
-    return keep, alias
+    return keep, sites
 
 
 @numba.njit(cache=True, nogil=True)
-def _place(uniforms: Floats, keep: Floats, alias: Ints) -> Floats:
+def _place(uniforms: Floats, keep: Floats, sites: Ints) -> Floats:
     size = len(keep)
     counts = np.zeros(size)
     for uniform in uniforms:
         scaled = uniform * size
-        slot = min(int(scaled), size - 1)
-        moves = int(scaled - slot >= keep[slot])
-        counts[slot + moves * (alias[slot] - slot)] += 1
+        slot = np.uint32(min(int(scaled), size - 1))
+        # A lookup, because a branch here could not be predicted.
+        counts[sites[slot, np.uint8(scaled - slot >= keep[slot])]] += 1
     return counts

@@ -11,14 +11,13 @@ from typing import Self
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.limits import check_limit
-from spatialfdr.scan.candidates import Candidates, Scores, _first_come, consecutive
-
-LANES = 32
-"""Data sets scanned together."""
+from spatialfdr.scan.candidates import Candidates, Scores, consecutive, first_come
+from spatialfdr.scan.lanes import LANES, exceeds, fill, load, pick, root, side_by_side
 
 _FEWER = "Lower --max-areas or --max-share."
 
@@ -100,37 +99,39 @@ class CircleScan:
     def __call__(
         self, values: Sequence[Floats], masses: Sequence[Floats], floor: float
     ) -> list[Windows]:
-        """Scan up to LANES data sets, each (periods, sites). They have a mass each, or share one."""
+        """Scan up to LANES data sets of (periods, sites). Each has a mass, or all share one."""
         circles, (periods, sites) = self.circles, values[0].shape
         totals = np.resize([one.sum() for one in values], LANES)
         wholes = np.resize([one.sum() for one in masses], LANES)
-        value = _running(values, LANES)
-        mass = _running(masses, 1 if len(masses) == 1 else LANES)
+        own = masses if len(masses) > 1 else [np.zeros((periods, 0))]
+        series = side_by_side(values), np.array(masses[0], float), side_by_side(own)
+        for running in series if periods > 1 else ():
+            np.cumsum(running, axis=0, out=running)
         score = np.full((sites, LANES), float(floor))
         score[:, len(values) :] = 1e100
         size, interval = (np.zeros((sites, LANES), np.int32) for _ in range(2))
         for number, (start, stop) in enumerate(intervals(periods)):
+            value, mass, own_mass = (_between(running, start, stop) for running in series)
             _improve(
                 (circles.bounds, circles.near, circles.closes),
-                (_between(value, start, stop), _between(mass, start, stop), totals, wholes),
+                (value, mass, own_mass, totals, wholes),
                 (int(self.likelihood), 1 in self.signs, -1 in self.signs, number),
                 (score, size, interval),
             )
-        lane, row = np.nonzero(size.T != 0)
-        return [
-            self._disjoint(Windows(score[own, i], own, size[own, i], interval[own, i]))
-            for i, own in enumerate(np.split(row, np.searchsorted(lane, range(1, len(values)))))
-        ]
-
-    def _disjoint(self, best: Windows) -> Windows:
-        circles = self.circles
+        row, lane = np.divmod(np.flatnonzero(size), LANES)
         # The same sites summed in another order must tie, in the data and in the replicates.
-        score = np.round(best.score, 8)
-        order = np.lexsort((circles.centres[best.row], -score))
+        best = Windows(score[row, lane].round(8), row, size[row, lane], interval[row, lane])
+        return self._disjoint(best, lane, len(values))
+
+    def _disjoint(self, best: Windows, lane: Ints, lanes: int) -> list[Windows]:
+        circles, found = self.circles, []
+        order = np.lexsort((circles.centres[best.row], -best.score, lane))
         start = circles.bounds[best.row]
         spans = np.column_stack([start, start + np.abs(best.size)]).ravel()
-        kept = order[_first_come(2 * order, spans, circles.near, len(circles.centres))]
-        return Windows(score[kept], best.row[kept], best.size[kept], best.interval[kept])
+        for own in np.split(order, np.cumsum(np.bincount(lane, minlength=lanes))[:-1]):
+            kept = own[first_come(2 * own, spans, circles.near, len(circles.centres))]
+            found.append(Windows(*(column[kept] for column in vars(best).values())))
+        return found
 
     def scores(self, found: Windows) -> Scores:
         centres = self.circles.centres[found.row]
@@ -142,13 +143,6 @@ class CircleScan:
         members = circles.near[consecutive(circles.bounds[found.row], sizes)]
         centres, sign = circles.centres[found.row], np.sign(found.size)
         return Candidates.of(found.score, centres, sizes, members, sign=sign, scale=found.interval)
-
-
-def _running(data_sets: Sequence[Floats], lanes: int) -> Floats:
-    """(periods, sites, lanes) totals up to the end of each period."""
-    stacked = np.zeros((*data_sets[0].shape, lanes))
-    stacked[..., : len(data_sets)] = np.moveaxis(np.array(data_sets), 0, -1)
-    return stacked if len(stacked) == 1 else np.cumsum(stacked, axis=0, out=stacked)
 
 
 def _between(running: Floats, start: int, stop: int) -> Floats:
@@ -180,10 +174,10 @@ def window_score(likelihood: int, value: float, mass: float, total: float, whole
     return ratio
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nnan", "nsz"})
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _improve(
     circles: tuple[Ints, Ints, Bools],
-    data: tuple[Floats, Floats, Floats, Floats],
+    data: tuple[Floats, Floats, Floats, Floats, Floats],
     settings: tuple[int, bool, bool, int],
     best: tuple[Floats, Ints, Ints],
 ) -> None:
@@ -194,62 +188,54 @@ def _improve(
     at most d**2 / (2 min(V(e), V(e + d))). Controls add a constant factor to both.
     """
     bounds, near, closes = circles
-    values, masses, totals, wholes = data
+    values, masses, own_masses, totals, wholes = data
     likelihood, high, low, number = settings
     scores, sizes, interval = best
-    counted, shared = likelihood != Likelihood.GAUSSIAN, masses.shape[1] == 1
+    counted, shared = likelihood != Likelihood.GAUSSIAN, len(own_masses) == 0
     rate = totals[0] / wholes[0]
     slack = (1 - rate) / (1 + rate) if likelihood == Likelihood.BERNOULLI else 1.0
-    up, down = 0.5 / slack if high else 0.0, -0.5 / slack if low else 0.0
-    # One block, so that the compiler sees that its rows do not overlap.
-    state = np.empty((5, LANES))
+    up, down = fill(high / np.sqrt(2 * slack)), fill(-1 / np.sqrt(2 * slack))
+    factors = np.empty((2, LANES))
     for lane in range(LANES):
-        state[3, lane] = totals[lane] / wholes[lane]
-        state[4, lane] = 1 / max(totals[lane], 1e-300)
+        factors[0, lane] = totals[lane] / wholes[lane]
+        factors[1, lane] = 1 / max(totals[lane], 1e-100)
+    rates, per_total, zero, one = load(factors, 0), load(factors, 1), fill(0.0), fill(1.0)
+    per_whole, quick = 1 / wholes[0], shared and not low
+    unit_spread = 2 * slack * (rate if counted else 1.0)
     for row in range(len(bounds) - 1):
-        for lane in range(LANES):
-            state[0, lane], state[1, lane], state[2, lane] = 0.0, 0.0, scores[row, lane]
-        mass = 0.0
-        for entry in range(bounds[row], bounds[row + 1]):
-            site, passed = np.uint32(near[entry]), 0
-            if shared:
-                mass += masses[site, 0]
-            if shared and not low and (mass <= wholes[0] / 4 or not counted):
-                # The usual case: up to this share, the sharper bound holds with V(e) alone.
-                spread = (rate if counted else 1.0) * mass * (1 - mass / wholes[0]) / up
-                for lane in range(LANES):
-                    state[0, lane] += values[site, lane]
-                    excess = state[0, lane] - state[3, lane] * mass
-                    passed |= int(excess * abs(excess) > state[2, lane] * spread) << lane
-            else:
-                for lane in range(LANES):
-                    state[1, lane] = mass if shared else state[1, lane] + masses[site, lane]
-                for lane in range(LANES):
-                    state[0, lane] += values[site, lane]
-                    seen, due = state[0, lane], state[3, lane] * state[1, lane]
-                    usual = due * (1 - due * state[4, lane])
-                    spread = max(min(usual, seen * (1 - seen * state[4, lane])), usual / 2)
-                    spread = spread if counted else mass * (1 - mass / wholes[0])
-                    excess = (seen - due) * abs(seen - due)
-                    passed |= int(max(up * excess, down * excess) > state[2, lane] * spread) << lane
-            while passed and closes[entry]:
-                lane = _lowest_bit(passed)
-                passed &= passed - 1
-                seen, held = state[0, lane], mass if shared else state[1, lane]
-                above = seen > state[3, lane] * held
-                # As in SaTScan, one case or one measurement is no cluster.
-                if (above and seen <= 1) if counted else held <= 1:
+        seen, held, bar, mass = zero, zero, load(scores, row), 0.0
+        root_bar, first = root(bar), bounds[row]
+        for entry in range(first, bounds[row + 1]):
+            site = near[np.uint64(entry)]
+            seen = seen + load(values, site)
+            mass += masses[np.uint32(site)]
+            share = mass * per_whole
+            if quick and share <= 0.25:
+                # For high rates in a quarter of the map at most, the second bound holds with V(e).
+                margin = root_bar * fill(np.sqrt(unit_spread * mass * (1 - share)))
+                passed = exceeds(seen, fill(rate * mass) + margin)
+                if not passed:
                     continue
-                score = window_score(likelihood, seen, held, totals[lane], wholes[lane])
-                if score > state[2, lane] + 1e-9:
-                    state[2, lane] = scores[row, lane] = score
-                    sizes[row, lane] = (entry + 1 - bounds[row]) * (1 if above else -1)
-                    interval[row, lane] = number
-
-
-@numba.njit(cache=True, nogil=True)
-def _lowest_bit(bits: int) -> int:
-    position = 0
-    while not bits >> position & 1:
-        position += 1
-    return position
+                held = fill(mass)
+            else:
+                held = fill(mass) if shared else held + load(own_masses, site)
+                due = rates * held
+                spread = due * (one - due * per_total)
+                spread = max(min(spread, seen * (one - seen * per_total)), spread * fill(0.5))
+                spread = spread if counted else fill(mass * (1 - share))
+                excess = max(up * (seen - due), down * (seen - due)) if low else up * (seen - due)
+                passed = exceeds(excess * max(excess, zero), bar * spread)
+            while passed and closes[entry]:
+                lane = trailing_zeros(passed)
+                passed &= passed - 1
+                value, size = pick(seen, lane), pick(held, lane)
+                above = value > factors[0, lane] * size
+                # As in SaTScan, one case or one measurement is no cluster.
+                if (above and value <= 1) if counted else size <= 1:
+                    continue
+                score = window_score(likelihood, value, size, totals[lane], wholes[lane])
+                if score > scores[row, lane] + 1e-9:
+                    scores[row, lane], interval[row, lane] = score, number
+                    sizes[row, lane] = (entry + 1 - first) * (1 if above else -1)
+                    bar = load(scores, row)
+                    root_bar = root(bar)

@@ -64,6 +64,11 @@ class AreaMap:
         return BoundaryNorm(self.breaks, COLOURS.N, extend="both")
 
     @property
+    def break_labels(self) -> list[str]:
+        decimals = 1 - int(np.floor(np.log10(np.diff(self.breaks).min())))
+        return [f"{value + 0:.10g}" for value in self.breaks.round(decimals)]
+
+    @property
     def hidden(self) -> int:
         """The number of areas outside the view."""
         return int(((self.points < self.view[0]) | (self.points > self.view[1])).any(axis=1).sum())

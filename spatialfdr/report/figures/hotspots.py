@@ -45,16 +45,11 @@ def figure(result: Result) -> Figure:
     keys = [Patch(fill=False, edgecolor=INK, lw=1.4, ls=line, label=name) for line, name in shown]
     scale = ScalarMappable(layout.norm, COLOURS)
     bar = picture.colorbar(scale, ax=axes, location="bottom", shrink=0.5, aspect=28, pad=0.04)
-    digits = ".6g" if "mean" in result.sites else ".3g"
-    bar.set_ticks(list(layout.breaks), labels=[format(x, digits) for x in _ticks(layout, digits)])
+    bar.set_ticks(list(layout.breaks), labels=layout.break_labels)
     bar.set_label(layout.label + ", over the whole study" * ("start" in result.regions))
     if keys:
         bar.ax.legend(handles=keys, loc="center left", bbox_to_anchor=(1.08, 0.5))
     return picture
-
-
-def _ticks(layout: AreaMap, digits: str) -> np.ndarray:
-    return layout.breaks.round(2) if digits == ".3g" else layout.breaks
 
 
 def _draw_areas(axes: Axes, layout: AreaMap, square_points: float) -> None:
@@ -68,10 +63,11 @@ def _draw_areas(axes: Axes, layout: AreaMap, square_points: float) -> None:
     )
     axes.add_collection(fills, autolim=False)
     # An area that expects few cases has a noisy ratio, and gets a smaller dot.
-    size = min(0.2 * square_points / count, 50) * np.clip(np.sqrt(layout.weight), 0.2, 2.5)
+    size = min(0.2 * square_points / count, 75) * np.clip(np.sqrt(layout.weight), 0.2, 2.5)
     order = np.flatnonzero(dots)[np.argsort(layout.weight[dots])]
     axes.scatter(
-        *layout.points[order].T,
+        layout.points[order, 0],
+        layout.points[order, 1],
         s=size[order],
         color=COLOURS(layout.colour[order]),
         edgecolors=GREY,
@@ -88,6 +84,7 @@ def _draw_regions(axes: Axes, layout: AreaMap, regions: pd.DataFrame, label_size
     )
     axes.add_collection(edges, autolim=False)
     halo = [withStroke(linewidth=2.5, foreground="white")]
+    polygons = (shapely.get_dimensions(layout.shapes) == 2).any()
     placed: list[np.ndarray] = []
     for number, (_, region) in enumerate(regions.head(_NUMBERED).iterrows()):
         outline = layout.outlines[number]
@@ -95,18 +92,18 @@ def _draw_regions(axes: Axes, layout: AreaMap, regions: pd.DataFrame, label_size
         if "start" in region and number < 5:
             text += f": {region['start']} to {region['end']}"
         place = shapely.get_coordinates(outline.representative_point())[0]
-        if outline.area < (2 * label_size) ** 2:
+        if outline.area < (1.3 * label_size) ** 2 * (1 if polygons else 3):
             place[1] = outline.bounds[3] + 0.5 * label_size
         if all(np.abs(place - other).max() > label_size for other in placed):
             placed.append(place)
-            axes.text(*place, text, ha="center", va="center", weight="bold", path_effects=halo)
+            axes.annotate(text, place, ha="center", va="center", weight="bold", path_effects=halo)
 
 
 def interactive(result: Result) -> str:
     layout, sites, regions = AreaMap.of(result), result.sites, result.regions
     step = np.ptp(layout.view, axis=0).max() / _STEPS
 
-    def on_grid(places: np.ndarray) -> np.ndarray:
+    def on_grid(places: Any) -> np.ndarray:
         return np.rint((places - layout.view[0]) * [1, -1] / step).astype(np.int64)
 
     def svg_paths(shapes: np.ndarray) -> list[str]:
@@ -120,7 +117,7 @@ def interactive(result: Result) -> str:
         "step": step,
         "unit": layout.unit,
         "label": layout.label,
-        "breaks": [float(f"{x:.4g}") for x in _ticks(layout, "" if "mean" in sites else ".3g")],
+        "breaks": layout.break_labels,
         "colours": [to_hex(COLOURS(number)) for number in range(COLOURS.N)],
         "ids": sites["id"].tolist(),
         "points": on_grid(layout.points).T.tolist(),
