@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spatialfdr.compile_cache import ensure_writable_cache
 from spatialfdr.errors import InputError
 from spatialfdr.version import __version__
 
@@ -32,6 +33,8 @@ __all__ = [
     "load",
     "threshold_field",
 ]
+
+ensure_writable_cache()
 
 # Imported on first use, so that the command line starts without numba and pandas.
 _HOMES = {

@@ -1,11 +1,19 @@
 """The one error that users see."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
 
 class InputError(ValueError):
     """The input or an option is unusable. The message says where, what and how to repair it."""
+
+
+def listed(names: Iterable[object], most: int = 20) -> str:
+    """Names for a message: quoted, and not too many or too long."""
+    quoted = [repr(str(name)[:60]) for name in names]
+    shown = ", ".join(quoted[:most]) or "none"
+    return shown if len(quoted) <= most else f"{shown} and {len(quoted) - most:,} more"
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -1,6 +1,9 @@
 """What a validation study is: a function of `scale` that yields rows of the table."""
 
+import os
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -44,3 +47,11 @@ class Row:
 def runs(full, scale):
     """The seeds of a study that has `full` runs at scale 1."""
     return range(max(3, round(full * scale)))
+
+
+def real_data(name):
+    """A file in the folder that SPATIALFDR_DATA names: data that the project may not ship."""
+    path = Path(os.environ.get("SPATIALFDR_DATA", "unset"), name)
+    if not path.exists():
+        print(f"Skipped: $SPATIALFDR_DATA/{name} is missing.", file=sys.stderr)
+    return path if path.exists() else None

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 _AFTER_AUTOSOMES = ("X", "Y", "XY", "W", "Z", "M")
 _NUMBERED_SEX = {"23": "X", "24": "Y"}
@@ -71,15 +71,10 @@ def match_chromosomes(
             matched[other] = name
     if not matched:
         raise InputError(
-            f"No chromosome names match. {sources[0]} has {_listed(names)}, and {sources[1]} has "
-            f"{_listed(others)}. Use the same genome assembly and naming in both."
+            f"No chromosome names match. {sources[0]} has {listed(names, 8)}, and {sources[1]} has "
+            f"{listed(others, 8)}. Use the same genome assembly and naming in both."
         )
     return matched
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
-    return (", ".join(names[:8]) or "none") + more
 
 
 def parse_region(region: str) -> tuple[str, int | None, int | None]:

@@ -17,6 +17,7 @@ CHROM_NAMES = ("chrom", "chromosome", "chr", "contig", "seqnames", "seqname", "c
 POSITION_NAMES = ("position", "pos", "maploc", "mapinfo", "bp", "base", "location", "coordinate")
 START_NAMES = ("start", "chromstart", "probe_start", "begin", "start_position", "loc.start")
 END_NAMES = ("end", "chromend", "probe_end", "stop", "end_position", "loc.end")
+_SHORT_CONTIG = 5
 _LONGEST = 2**40
 
 
@@ -51,6 +52,19 @@ class Probes:
     @property
     def chromosomes(self) -> pd.Categorical:
         return pd.Categorical.from_codes(self.chrom, pd.Index(self.names, dtype=str))
+
+    def chromosome_strata(self, audit: Audit) -> pd.Categorical:
+        """The chromosomes, with contigs too short for a threshold of their own pooled."""
+        sizes = np.bincount(self.chrom, minlength=len(self.names))
+        short = (sizes > 0) & (sizes <= _SHORT_CONTIG)
+        if not short.any():
+            return self.chromosomes
+        audit.note(
+            f"{short.sum():,} contigs of at most {_SHORT_CONTIG} probes are pooled into the stratum "
+            "'short contigs'. A probe on its own cannot be called."
+        )
+        codes = np.where(short[self.chrom], len(sizes), self.chrom)
+        return pd.Categorical.from_codes(codes, [*self.names, "short contigs"])
 
     def frame(self) -> pd.DataFrame:
         columns = {"chrom": self.chromosomes, "start": self.start, "end": self.end}

@@ -15,7 +15,6 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
 
 FEWEST_PROBES = 20
-_SHORT_CONTIG = 5
 _LARGEST_VALUE = 1e15
 
 
@@ -95,7 +94,7 @@ def _check(values: Floats, sample: str, name: str, audit: Audit) -> None:
     if len(values) < FEWEST_PROBES:
         raise InputError(
             f"{name}: sample {sample} has {len(values)} usable probes, and its noise cannot be "
-            f"estimated from fewer than {FEWEST_PROBES}. Give more, or leave it out with --value."
+            f"estimated from fewer than {FEWEST_PROBES}. Give a longer track, or leave it out."
         )
     if np.ptp(values) == 0:
         audit.warn(f"{sample} has the same value at every probe. Check that --value is right.")
@@ -113,13 +112,4 @@ def _strata(rows: Rows, probes: Probes, row_site: Ints, audit: Audit) -> pd.Cate
         of_site = np.full(len(probes), len(names))
         np.minimum.at(of_site, row_site[row_site >= 0], np.argsort(order)[codes[row_site >= 0]])
         return pd.Categorical.from_codes(of_site, np.array(names)[order])
-    sizes = np.bincount(probes.chrom, minlength=len(probes.names))
-    short = (sizes > 0) & (sizes <= _SHORT_CONTIG)
-    if not short.any():
-        return probes.chromosomes
-    audit.note(
-        f"{short.sum():,} contigs of at most {_SHORT_CONTIG} probes are pooled into the stratum "
-        "'short contigs'. A probe on its own cannot be called."
-    )
-    codes = np.where(short[probes.chrom], len(sizes), probes.chrom)
-    return pd.Categorical.from_codes(codes, [*probes.names, "short contigs"])
+    return probes.chromosome_strata(audit)

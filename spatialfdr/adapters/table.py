@@ -15,7 +15,7 @@ from spatialfdr.adapters import numbers as written
 from spatialfdr.adapters.dates import readings, split_date
 from spatialfdr.adapters.dialect import Dialect
 from spatialfdr.adapters.sniff import ROW_LABELS
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 
 def name_key(name: str) -> str:
@@ -71,7 +71,7 @@ class Table:
             if len(found) > 1:
                 raise InputError(
                     f"{self.name} has {len(found)} columns that could be {_flag(flag)}: "
-                    f"{_listed(found)}. Choose one with {_flag(flag)}."
+                    f"{listed(found)}. Choose one with {_flag(flag)}."
                 )
             if found:
                 self._column(found[0])
@@ -79,7 +79,7 @@ class Table:
         if given is not None:
             raise InputError(
                 f"{self.name} has no column {str(given)!r}, which {_flag(flag)} names. "
-                f"Its columns are: {_listed(columns)}.{self._hint()}"
+                f"Its columns are: {listed(columns)}.{self._hint()}"
             )
         return None
 
@@ -88,8 +88,8 @@ class Table:
         column = self.find(names, given, flag=flag)
         if column is None:
             raise InputError(
-                f"{self.name} has no column with a name like {_listed(names[:4])}. Its columns "
-                f"are: {_listed(self.columns)}. Name the right one with {_flag(flag)}."
+                f"{self.name} has no column with a name like {listed(names[:4])}. Its columns "
+                f"are: {listed(self.columns)}. Name the right one with {_flag(flag)}."
                 f"{self._hint()}"
             )
         return column
@@ -211,7 +211,7 @@ class Table:
             )
         if column not in self.frame.columns:
             raise InputError(
-                f"{self.name} has no column {column!r}. Its columns are: {_listed(self.columns)}."
+                f"{self.name} has no column {column!r}. Its columns are: {listed(self.columns)}."
             )
         return self.frame[column]
 
@@ -305,8 +305,3 @@ def _mostly(codes: np.ndarray, marked: np.ndarray, present: np.ndarray) -> bool:
 
 def _flag(name: str) -> str:
     return "--" + name.lstrip("-").replace("_", "-")
-
-
-def _listed(names: Sequence[str]) -> str:
-    shown = ", ".join(repr(name[:60]) for name in names[:20])
-    return shown if len(names) <= 20 else f"{shown} and {len(names) - 20:,} more"

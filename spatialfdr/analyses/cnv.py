@@ -184,7 +184,8 @@ def _note_shifted_sex(track: Track, centred: Floats, audit: Audit) -> None:
         if abs(shift) > 0.2:
             audit.note(
                 f"{track.sample}: all of {track.probes.names[chrom]} is shifted by {shift:+.2f}, "
-                "as when the reference is of the other sex. --sex recentre or --sex drop removes that."
+                "as when the reference is of the other sex. "
+                "--sex recentre or --sex drop removes that."
             )
 
 

@@ -33,7 +33,7 @@ class Tether:
 
 
 def tether_families(score: Floats, family: Ints, budget: Floats, replicates: int) -> Tether:
-    """For a few groups whose tails may be far apart. The scale is that of the last group."""
+    """For a few groups whose tails may be far apart. The largest budget sets the scale."""
     tether = Tether.identity(len(budget))
     tails = {}
     for group in range(len(budget)):
@@ -43,7 +43,7 @@ def tether_families(score: Floats, family: Ints, budget: Floats, replicates: int
             # Where a Lambda equal to the group's budget is reached.
             tails[group] = top[0] + decay * np.log(len(top) / replicates / budget[group]), decay
     for group, (anchor, decay) in tails.items():
-        common_anchor, common_decay = tails[max(tails)]
+        common_anchor, common_decay = tails[max(tails, key=budget.item)]
         tether.slope[group] = common_decay / decay
         tether.offset[group] = common_anchor - anchor * tether.slope[group]
     return tether

@@ -12,10 +12,12 @@ from spatialfdr.scan.windows import Windows, WindowScan
 
 _CLIP_DEVIATIONS = 2.5
 _BLOCKS = 400
-_PASSES = 4
+_PASSES = 8
+_WAVELESS_OCTAVES = 5
+_SUSPECT_SCORE = -1.0
 # Windows like these are taken out before the noise is fitted again. Shorter ones stay in, as they
 # may be the noise's own tail.
-_SIGNAL_SCORE, _SIGNAL_WIDTH = 6.5, 5
+_SIGNAL_SCORE, _SIGNAL_WIDTH = 5.0, 5
 
 
 @dataclass(frozen=True)
@@ -64,21 +66,58 @@ class TrackFitter:
         variance = _shrink(*kernels.run_variances(values, self.deviation, bounds))
         limit = _CLIP_DEVIATIONS * np.sqrt(variance)
         clipped = kernels.clip_outliers(values, self.deviation, bounds, limit)
-        running = residual = kernels.running_sum(clipped, self.precision)
-        signal = None
-        for _ in range(_PASSES):
-            spectrum = kernels.haar_variances(residual, self.scan.weight, bounds, variance)
-            centre = self._centre(running, signal) if self.centre is None else self.centre
-            fit = TrackFit(clipped, running, centre, variance, _trend(*spectrum), signal)
-            found = self.windows(self.scan, fit, min(floor, _SIGNAL_SCORE))
-            strong = found.take(
-                (found.score >= _SIGNAL_SCORE) & (found.stop - found.start >= _SIGNAL_WIDTH)
-            )
-            if len(strong) <= (len(signal) if signal else 0):
-                break
-            signal = strong
-            residual = kernels.running_sum(self.without(signal, clipped, fit), self.precision)
+        running = kernels.running_sum(clipped, self.precision)
+        plain = self._refit(TrackFit(clipped, running, 0.0, variance, np.ones(1)), None)
+        found = self.windows(self.scan, plain, min(floor, _SUSPECT_SCORE))
+        fit = self._without_signal(plain, found)
+        if fit.signal:
+            # Less noise shows more signal, so look once more.
+            fit = self._without_signal(fit, self.windows(self.scan, fit, _SUSPECT_SCORE))
+            found = self.windows(self.scan, fit, floor)
         return replace(fit, scanned=found)
+
+    def _without_signal(self, fit: TrackFit, found: Windows) -> TrackFit:
+        """The fit at which the windows taken out are just those that stand out from the rest.
+
+        Many weak events inflate the coarse variances enough to hide each other. So the search
+        starts from noise with no waves. Real waves remain after their crests are taken out, and
+        raise the variances again until nothing stands out.
+        """
+        found = found.take(
+            (found.score >= _SUSPECT_SCORE) & (found.stop - found.start >= _SIGNAL_WIDTH)
+        )
+        octave = np.log2(found.stop - found.start)
+        penalty = np.log(len(self.precision)) - octave * np.log(2)
+
+        def at_widths(inflation: Floats) -> Floats:
+            return np.asarray(
+                np.exp(np.interp(octave, np.arange(len(inflation)), np.log(inflation)))
+            )
+
+        evidence = (found.score + penalty) * at_widths(fit.inflation)
+        inflation = np.minimum(fit.inflation, fit.spectrum[:_WAVELESS_OCTAVES][-1])
+        # The widest windows are too few for their waves to show once they are taken out.
+        widest = found.stop - found.start > len(self.precision) / 32
+        sure = found.score >= 2 * _SIGNAL_SCORE
+        start, taken = fit, np.zeros(len(found), bool)
+        for _ in range(_PASSES):
+            strong = evidence / at_widths(inflation) - penalty >= _SIGNAL_SCORE
+            strong = np.where(widest, sure, strong)
+            if (strong == taken).all():
+                break
+            fit, taken = self._refit(start, found.take(strong)) if strong.any() else start, strong
+            inflation = fit.inflation
+        return fit
+
+    def _refit(self, fit: TrackFit, signal: Windows | None) -> TrackFit:
+        centre = self._centre(fit.running, signal) if self.centre is None else self.centre
+        fit, residual = replace(fit, centre=centre, signal=signal), fit.running
+        if signal:
+            residual = kernels.running_sum(self.without(signal, fit.clipped, fit), self.precision)
+        spectrum = kernels.haar_variances(
+            residual, self.scan.weight, self.scan.bounds, fit.run_variance
+        )
+        return replace(fit, spectrum=_trend(*spectrum))
 
     @staticmethod
     def windows(scan: WindowScan, fit: TrackFit, floor: float, slack: float = 0.0) -> Windows:
@@ -143,15 +182,23 @@ def _trend(variance: Floats, effective: Floats) -> Floats:
     """Smooth the spectrum from fine to coarse, where few windows make it noisy.
 
     Each octave is predicted by a fading continuation of the last rise, and departs from that only
-    as far as it clearly differs. It never falls, which errs on the safe side.
+    as far as it clearly differs. Falls need more evidence than rises and count half, which errs on
+    the safe side.
     """
     logs = np.log(np.maximum(variance, 1e-3)).tolist() or [0.0]
     chance = (2.5 / np.maximum(effective, 1)).tolist()
-    levels, rise = logs[:1], 0.0
-    for octave in range(1, len(logs) + 3):
-        rise *= 0.7
+    levels, slope = logs[:1], 0.0
+    for octave in range(1, len(logs) + 2):
+        rise = 0.8 * slope
         if octave < len(logs):
             surprise = logs[octave] - levels[-1] - rise
-            rise = max(rise + surprise * max(0, 1 - 2 * chance[octave] / (surprise**2 + 1e-12)), 0)
-        levels.append(levels[-1] + rise)
+            rise += surprise * max(0, 1 - 2 * chance[octave] / (surprise**2 + 1e-12))
+        # The slope follows precise octaves closely, and noisy ones little.
+        trust = 1 if octave >= len(logs) else 0.02 / (0.02 + chance[octave])
+        slope = max(slope + max(trust, 0.25) * (rise - slope), 0)
+        fall = logs[octave] - levels[-1] if octave < len(logs) else 0.0
+        if fall < 0 and octave >= _WAVELESS_OCTAVES and fall**2 > 6 * chance[octave]:
+            levels.append(max(levels[-1] + fall / 2, levels[_WAVELESS_OCTAVES - 1]))
+        else:
+            levels.append(levels[-1] + max(rise, 0))
     return np.exp(levels)

@@ -122,8 +122,13 @@ def haar_variances(
 
 
 @_compiled
-def colour(bits: Ints, pool: Floats, decay: Floats, gain: Floats, scale: Floats) -> Floats:
-    """Draw innovations from `pool` by 32 random bits each, and pass them through the filter."""
+def colour(
+    bits: Ints, pool: Floats, decay: Floats, gain: Floats, limit: np.float32, scale: Floats
+) -> Floats:
+    """Draw innovations from `pool` by 32 random bits each, and pass them through the filter.
+
+    Only the part of an innovation within `limit` is carried on to later sites.
+    """
     noise, size = np.empty(len(scale), np.float32), np.uint64(len(pool))
     d0, d1, d2, d3, d4, d5, d6, d7 = decay
     g0, g1, g2, g3, g4, g5, g6, g7 = gain
@@ -134,6 +139,7 @@ def colour(bits: Ints, pool: Floats, decay: Floats, gain: Floats, scale: Floats)
         shock = pool[(np.uint64(bits[index]) * size) >> np.uint64(32)]
         site = np.uint64(max(index - warm_up, 0))
         noise[site] = (shock + s0 + s1 + s2 + s3 + s4 + s5 + s6 + s7) * scale[site]
+        shock = min(max(shock, -limit), limit)
         s0, s1, s2 = d0 * s0 + g0 * shock, d1 * s1 + g1 * shock, d2 * s2 + g2 * shock
         s3, s4, s5 = d3 * s3 + g3 * shock, d4 * s4 + g4 * shock, d5 * s5 + g5 * shock
         s6, s7 = d6 * s6 + g6 * shock, d7 * s7 + g7 * shock
@@ -141,7 +147,7 @@ def colour(bits: Ints, pool: Floats, decay: Floats, gain: Floats, scale: Floats)
 
 
 @_compiled
-def whiten(noise: Floats, decay: Floats, gain: Floats) -> Floats:
+def whiten(noise: Floats, decay: Floats, gain: Floats, limit: float) -> Floats:
     """The innovations that `colour` would turn into `noise`."""
     shocks, state = np.empty(len(noise), np.float32), np.zeros(STATES)
     for site in range(len(noise)):
@@ -149,6 +155,6 @@ def whiten(noise: Floats, decay: Floats, gain: Floats) -> Floats:
         for part in range(STATES):
             shock -= state[part]
         for part in range(STATES):
-            state[part] = decay[part] * state[part] + gain[part] * shock
+            state[part] = decay[part] * state[part] + gain[part] * min(max(shock, -limit), limit)
         shocks[site] = shock
     return shocks

@@ -10,6 +10,7 @@ from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
 
 _POOL = 2**18
+_CARRIED = (4.0, 1e30)
 
 
 @dataclass(frozen=True)
@@ -23,20 +24,24 @@ class FittedNoise:
     pool: Floats
     decay: Floats
     gain: Floats
+    limit: np.float32
     scale: Floats
 
     @classmethod
     def of(cls, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Self:
         noise, scale = _standardised_residuals(fitter, fit, values)
-        decay, gain = _innovation_filter(fit.spectrum)
-        shocks = kernels.whiten(noise.astype(np.float64), decay, gain)
-        pool = shocks[:: 1 + len(shocks) // _POOL]
-        return cls(pool - pool.mean(), decay, gain, scale)
+        decay, gain = _innovation_filter(np.maximum.accumulate(fit.spectrum))
+        # A faulty probe leaves its neighbours alone, while a shock to correlated noise fades
+        # slowly. The reading that predicts the data better decides which kind outliers are.
+        readings = {limit: kernels.whiten(noise, decay, gain, limit) for limit in _CARRIED}
+        limit = min(readings, key=lambda limit: np.abs(readings[limit]).sum(dtype=float))
+        pool = readings[limit][:: 1 + len(noise) // _POOL]
+        return cls(pool - pool.mean(), decay, gain, np.float32(limit), scale)
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         length = len(self.scale) + int(min(2 / (1 - self.decay.max()), len(self.scale)))
         bits = rng.bit_generator.random_raw(length // 2 + 1).view(np.uint32)
-        return kernels.colour(bits, self.pool, self.decay, self.gain, self.scale)
+        return kernels.colour(bits, self.pool, self.decay, self.gain, self.limit, self.scale)
 
 
 @dataclass(frozen=True)

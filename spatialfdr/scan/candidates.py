@@ -114,7 +114,7 @@ class Candidates(Scores):
     def disjoint(self, size: int) -> Self:
         """Strongest first, each one that shares no site with a stronger one that is kept."""
         order = np.argsort(-self.score, kind="stable")
-        return self.take(order[_first_come(order, self.bounds, self.members, size)])
+        return self.take(order[first_come(order, self.bounds, self.members, size)])
 
 
 def consecutive(starts: Ints, lengths: Ints) -> Ints:
@@ -123,7 +123,7 @@ def consecutive(starts: Ints, lengths: Ints) -> Ints:
 
 
 @numba.njit(cache=True, nogil=True)
-def _first_come(order: Ints, bounds: Ints, members: Ints, size: int) -> Bools:
+def first_come(order: Ints, bounds: Ints, members: Ints, size: int) -> Bools:
     taken = np.zeros(size, np.bool_)
     kept = np.ones(len(order), np.bool_)
     for rank in range(len(order)):

@@ -14,6 +14,7 @@ SCREEN_MARGIN = 1.5
 CLEAR_SCORE = 3.0
 SPLIT_SCORE = 10.0
 _CHUNK = 256
+_SHORT_RUN = 256
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
 
@@ -86,6 +87,43 @@ def _any_pass(
             excess, held = _excess(running, weight, test, a, width)
             passes += excess * excess >= limit * held
     return passes > 0
+
+
+@_compiled
+def _busy_runs(
+    running: Floats,
+    weight: Floats,
+    bounds: Ints,
+    widths: Ints,
+    run_variance: Floats,
+    inflation: Floats,
+    test: _Test,
+    floor: float,
+) -> Ints:
+    """The long runs, and the short ones in which some window may reach `floor`.
+
+    With thousands of short runs, setting up `_screen` for each would cost more than its work.
+    """
+    limits = np.empty(_SHORT_RUN + 1)
+    for width in range(1, _SHORT_RUN + 1):
+        penalty = np.log(test.size / width)
+        limits[width] = _inflation_at(inflation, width) * max(2 * (floor + penalty), 4.0)
+    busy = np.zeros(len(bounds) - 1, np.bool_)
+    for run in range(len(busy)):
+        low, size = bounds[run], bounds[run + 1] - bounds[run]
+        passes = int(size > _SHORT_RUN)
+        for level in range(len(widths)):
+            width = min(widths[level], size)
+            if passes:
+                break
+            limit = limits[width] * run_variance[run] * (1 - 1e-9)
+            for a in range(low, low + size - width + 1):
+                excess, held = _excess(running, weight, test, a, width)
+                passes += excess * excess >= limit * held
+            if width == size:
+                break
+        busy[run] = passes > 0 and size >= widths[0]
+    return np.flatnonzero(busy)
 
 
 @_compiled
@@ -270,12 +308,10 @@ def search(
     hits, hit_scores = np.empty((room, 3), np.int64), np.empty(room)
     kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
     found, found_scores, total = np.empty((bounds[-1], 3), np.int64), np.empty(bounds[-1]), 0
-    for run in range(len(bounds) - 1):
+    test, screen = _Test(centre, slack, 1.0, float(bounds[-1])), floor - SCREEN_MARGIN
+    for run in _busy_runs(running, weight, bounds, widths, run_variance, inflation, test, screen):
         low, high = bounds[run], bounds[run + 1]
-        if high - low < widths[0]:
-            continue
         test = _Test(centre, slack, run_variance[run], float(bounds[-1]))
-        screen = floor - SCREEN_MARGIN
         count = _screen(
             running, weight, inflation, test, widths, low, high, screen, hits, hit_scores
         )

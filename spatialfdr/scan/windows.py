@@ -13,10 +13,11 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive
 from spatialfdr.scan.window_search import search
 
-FAMILY_WIDTHS = np.array([3, 8])
-"""Families are windows of up to 3, up to 8, and more sites: heavy tails hit them differently."""
-FAMILY_BUDGET = np.array([0.1, 0.2, 0.7])
-"""Each family's share of the false regions."""
+FAMILY_BUDGET = np.array([0.1, 0.2, 0.55, 0.15])
+"""Shares of the false regions for windows of up to 3 sites, up to 8, up to 1% of all, and more.
+
+Heavy tails trouble the first families, and a poorly known long-range variance the last.
+"""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class WindowScan:
         steps = np.arange(2 * np.log2(self.max_width / min_width) + 1)
         widths = np.minimum(np.round(min_width * 2 ** (steps / 2)), self.max_width)
         self.widths = np.unique(np.append(widths, self.max_width)).astype(np.int64)
+        self._family_widths = np.array([3, 8, max(32, len(line) // 100)])
         self._side = 0 if len(signs) == 2 else signs[0]
         self._unit_variance = np.ones(len(self.bounds) - 1)
 
@@ -100,7 +102,7 @@ class WindowScan:
             float(floor),
         )
         start, stop, sign = rows.T
-        family = np.searchsorted(FAMILY_WIDTHS, stop - start).astype(np.int8)
+        family = np.searchsorted(self._family_widths, stop - start).astype(np.int8)
         return Windows(score, ((start + stop) // 2).astype(np.int32), family, start, stop, sign)
 
 

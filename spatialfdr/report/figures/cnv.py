@@ -57,14 +57,23 @@ def _samples_figure(result: Result, first: int) -> Figure:
 def _draw_calls(axes: Axes, genome: GenomeAxis, sites: pd.DataFrame, calls: pd.DataFrame) -> None:
     genome.scatter(axes, sites, sites["value"].to_numpy())
     axes.axhline(0, color=INK, lw=0.5)
+    # A few extreme probes, such as those of a missing Y, must not flatten all the rest.
+    far, low, high, very_far = np.quantile(sites["value"], [0.0005, 0.02, 0.98, 0.9995])
+    levels = np.concatenate([[far, very_far, 0], calls["effect"]])
+    bottom, top = np.clip([levels.min(), levels.max()], 3 * low - 2 * high, 3 * high - 2 * low)
     for direction, colour in (("gain", HIGH), ("loss", LOW)):
         own = calls[calls["direction"] == direction]
         left, right = genome.x(own["chrom"], own["start"]), genome.x(own["chrom"], own["end"])
-        axes.hlines(own["effect"], left, right, color=colour, lw=3, zorder=3)
-        axes.plot((left + right) / 2, own["effect"], "s", color=colour, ms=3, mew=0, zorder=3)
-    levels = np.concatenate([np.quantile(sites["value"], [0.0005, 0.9995]), calls["effect"], [0]])
-    margin = 0.1 * np.ptp(levels) + 1e-3
-    axes.set(ylim=(levels.min() - margin, levels.max() + margin), ylabel="log2 ratio")
+        middle, drawn = (left + right) / 2, own["effect"].clip(bottom, top)
+        axes.hlines(drawn, left, right, color=colour, lw=3, zorder=3)
+        axes.plot(middle, drawn, "s", color=colour, ms=3, mew=0, zorder=3)
+        beyond = (drawn != own["effect"]).to_numpy()
+        for x, y, effect in list(
+            zip(middle[beyond], drawn[beyond], own["effect"][beyond], strict=True)
+        )[:20]:
+            axes.text(x, y, f"{effect:+.1f}  ", color=colour, fontsize=7, ha="right", va="center")
+    margin = 0.1 * (top - bottom) + 1e-3
+    axes.set(ylim=(bottom - margin, top + margin), ylabel="log2 ratio")
 
 
 def _draw_scores(axes: Axes, genome: GenomeAxis, found: pd.DataFrame) -> None:

@@ -1,0 +1,83 @@
+"""Simulated copy-number tracks with known truth."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, signal
+
+SD = 0.2
+
+
+def autoregressive(shocks, decay):
+    return signal.lfilter([np.sqrt(1 - decay**2)], [1, -decay], shocks)
+
+
+def _wavy(rng, size):
+    waves = ndimage.gaussian_filter1d(rng.normal(size=size), 30, mode="wrap")
+    return rng.normal(size=size) + 0.35 * waves * np.sqrt(2 * np.sqrt(np.pi) * 30)
+
+
+def _uneven(rng, size):
+    return rng.normal(size=size) * np.linspace(0.7, 1.5, 6)[np.arange(size) * 6 // size]
+
+
+NOISES = {
+    "white": lambda rng, size: rng.normal(size=size),
+    "AR(1) 0.5": lambda rng, size: autoregressive(rng.normal(size=size), 0.5),
+    "t3": lambda rng, size: rng.standard_t(3, size) / np.sqrt(3),
+    "wavy": _wavy,
+    "skewed": lambda rng, size: (4 - rng.gamma(4, size=size)) / 2,
+    "uneven": _uneven,
+    "AR(1) of t3": lambda rng, size: autoregressive(rng.standard_t(3, size), 0.5) / np.sqrt(3),
+    "sine wave": lambda rng, size: (
+        rng.normal(size=size) + 0.5 * np.sin(np.arange(size) / 40 + rng.uniform(0, 7))
+    ),
+}
+
+
+def frame(values, chromosomes=6):
+    chrom = np.arange(len(values)) * chromosomes // len(values)
+    position = np.arange(len(values)) - np.searchsorted(chrom, chrom)
+    return pd.DataFrame({"chrom": chrom + 1, "position": 1000 * position + 1000, "log2": values})
+
+
+def planted(rng, size, widths, z):
+    """Truth labels and means: one event per equal slot, with this z-score in white noise."""
+    truth, mean, slot = np.zeros(size, int), np.zeros(size), size // len(widths)
+    for number, width in enumerate(rng.permutation(widths)):
+        start = number * slot + rng.integers(10, slot - width - 10)
+        truth[start : start + width] = number + 1
+        mean[start : start + width] = rng.choice([-1, 1]) * z / np.sqrt(width)
+    return truth, mean
+
+
+def track(seed, noise="white", z=0.0, size=12_000, events=6, chromosomes=6):
+    """A table and its truth. Events are 5 to 300 probes wide."""
+    rng = np.random.default_rng(seed)
+    truth, mean = planted(rng, size, np.geomspace(5, 300, events).round().astype(int), z)
+    return frame(SD * (mean + NOISES[noise](rng, size)), chromosomes), truth * (z > 0)
+
+
+def enriched(seed, size=12_000):
+    """Six chromosomes, with ten weak events on the first and two on the second."""
+    rng = np.random.default_rng(seed)
+    truth, mean = np.zeros(size, int), np.zeros(size)
+    one = size // 6
+    truth[:one], mean[:one] = planted(rng, one, [20] * 10, 4.2)
+    second, mean[one : 2 * one] = planted(rng, one, [20] * 2, 4.2)
+    truth[one : 2 * one] = np.where(second > 0, second + 10, 0)
+    return frame(SD * (mean + rng.normal(size=size))), truth
+
+
+def unevenly_sampled(seed, size=4000):
+    """Noise on one chromosome whose first tenth holds half of the probes."""
+    position = np.concatenate([np.arange(size // 2), size // 2 + 9 * np.arange(size // 2)]) * 1000
+    noise = np.random.default_rng(seed).normal(0, SD, size)
+    return pd.DataFrame({"chrom": 1, "position": position + 1, "log2": noise})
+
+
+def on_and_off_target(seed, size=6000):
+    """A CNVkit table whose off-target bins, a third of all, are three times as noisy."""
+    rng = np.random.default_rng(seed)
+    off = np.arange(size) // 15 % 3 == 0
+    table = frame(rng.normal(0, SD, size) * np.where(off, 3, 1))
+    return table.assign(gene=np.where(off, "Antitarget", "GENE")), off
