@@ -78,7 +78,7 @@ def clusterwise(
 
 
 def unmerged(seed):
-    """Every excursion counts as a region, at the lowest level where rate / count is small enough."""
+    """Every excursion is a region, at the lowest level where rate / count is small enough."""
     z = field(seed)
     for threshold in np.arange(FLOOR, 6, 0.02):
         count = (np.diff((z > threshold).astype(int), prepend=0) == 1).sum()

@@ -60,8 +60,8 @@ class Probes:
         if not short.any():
             return self.chromosomes
         audit.note(
-            f"{short.sum():,} contigs of at most {_SHORT_CONTIG} probes are pooled into the stratum "
-            "'short contigs'. A probe on its own cannot be called."
+            f"{short.sum():,} contigs of at most {_SHORT_CONTIG} probes are pooled into the "
+            "stratum 'short contigs'. A probe on its own cannot be called."
         )
         codes = np.where(short[self.chrom], len(sizes), self.chrom)
         return pd.Categorical.from_codes(codes, [*self.names, "short contigs"])

@@ -1,6 +1,7 @@
 """Estimate a track's baseline and noise while it holds signal. Replicates repeat all of it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from spatialfdr.scan.windows import Windows, WindowScan
 _CLIP_DEVIATIONS = 2.5
 _BLOCKS = 400
 _PASSES = 8
+_NEGLIGIBLE = 0.03
 _WAVELESS_OCTAVES = 5
 _SUSPECT_SCORE = -1.0
 # Windows like these are taken out before the noise is fitted again. Shorter ones stay in, as they
@@ -34,7 +36,7 @@ class TrackFit:
     scanned: Windows | None = None
     """All windows above the floor, under this fit."""
 
-    @property
+    @cached_property
     def inflation(self) -> Floats:
         """The variance of the mean of 1, 2, 4, ... sites, relative to white noise.
 
@@ -70,9 +72,10 @@ class TrackFitter:
         plain = self._refit(TrackFit(clipped, running, 0.0, variance, np.ones(1)), None)
         found = self.windows(self.scan, plain, min(floor, _SUSPECT_SCORE))
         fit = self._without_signal(plain, found)
-        if fit.signal:
-            # Less noise shows more signal, so look once more.
-            fit = self._without_signal(fit, self.windows(self.scan, fit, _SUSPECT_SCORE))
+        if fit.spectrum is not plain.spectrum:
+            if (fit.inflation < 0.9 * plain.inflation).any():
+                # Less noise shows more signal, so look once more.
+                fit = self._without_signal(fit, self.windows(self.scan, fit, _SUSPECT_SCORE))
             found = self.windows(self.scan, fit, floor)
         return replace(fit, scanned=found)
 
@@ -99,13 +102,16 @@ class TrackFitter:
         # The widest windows are too few for their waves to show once they are taken out.
         widest = found.stop - found.start > len(self.precision) / 32
         sure = found.score >= 2 * _SIGNAL_SCORE
+        share_of_variance = 2 * (found.score + penalty) * np.exp(-penalty)
         start, taken = fit, np.zeros(len(found), bool)
         for _ in range(_PASSES):
             strong = evidence / at_widths(inflation) - penalty >= _SIGNAL_SCORE
             strong = np.where(widest, sure, strong)
             if (strong == taken).all():
                 break
-            fit, taken = self._refit(start, found.take(strong)) if strong.any() else start, strong
+            fit, taken = replace(start, signal=found.take(strong)), strong
+            if share_of_variance[strong].sum() > _NEGLIGIBLE or start.signal:
+                fit = self._refit(start, fit.signal)
             inflation = fit.inflation
         return fit
 

@@ -12,6 +12,7 @@ _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=Tru
 # E[min(Z**2, 2**2)] for a standard normal Z.
 _WINSORISED_VARIANCE = 0.920537
 _MOST_DIFFERENCES = 16_384
+_BLOCK = 4096
 
 
 @_compiled
@@ -129,21 +130,28 @@ def colour(
 
     Only the part of an innovation within `limit` is carried on to later sites.
     """
-    noise, size = np.empty(len(scale), np.float32), np.uint64(len(pool))
-    d0, d1, d2, d3, d4, d5, d6, d7 = decay
-    g0, g1, g2, g3, g4, g5, g6, g7 = gain
-    # Named states stay in registers, which is several times faster than an array of them.
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = np.float32(0)
-    warm_up = len(bits) - len(noise)
-    for index in range(len(bits)):
-        shock = pool[(np.uint64(bits[index]) * size) >> np.uint64(32)]
-        site = np.uint64(max(index - warm_up, 0))
-        noise[site] = (shock + s0 + s1 + s2 + s3 + s4 + s5 + s6 + s7) * scale[site]
-        shock = min(max(shock, -limit), limit)
-        s0, s1, s2 = d0 * s0 + g0 * shock, d1 * s1 + g1 * shock, d2 * s2 + g2 * shock
-        s3, s4, s5 = d3 * s3 + g3 * shock, d4 * s4 + g4 * shock, d5 * s5 + g5 * shock
-        s6, s7 = d6 * s6 + g6 * shock, d7 * s7 + g7 * shock
-    return noise
+    noise, size = np.empty(len(bits), np.float32), np.uint64(len(pool))
+    shocks, state = np.empty(_BLOCK, np.float32), np.zeros(STATES, np.float32)
+    for first in range(0, len(bits), _BLOCK):
+        own, drawn = noise[first : first + _BLOCK], bits[first : first + _BLOCK]
+        for index in range(len(own)):
+            own[index] = pool[(np.uint64(drawn[index]) * size) >> np.uint64(32)]
+            shocks[index] = min(max(own[index], -limit), limit)
+        # Two parts at a time, so that each one's chain of dependent steps hides the other's.
+        for part in range(0, STATES, 2):
+            if gain[part] == 0 and gain[part + 1] == 0:
+                continue
+            one, keep_one, add_one = state[part], decay[part], gain[part]
+            two, keep_two, add_two = state[part + 1], decay[part + 1], gain[part + 1]
+            for index in range(len(own)):
+                own[index] += one + two
+                one = keep_one * one + add_one * shocks[index]
+                two = keep_two * two + add_two * shocks[index]
+            state[part], state[part + 1] = one, two
+    warmed_up = noise[len(bits) - len(scale) :]
+    for site in range(len(scale)):
+        warmed_up[site] *= scale[site]
+    return warmed_up
 
 
 @_compiled

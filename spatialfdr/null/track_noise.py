@@ -9,7 +9,7 @@ from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
 
-_POOL = 2**18
+_POOL = 2**17
 _CARRIED = (4.0, 1e30)
 
 
