@@ -13,9 +13,8 @@ from spatialfdr.adapters.reader import Reader, Source
 from spatialfdr.adapters.sniff import ROW_LABELS
 from spatialfdr.adapters.tabix import tabix_table
 from spatialfdr.adapters.table import Table, name_key
-from spatialfdr.adapters.table import _listed as listed
 from spatialfdr.domain.arrays import Bools, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 PROBE_NAMES = ("ilmnid", "probe", "probe_id", "id_ref", "targetid", "cpg", "name", "id", ROW_LABELS)
 _REPLICATE_SUFFIX = re.compile(r"_[TB][CO][12]\d+$")

@@ -14,9 +14,8 @@ from spatialfdr.adapters.probes import Probes, read_probes
 from spatialfdr.adapters.reader import Reader, Source
 from spatialfdr.adapters.sample_columns import SampleColumns
 from spatialfdr.adapters.table import Table, name_key
-from spatialfdr.adapters.table import _listed as listed
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 FILE_NAMES = ("file", "path", "filename", "filepath", "files")
 _METHYL_CODES = ("m", "5mC", "C")

@@ -8,9 +8,8 @@ from scipy.special import ndtri
 from spatialfdr.adapters.audit import Audit
 from spatialfdr.adapters.cpg_places import Places
 from spatialfdr.adapters.table import Table
-from spatialfdr.adapters.table import _listed as listed
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 P_NAMES = ("p", "p_value", "pval", "pvalues", "pvals", "raw_p")
 _EFFECT_NAMES = ("delta_beta", "effect", "effect_size", "estimate", "coef", "logfc", "beta", "diff")

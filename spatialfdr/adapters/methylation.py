@@ -11,9 +11,8 @@ from spatialfdr.adapters.audit import Audit
 from spatialfdr.adapters.cpg_places import Places
 from spatialfdr.adapters.sample_columns import SampleColumns
 from spatialfdr.adapters.table import Table
-from spatialfdr.adapters.table import _listed as listed
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 _RANGES = {"beta": (0, 1), "percent": (0, 100), "m": (-50, 50)}
 _SCALE_NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}

@@ -13,8 +13,7 @@ from spatialfdr.adapters.reader import Reader, Source
 from spatialfdr.adapters.sample_columns import ColumnIndex
 from spatialfdr.adapters.sample_sheet import SAMPLE_NAMES, Design, read_design, read_sheet
 from spatialfdr.adapters.table import Table, name_key
-from spatialfdr.adapters.table import _listed as listed
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 _MODEL = ("group", "contrast", "covariates", "block")
 

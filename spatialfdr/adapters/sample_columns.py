@@ -1,20 +1,19 @@
 """Which columns of a methylation table belong to which sample. Names decide, never order."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from spatialfdr.adapters.sample_sheet import SAMPLE_NAMES
 from spatialfdr.adapters.table import Table
-from spatialfdr.adapters.table import _listed as listed
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 _AFFIXES = {
-    "value": ("beta", "avg.beta"),
-    "methylated": ("m", "meth", "methylated", "numcs", "mc", "c", "x"),
-    "unmethylated": ("u", "unmeth", "unmethylated", "numts", "um"),
-    "coverage": ("cov", "coverage", "n", "total", "depth"),
+    "value": "beta|avg.beta",
+    "methylated": "m|meth|methylated|numcs|mc|x",
+    "unmethylated": "u|unmeth|unmethylated|numts|um",
+    "coverage": "cov|coverage|n|total|depth",
 }
 
 
@@ -36,25 +35,21 @@ class ColumnIndex:
     """Finds names as they are, or as R and spreadsheets change them (`X1.a` for `1-A`)."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.exact = table, set(table.columns)
-        self.loose: dict[str, list[str]] = defaultdict(list)
+        self.table = table
+        self._exact: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        self._loose: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for column in table.columns:
-            self.loose[_loose(column)].append(column)
-
-    def _find(self, names: Sequence[str]) -> str | None:
-        exact = [name for name in names if name in self.exact]
-        loose = [found[0] for name in names if len(found := self.loose[_loose(name)]) == 1]
-        return next(iter(exact + loose), None)
+            for sample, role in _readings(column):
+                self._exact[sample][role].append(column)
+                self._loose[_loose(sample)][role].append(column)
 
     def columns(self, sample: str) -> SampleColumns | None:
-        found = {
-            role: self._find([n for a in affixes for n in (f"{sample}.{a}", f"{a}.{sample}")])
-            for role, affixes in _AFFIXES.items()
-        }
-        if SampleColumns(**found).counts:
-            return SampleColumns(**found | {"value": None})
-        value = self._find([sample]) or found["value"]
-        return SampleColumns(value) if value and sample else None
+        roles = self._exact.get(sample) or self._loose.get(_loose(sample)) or {}
+        found = {role: columns[0] for role, columns in roles.items() if len(columns) == 1}
+        value, whole = found.pop("value", None), found.pop("whole", None)
+        if not whole and SampleColumns(**found).counts:
+            return SampleColumns(**found)
+        return SampleColumns(whole or value) if whole or value else None
 
     def sample_column(self, sheet: Table) -> str:
         """The sheet's column that names most samples of the table."""
@@ -76,7 +71,8 @@ class ColumnIndex:
                 f"are {listed(others)}. Use the same names in both (for counts, NAME.M and "
                 "NAME.cov), or remove those rows from the sheet."
             )
-        if shared := [name for name, c in zip(samples, found, strict=True) if found.count(c) > 1]:
+        uses = Counter(found)
+        if shared := [name for name, c in zip(samples, found, strict=True) if uses[c] > 1]:
             raise InputError(
                 f"The samples {listed(shared)} of {sheet} match the same column of "
                 f"{self.table.name}. Give each a column of its own."
@@ -92,3 +88,12 @@ class ColumnIndex:
 
 def _loose(name: str) -> str:
     return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", name.casefold()))
+
+
+def _readings(column: str) -> Iterator[tuple[str, str]]:
+    """Each sample that a column could belong to, and its role."""
+    yield column, "whole"
+    for role, affixes in _AFFIXES.items():
+        for pattern in (rf"(.+?)[\W_](?:{affixes})", rf"(?:{affixes})[\W_](.+)"):
+            if found := re.fullmatch(pattern, column, re.IGNORECASE):
+                yield found[1], role

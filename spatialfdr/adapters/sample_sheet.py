@@ -11,9 +11,8 @@ from spatialfdr.adapters.audit import Audit
 from spatialfdr.adapters.reader import Reader, Source
 from spatialfdr.adapters.sniff import ROW_LABELS
 from spatialfdr.adapters.table import Table, name_key
-from spatialfdr.adapters.table import _listed as listed
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 SAMPLE_NAMES = ("sample", "sample_id", "sample_name", "id", "name", ROW_LABELS, "iid", "basename")
 GROUP_NAMES = ("group", "sample_group", "status", "condition", "phenotype", "treatment", "trait")

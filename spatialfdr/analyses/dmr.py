@@ -19,7 +19,7 @@ from spatialfdr.analyses.result import Result
 from spatialfdr.analyses.run import Run
 from spatialfdr.analyses.site_scores import region_evidence, with_effect_of
 from spatialfdr.analyses.tracks import base_pairs, describe_intervals, track_marking
-from spatialfdr.control.level import one_of
+from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
@@ -139,20 +139,19 @@ def call_dmr(
         row_site=source.row_site,
         details=details,
         method=f"{tests.model} {limits} {method}",
-        facts=tests.facts | {"plotted_regions": PLOTTED_REGIONS},
+        facts=tests.facts | {"contrast": tests.name, "plotted_regions": PLOTTED_REGIONS},
         arrays=arrays,
         tables=tables,
     )
 
 
 def _least_effect(run: Run, min_effect: Any) -> float:
-    try:
-        least = float(min_effect or 0)
-    except (TypeError, ValueError):
-        least = np.nan
-    if not 0 <= least < 1:
-        hint = f" For {least:g} percentage points, use {least / 100:g}." if 1 <= least < 100 else ""
-        raise InputError(f"--min-effect is {min_effect!r}, but must be from 0 to below 1.{hint}")
+    least = real_number("min_effect", min_effect or 0, least=0)
+    if least >= 1:
+        raise InputError(
+            f"--min-effect {least:g} is too large: methylation runs from 0 to 1. "
+            f"For {least:g} percentage points, use {least / 100:g}."
+        )
     if least and run.outlines:
         raise InputError("--min-effect would break the bound on area. Leave it out for outlines.")
     return least

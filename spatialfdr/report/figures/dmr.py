@@ -18,34 +18,58 @@ from spatialfdr.report.figures.genome import GenomeAxis
 from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
 
 _COLOURS = {"hyper": HIGH, "hypo": LOW, "unknown": ACCENT}
+_MARKERS = {
+    "hyper": ("^", "hypermethylated"),
+    "hypo": ("v", "hypomethylated"),
+    "unknown": ("o", "reported"),
+}
 _MOST_MARKED_SITES = 50_000
+_MOST_JOINED_SITES = 100
 _FLANK_BASES = 2000
 
 
 def figure(result: Result) -> Figure:
+    picture, genome = new_figure(10, 5.5), GenomeAxis.over(result.sites)
+    upper, lower = picture.subplots(2, sharex=True)
+    _draw_candidates(upper, genome, result)
+    _draw_sites(lower, genome, result)
+    genome.label(lower)
+    upper.tick_params(axis="x", length=0)
+    count = len(result.regions)
+    upper.set_title(f"{result.facts['contrast'][:60]}: {count:,} region{'s' * (count != 1)}")
+    if len(result.candidates):
+        picture.legend(loc="outside lower center", ncols=3)
+    return picture
+
+
+def _draw_candidates(axes: Axes, genome: GenomeAxis, result: Result) -> None:
+    candidates = result.candidates
+    kinds = candidates["direction"].where(candidates["region"] > 0, "not reported")
+    size = float(np.clip(120 / np.sqrt(len(candidates) + 1), 3, 6))
+    for kind, colour in ({"not reported": GREY} | _COLOURS).items():
+        if len(part := candidates[kinds == kind]):
+            x = genome.x(part["chrom"], (part["start"] + part["end"]) / 2)
+            marker, name = _MARKERS.get(kind, (".", kind))
+            style: dict[str, Any] = {"ms": size, "mew": 0, "color": colour, "rasterized": True}
+            axes.plot(x, part["score"], marker, label=f"{name} ({len(part):,})", **style)
+    if candidates["score"].max() > 50:
+        axes.set_yscale("symlog", linthresh=10)
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.set_ylabel("Score of each candidate region")
+
+
+def _draw_sites(axes: Axes, genome: GenomeAxis, result: Result) -> None:
     sites, regions, labels = result.sites, result.regions, result.site_labels
-    picture = new_figure(10, 4)
-    axes, genome = picture.subplots(), GenomeAxis.over(sites)
-    z = sites["z"].to_numpy()
+    z, marked = sites["z"].to_numpy(), np.count_nonzero(labels)
     genome.scatter(axes, sites, z)
+    size = float(np.clip(150 / np.sqrt(marked + 1), 1.2, 4))
     for direction, colour in _COLOURS.items():
         numbers = regions.loc[regions["direction"] == direction, "region"]
-        inside = np.flatnonzero(np.isin(labels, numbers))
-        inside = inside[:: 1 + len(inside) // _MOST_MARKED_SITES]
-        if len(inside):
-            x = genome.x(sites["chrom"].iloc[inside], sites["start"].iloc[inside])
-            name = "regions" if direction == "unknown" else f"{direction}methylated regions"
-            size = float(np.clip(200 / np.sqrt(len(inside)), 1.5, 4.5))
-            style: dict[str, Any] = {"ms": size, "mew": 0, "color": colour, "rasterized": True}
-            axes.plot(x, z[inside], ".", label=f"{name} ({len(numbers):,})", **style)
+        inside = np.flatnonzero(np.isin(labels, numbers))[:: 1 + marked // _MOST_MARKED_SITES]
+        x = genome.x(sites["chrom"].iloc[inside], sites["start"].iloc[inside])
+        axes.plot(x, z[inside], ".", ms=size, mew=0, color=colour, rasterized=True)
     axes.axhline(0, color=INK, lw=0.5)
-    genome.label(axes)
     axes.set_ylabel("Score of each site (z)")
-    name = f"{regions['sample'].iloc[0][:60]}: " if len(regions) else ""
-    axes.set_title(f"{name}{len(regions):,} region{'s' * (len(regions) != 1)}")
-    if len(regions):
-        picture.legend(loc="outside lower center", ncols=2, markerscale=3)
-    return picture
 
 
 def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -90,9 +114,10 @@ def _draw_samples(picture: Figure, axes: Axes, x: Floats, values: Floats, result
     shades = ScalarMappable(Normalize(trait.min(), trait.max()), colormaps["viridis"])
     colours = [(ACCENT, THIRD)[int(t)] for t in trait] if groups else shades.to_rgba(trait)
     alpha = float(np.clip(2 / np.sqrt(len(trait)), 0.15, 0.7))
+    marker, window = (".-", 1) if len(x) <= _MOST_JOINED_SITES else (".", len(x) // 30)
     for column, colour in zip(values.T, colours, strict=True):
         seen = ~np.isnan(column)
-        axes.plot(x[seen], column[seen], ".-", color=colour, alpha=alpha, lw=0.5, ms=4, mew=0)
+        axes.plot(x[seen], column[seen], marker, color=colour, alpha=alpha, lw=0.5, ms=4, mew=0)
     axes.set_ylim(-0.03, 1.03)
     axes.set_ylabel("Methylation")
     if not groups:
@@ -102,6 +127,7 @@ def _draw_samples(picture: Figure, axes: Axes, x: Floats, values: Floats, result
         zip(groups, (ACCENT, THIRD), ("--", "-"), strict=True)
     ):
         mean = pd.DataFrame(values[:, trait == code]).mean(axis=1)
-        label = f"{name[:30]}: mean of {(trait == code).sum()} samples"
+        mean = mean.rolling(window, center=True, min_periods=1).mean()
+        label = f"{name[:30]}: {'running ' * (window > 1)}mean of {(trait == code).sum()} samples"
         axes.plot(x, mean, dash, color=colour, lw=2.2, label=label)
     picture.legend(loc="outside lower center", ncols=2)

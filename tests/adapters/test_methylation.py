@@ -1,0 +1,138 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatialfdr import InputError
+from spatialfdr.adapters.cpg_places import Placing
+from spatialfdr.adapters.methylation_study import read_study
+from spatialfdr.adapters.reader import Reader
+from tests.methylation_cases import beta_table, sheet_of
+
+BETA = np.random.default_rng(0).uniform(0.02, 0.98, (30, 4)).round(3)
+TABLE, SHEET = beta_table(np.arange(30) * 50 + 101, BETA.copy()), sheet_of([0, 0, 1, 1])
+NAMES = SHEET["sample"].tolist()
+UNSET = dict.fromkeys(["group", "contrast", "covariates", "block", "scale", "value", "effect"])
+
+
+def read(table, sheet=SHEET, scale=None, **placing):
+    reader = Reader()
+    study = read_study(reader, table, sheet, Placing(**placing), UNSET | {"scale": scale})
+    return study.methylation, reader.audit
+
+
+def with_cell(row, column, value):
+    table = TABLE.astype({column: object})
+    table.loc[row, column] = value
+    return table
+
+
+@pytest.mark.parametrize("values", [BETA, BETA * 100, np.log2(BETA / (1 - BETA))])
+def test_betas_percentages_and_m_values_are_the_same_data(values):
+    np.testing.assert_allclose(read(beta_table(TABLE["pos"], values))[0].shares, BETA, atol=1e-6)
+
+
+def test_samples_are_matched_by_name_in_any_order():
+    found, _ = read(TABLE[TABLE.columns[::-1]], SHEET.iloc[[2, 0, 3, 1]])
+    np.testing.assert_allclose(found.shares, BETA, atol=1e-6)
+
+
+def test_names_that_r_changed_and_a_sheet_with_several_identifiers():
+    chips = [f"2001-R0{j}" for j in range(4)]
+    table = TABLE.rename(columns={f"s00{j}": f"X2001.R0{j}" for j in range(4)})
+    np.testing.assert_allclose(read(table, SHEET.assign(chip=chips))[0].shares, BETA, atol=1e-6)
+
+
+def test_a_column_that_the_sheet_lacks_is_named():
+    assert "'extra'" in read(TABLE.assign(extra=0.5))[1].warnings[0]
+
+
+@pytest.mark.parametrize("style", [("{}.M", "{}.cov"), ("meth_{}", "unmeth_{}")])
+def test_counts_are_paired_by_name_and_repeats_are_summed(style):
+    table = pd.DataFrame({"chr": "1", "pos": [10, 20, 10]})
+    for name in NAMES:
+        table[style[0].format(name)] = [1, 0, 5]
+        table[style[1].format(name)] = [4, 3, 6] if "cov" in style[1] else [3, 3, 1]
+    found, audit = read(table)
+    np.testing.assert_allclose(found.shares[:, 0], [0.6, 0])
+    assert found.coverage[:, 0].tolist() == [10, 3]
+    assert found.row_site.tolist() == [0, 1, 0]
+    assert any("summed" in note for note in audit.notes)
+
+
+def test_repeated_probes_are_averaged_into_one_site():
+    found, _ = read(with_cell(1, "pos", 101))
+    np.testing.assert_allclose(found.shares[0], BETA[:2].mean(axis=0), atol=1e-6)
+    assert len(found.shares) == 29
+
+
+def test_missing_values_stay_missing_and_sparse_rows_are_counted(tmp_path):
+    table = TABLE.copy()
+    table.loc[0, "s000"], table.loc[1, NAMES[:2]], table.loc[2, "s001"] = np.nan, np.nan, -np.inf
+    table.to_csv(tmp_path / "b.csv", index=False, na_rep="NA")
+    for source in (table, tmp_path / "b.csv"):
+        found, audit = read(source)
+        assert np.argwhere(np.isnan(found.shares)).tolist() == [[0, 0], [1, 1]]
+        assert audit.dropped == {"values in fewer than 3 of 4 samples": 1}
+        assert found.row_site[:3].tolist() == [0, -1, 1]
+
+
+def test_positions_in_scientific_notation_and_a_region():
+    found, audit = read(with_cell(0, "pos", "6e+05"), region="1:500,000-600,000")
+    assert found.places.probes.end.tolist() == [600_000]
+    assert audit.dropped == {"outside 1:500,000-600,000": 29}
+
+
+def counts(hits, reads):
+    columns = {f"{name}.{kind}": v for name in NAMES for kind, v in (("M", hits), ("cov", reads))}
+    return TABLE[["chrom", "pos"]].assign(**columns)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (TABLE.rename(columns={"s002": "t2"}), "no column for 's002'.*'t2'"),
+        (with_cell(4, "s001", 1.2), "row 5: '1.2' in column 's001' is outside 0 to 1"),
+        (with_cell(4, "s001", -99), "row 5: '-99'"),
+        (with_cell(4, "s001", "high"), "row 5: 'high'"),
+        (beta_table(TABLE["pos"], BETA * 5), "percentages or M-values.*--scale"),
+        (TABLE.assign(s003=np.nan), "no values for 's003'"),
+        (TABLE.drop(columns=["chrom", "pos"]), "--manifest"),
+        (counts(7, 5), "more than the coverage"),
+        (counts(0.4, 5), "is not a count"),
+    ],
+)
+def test_bad_tables_name_the_cause(table, message):
+    with pytest.raises(InputError, match=message):
+        read(table)
+
+
+def test_scale_settles_an_ambiguous_table():
+    found, _ = read(beta_table(TABLE["pos"], BETA * 5), scale="percent")
+    np.testing.assert_allclose(found.shares, BETA / 20, atol=1e-6)
+
+
+@pytest.fixture
+def manifest(tmp_path):
+    lines = ["Illumina, Inc.,,,", "[Heading],,,,", "Loci Count ,4,,,", "[Assay],,,,"]
+    lines += ["IlmnID,Name,CHR,MAPINFO,Relation", "cg1_TC21,cg1,chr2,500,Island"]
+    lines += ["cg1_TC22,cg1,chr2,500,Island", "cg2_BC11,cg2,chr1,900,", "cg3_BC11,cg3,chr0,0,"]
+    path = tmp_path / "manifest.csv"
+    path.write_text("\n".join([*lines, "[Controls],,,,", "2763,STAINING,Red,DNP,,"]))
+    return path
+
+
+def test_a_manifest_places_probes_with_or_without_their_suffix(manifest):
+    table = TABLE[NAMES].head(5).set_axis(["cg1_TC21", "cg1_TC22", "cg2", "cg3", "rs7"])
+    found, audit = read(table, manifest=manifest, strata="relation")
+    assert found.places.probes.frame().to_numpy().tolist() == [
+        ["chr1", 899, 900],
+        ["chr2", 499, 500],
+    ]
+    assert list(found.places.labels) == ["(blank)", "Island"]
+    assert found.row_site.tolist() == [1, 1, 0, -1, -1]
+    assert audit.dropped == {"probe not in manifest.csv": 1, "no position in manifest.csv": 1}
+
+
+def test_the_wrong_manifest_shows_both_sets_of_names(manifest):
+    with pytest.raises(InputError, match="'x0'.*'cg1_TC21'"):
+        read(TABLE[NAMES].rename(index="x{}".format), manifest=manifest)

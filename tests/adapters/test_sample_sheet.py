@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatialfdr import InputError
+from spatialfdr.adapters.reader import Reader
+from spatialfdr.adapters.sample_sheet import read_design, read_sheet
+
+SHEET = pd.DataFrame(
+    {
+        "sample": list("abcdefgh"),
+        "status": ["case", "control"] * 4,
+        "age": [31, 45, 52, 38, 60, 47, 29, 55],
+        "plate": ["p1", "p2"] * 4,
+        "pair": [1, 1, 2, 2, 3, 3, 4, 4],
+        "tissue": list("xxxyyyzz"),
+    }
+)
+
+
+def design(sheet=SHEET, **given):
+    reader = Reader()
+    given = dict.fromkeys(["group", "contrast", "covariates", "block"]) | given
+    return read_design(read_sheet(reader, sheet), "sample", reader.audit, **given), reader.audit
+
+
+def test_the_control_is_the_reference_unless_a_contrast_says_otherwise():
+    assert design()[0].name == "case vs control"
+    assert design(contrast="control,case")[0].trait.tolist() == [0, 1] * 4
+    assert design(SHEET.assign(status=[10, 2] * 4))[0].name == "10 vs 2"
+
+
+def test_a_contrast_picks_two_of_several_groups():
+    assert design(group="tissue", contrast=["z", "x"])[0].samples == list("abcgh")
+
+
+def test_numbers_are_a_continuous_trait_and_text_covariates_are_factors():
+    found, _ = design(group="age", covariates="tissue, status")
+    assert found.groups is None
+    assert found.covariates.shape == (8, 3)
+
+
+def test_a_sample_without_a_covariate_is_named_and_left_out():
+    found, audit = design(SHEET.assign(age=SHEET["age"].mask(SHEET.index == 2)), covariates="age")
+    assert "c" not in found.samples
+    assert "'age': 'c'" in audit.warnings[0]
+
+
+def test_blocks_are_whole_when_the_trait_is_constant_within_them():
+    assert not design(block="pair")[0].whole_blocks
+    assert design(SHEET.assign(status=np.repeat(["u", "v"], 4)), block="pair")[0].whole_blocks
+
+
+def test_an_illumina_sheet_starts_after_its_preamble(tmp_path):
+    path = tmp_path / "sheet.csv"
+    path.write_text("[Header],,,,,\nDate,2020,,,,\n[Data],,,,,\n" + SHEET.to_csv(index=False))
+    assert design(path)[0].samples == list("abcdefgh")
+
+
+@pytest.mark.parametrize(
+    ("change", "given", "message"),
+    [
+        ({}, {"covariates": "age,plate"}, "confounded: 'status' follows from 'plate', so"),
+        ({}, {"block": "plate"}, "'status' is confounded with 'plate'"),
+        (
+            {"months": SHEET["age"] * 12},
+            {"covariates": "age,months"},
+            "'months' follows from 'age'",
+        ),
+        ({"sex": list("ffffmmmm")}, {"covariates": "sex", "block": "pair"}, "'sex' .* 'pair'"),
+        ({"lab": "x"}, {"covariates": "lab"}, "'lab' is the same for all"),
+        ({}, {"covariates": "sample"}, "needs at least 10 samples"),
+        ({"status": ["u"] + ["v"] * 7}, {}, "Group 'u' .* only the sample 'a'"),
+        ({"status": "u"}, {}, "has only 'u'"),
+        ({}, {"group": "tissue"}, "3 groups: 'x', 'y', 'z'.*--contrast"),
+        ({}, {"contrast": "case,healthy"}, "'case', 'control'"),
+        ({}, {"covariates": "bmi"}, "no column 'bmi'"),
+        ({"sample": list("aacdefgh")}, {}, "lists 'a' more than once"),
+        ({"age": [*"1234567", "old"]}, {"covariates": "age"}, "row 8: 'old'"),
+    ],
+)
+def test_unusable_designs_name_the_cause(change, given, message):
+    with pytest.raises(InputError, match=message):
+        design(SHEET.assign(**change), **given)
