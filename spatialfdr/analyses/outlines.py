@@ -17,10 +17,10 @@ from spatialfdr.analyses.request import Request
 from spatialfdr.control import Decision, benjamini_hochberg, superset
 from spatialfdr.control.tether import Tether
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Generators, Plan, Replicator, generator
-from spatialfdr.scan import Candidates
+from spatialfdr.scan import Candidates, Smoother
 
 # A normal tail falls by a factor of e over about this many standard deviations near z = 3.5.
 _TAIL_DECAY = 0.3
@@ -191,11 +191,34 @@ def _from_supersets(heights: Floats, kept: list[Any]) -> Rejections:
 
 def _shaved(problem: KernelProblem, tests: Rejections, shave: bool) -> Ints:
     """(levels, sites): +1 or -1 where a site stays rejected, and 0 elsewhere."""
-    kept = np.where(tests.heights > tests.thresholds[:, None], _directions(problem), 0)
-    for level, row in enumerate(kept if shave else ()):
-        reach = partial(problem.smoother.reach, level)
-        row[:] = sum(sign * superset.shave(row == sign, reach) for sign in problem.signs)
+    rejected = np.where(tests.heights > tests.thresholds[:, None], _directions(problem), 0)
+    if not shave:
+        return rejected
+    kept = np.zeros(rejected.shape, np.int8)
+    for sign in problem.signs:
+        kept[_shave_upwards(problem.smoother, rejected == sign, tests.heights)] = sign
     return kept
+
+
+def _shave_upwards(smoother: Smoother, rejected: Bools, heights: Floats) -> Bools:
+    """Shave each level, and keep wide kernels from bridging the gaps that finer ones show.
+
+    Shaving cannot clear a gap in which every kernel touches signal (the paper's separation
+    condition). So a rejection is withdrawn if the next finer level did not make it, and it lies
+    in such a gap of the signal known so far. Withdrawing can only lower the error rate.
+    """
+    shaved, known = np.zeros_like(rejected), np.zeros(rejected.shape[1], bool)
+    finer = known
+    for level, here in enumerate(rejected):
+        reach = partial(smoother.reach, level)
+        # Shaving erases compact signal, which shows as a height that falls with the bandwidth.
+        known = known | (finer & (heights[level - 1] > heights[level]))
+        if known.any():
+            here = here & (finer | ~superset.shave(reach(known), reach))
+        if here.any():
+            shaved[level] = superset.shave(here, reach)
+        known, finer = known | shaved[level], here
+    return shaved
 
 
 def _halves(problem: KernelProblem, plan: Plan) -> tuple[KernelProblem, KernelProblem]:
