@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.special import ndtri, stdtr
 from spatialfdr.adapters.audit import Audit
 from spatialfdr.adapters.images import Image, read_image
 from spatialfdr.adapters.reader import Reader
+from spatialfdr.adapters.vectors import positive
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
@@ -79,13 +79,6 @@ def read_statistic_map(
     z = _to_z(image.values[inside] / sigma, df)
     _check_scale(audit, z)
     return StatisticMap(Grid.over(inside, strata=labels), z, image, sigma, df)
-
-
-def positive(keyword: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        option = keyword.replace("_", "-")
-        raise InputError(f"--{option} {value!r} is unusable. Give a positive number.")
-    return float(value)
 
 
 def _tested_cells(reader: Reader, image: Image, mask: Any) -> Bools:

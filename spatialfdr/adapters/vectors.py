@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def real_array(values: Any, name: str) -> Floats:
         if array.dtype.kind not in "biufO" or array.dtype.names:
             raise TypeError(f"its type is {array.dtype}")
         check_limit("grid cells", array.size, "Analyse it in parts.")
-        return np.asarray(array.astype(np.float64).filled(np.nan))
+        return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -97,3 +98,10 @@ def value_column(
     if given is None and len(table.columns) > 1:
         reader.audit.note(f"The values are those of column {column!r} (--value names another).")
     return column
+
+
+def positive(keyword: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        option = keyword.replace("_", "-")
+        raise InputError(f"--{option} {value!r} is unusable. Give a positive number.")
+    return float(value)

@@ -1,5 +1,6 @@
 """Regions of a smooth statistic image, and envelopes for its false share at every threshold."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from spatialfdr.adapters.statistic_maps import StatisticMap, positive, read_statistic_map
+from spatialfdr.adapters.statistic_maps import StatisticMap, read_statistic_map
+from spatialfdr.adapters.vectors import positive
 from spatialfdr.analyses import field_envelopes as envelopes
 from spatialfdr.analyses.kernel_problem import KernelProblem
 from spatialfdr.analyses.kernel_route import kernel_evidence
@@ -79,11 +81,16 @@ def threshold_field(
     image = read_statistic_map(run.reader, data, mask, strata, df, sigma)
     grid, request = image.grid, run.request(image.grid.stratum_names)
     effect = None if fnp_effect is None else positive("fnp_effect", fnp_effect)
-    noise = SmoothNoise.fit(grid, image.z)
+    noise = SmoothNoise.fit(grid, image.z, image.df)
     if fwhm is not None:
         noise = _given_noise(run, noise, image.cells_of(fwhm))
+    if not (simulated or noise.gaussian):
+        run.audit.warn(
+            "Piterbarg's formula is for Gaussian fields, and a t field has more high peaks. "
+            "Use --null simulated."
+        )
     problem = field_problem(image, noise, signs, simulated, request.marking(min_size))
-    plan = run.plan(np.prod(noise.shape)) if simulated else Plan(0)
+    plan = run.plan(math.prod(noise.shape)) if simulated else Plan(0)
     evidence = kernel_evidence(problem, plan, request)
     plan, alpha = replace(plan, progress=None), round(1 - run.level.confidence, 12)
     superset, signal = envelopes.null_superset(problem, plan, alpha), None
@@ -189,8 +196,9 @@ def _method(
         if run.outlines
         else "Candidate regions were excursion sets with persistent merging (Chouldechova 2014)."
     )
+    kind = "t" if simulated and not noise.gaussian else "Gaussian"
     return (
-        f"{converted}The noise was taken to be a smooth Gaussian field with an FWHM of "
+        f"{converted}The noise was taken to be a smooth {kind} field with an FWHM of "
         f"{_listed(noise.fwhm)} cells, {source}, and was {null}. A step-down test gave a "
         "confidence superset of the null cells, and from it envelopes of the false share (Perone "
         f"Pacifico, Genovese, Verdinelli and Wasserman 2004). {regions}"

@@ -2,25 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.adapters.pvalues import SMALLEST_P
-from spatialfdr.adapters.signals import Signal, read_companion, read_signal
+from spatialfdr.adapters.signals import Signal, read_signal
+from spatialfdr.analyses import peak_choices as choices
 from spatialfdr.analyses import stem
 from spatialfdr.analyses.evidence import Evidence
 from spatialfdr.analyses.options import LevelOptions, ReadOptions, ReplicateOptions
 from spatialfdr.analyses.result import Result
 from spatialfdr.analyses.run import Run
 from spatialfdr.control import RateNull
-from spatialfdr.control.level import flag, one_of
+from spatialfdr.control.level import one_of
 from spatialfdr.control.tether import Tether
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError
-from spatialfdr.null.palm import optimal_bandwidth, palm_p_values, supremum_bound
+from spatialfdr.null.palm import palm_p_values, supremum_bound
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.maxima import Filter, local_maxima, peak_candidates, peak_sites
 
@@ -85,21 +84,22 @@ def find_peaks(
     run = Run("peaks", locals(), PeakOptions)
     sign = 1 if one_of("direction", direction, ("high", "low")) == "high" else -1
     learn = isinstance(template, str) and template in ("learn", "auto")
-    _check_choices(bandwidth, width, None if learn else template, noise, sigma, noise_width)
-    _check_null(run, null, noise)
+    choices.check_rivals(bandwidth, width, None if learn else template, noise, sigma, noise_width)
+    choices.check_null(run, one_of("null", null, tuple(_NULLS)), noise)
     signal = read_signal(run.reader, data, value, position)
-    record = _record(run, signal, sign, noise, sigma, noise_width, baseline)
+    record = choices.record_of(run, signal, sign, noise, sigma, noise_width, baseline)
     if template is None or learn:
-        filters = list(map(Filter.gaussian, _bandwidths(run, signal, record, bandwidth, width)))
+        filters = list(
+            map(Filter.gaussian, choices.bandwidths_of(run, signal, record, bandwidth, width))
+        )
     else:
-        filters = [_matched_filter(run, signal, template, sign)]
+        filters = [choices.matched_filter(run, signal, template, sign)]
     folds = stem.cross_fit(record, filters)
     if learn:
         folds = _learned(run, record, folds)
     sites = _stitch(signal, folds, sign)
     found, details = _test_maxima(run, signal, record, folds, sites, null)
-    if null != "simulated":
-        _check_tails(run, record, folds[0].smoothed)
+    _check_tails(run, record, folds[0].smoothed, null)
     return run.result(
         _evidence(signal, found, folds),
         sites=sites,
@@ -109,87 +109,6 @@ def find_peaks(
         facts={"value": signal.value_name, "position": signal.position_name, "sign": sign},
         arrays={"filter": folds[0].smoothed.filter.weights},
     )
-
-
-def _check_choices(
-    bandwidth: Any, width: Any, template: Any, noise: Any, sigma: Any, noise_width: Any
-) -> None:
-    shapes = {"bandwidth": bandwidth, "width": width, "template": template}
-    for rivals in (shapes, {"noise": noise, "sigma": sigma}):
-        given = [flag(name) for name, choice in rivals.items() if choice is not None]
-        if len(given) > 1:
-            raise InputError(f"{' and '.join(given)} conflict. Give one of them.")
-    if sigma is not None and not (isinstance(sigma, Real) and 0 < float(sigma) < np.inf):
-        raise InputError(f"--sigma {sigma!r} is unusable. Give a positive number.")
-    if noise_width is not None and sigma is None and width is None:
-        raise InputError("--noise-width belongs to --sigma or --width. Add one of them.")
-
-
-def _check_null(run: Run, null: str, noise: Any) -> None:
-    if one_of("null", null, tuple(_NULLS)) == "simulated":
-        if noise is None:
-            raise InputError("--null simulated resamples a recording of noise. Add --noise.")
-        return
-    for name in ("replicates", "scheduler"):
-        if run.options.get(name) is not None:
-            raise InputError(f"{flag(name)} belongs to --null simulated. Leave it out.")
-
-
-def _record(
-    run: Run, signal: Signal, sign: int, noise: Any, sigma: Any, noise_width: Any, baseline: Any
-) -> stem.Record:
-    if baseline not in ("auto", "constant", "zero"):
-        baseline = _one_length(signal, baseline, "baseline")
-        if baseline < 5:
-            raise InputError(
-                f"--baseline is {baseline:g} samples. Use a window of many peak widths."
-            )
-    if noise is not None:
-        noise = sign * read_companion(run.reader, noise, signal.value_name, "noise")
-    return stem.Record(
-        line=signal.line,
-        values=sign * signal.values,
-        baseline=baseline,
-        recording=noise,
-        sigma=sigma,
-        noise_width=0
-        if noise_width in (None, 0, "0")
-        else _one_length(signal, noise_width, "noise_width"),
-    )
-
-
-def _one_length(signal: Signal, length: Any, keyword: str) -> float:
-    first, *others = signal.in_samples(length, keyword)
-    if others:
-        raise InputError(f"{flag(keyword)} {length} is several lengths. Give one.")
-    return first
-
-
-def _bandwidths(
-    run: Run, signal: Signal, record: stem.Record, bandwidth: Any, width: Any
-) -> list[float]:
-    if width is not None:
-        bandwidths = [optimal_bandwidth(_one_length(signal, width, "width"), record.noise_width)]
-    elif bandwidth is None or (isinstance(bandwidth, str) and bandwidth == "auto"):
-        return stem.default_bandwidths(len(signal.values))
-    else:
-        bandwidths = signal.in_samples(bandwidth, "bandwidth")
-    if np.hypot(bandwidths[0], record.noise_width) < 0.999:
-        run.audit.warn(
-            f"The bandwidth is {bandwidths[0]:.2g} samples, below the sample spacing, where the "
-            "formulas for smooth noise are unreliable. Use a bandwidth of at least one sample."
-        )
-    return bandwidths
-
-
-def _matched_filter(run: Run, signal: Signal, template: Any, sign: int) -> Filter:
-    shape = sign * read_companion(run.reader, template, signal.value_name, "template")
-    if shape.max() <= 0:
-        side = "above" if sign > 0 else "below"
-        raise InputError(f"--template has no value {side} 0. Check it, and --direction.")
-    if len(shape) > len(signal.values) / 2:
-        raise InputError(f"--template has {len(shape):,} samples. Cut it down to one peak.")
-    return Filter.matched(shape)
 
 
 def _learned(run: Run, record: stem.Record, pilot: list[stem.Fold]) -> list[stem.Fold]:
@@ -263,8 +182,15 @@ def _p_values(
     return palm_p_values(moments.standardise(heights), moments)
 
 
-def _check_tails(run: Run, record: stem.Record, smoothed: stem.Smoothed) -> None:
+def _check_tails(run: Run, record: stem.Record, smoothed: stem.Smoothed, null: str) -> None:
     """Test what should hold no peaks: the recording, or else the signal upside down."""
+    if null == "simulated":
+        if record.recording is not None and len(record.recording) < len(record.values):
+            run.audit.warn(
+                "The noise recording is shorter than the signal, so it may lack the noise's "
+                "rarest values, and the smallest p-values may be too small."
+            )
+        return
     moments, where, remedy = smoothed.moments, "The noise recording has", "Use --null simulated."
     if record.recording is None:
         z, where = -smoothed.z, "Pointing the other way, the signal has"

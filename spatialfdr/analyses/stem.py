@@ -121,7 +121,9 @@ def cross_fit(record: Record, filters: Sequence[Filter]) -> list[Fold]:
     elsewhere = excess.sum(axis=1, keepdims=True) - excess
     chosen = np.where(elsewhere.max(axis=0) > 1e-9, elsewhere.argmax(axis=0), middle)
     smoothed = {index: record.smooth(filters[index]) for index in set(chosen) - {middle}}
-    return [Fold(*seams[n : n + 2], smoothed.get(index, usual)) for n, index in enumerate(chosen)]
+    return [
+        Fold(seams[n], seams[n + 1], smoothed.get(index, usual)) for n, index in enumerate(chosen)
+    ]
 
 
 def learn_templates(record: Record, pilot: Sequence[Fold]) -> list[Fold]:

@@ -1,8 +1,10 @@
 """Decisions, as pure functions of arrays."""
 
 from spatialfdr.control.decisions import Decision, augmented_count, decide, estimate_fdr, q_values
+from spatialfdr.control.envelopes import fixed_ceiling, fnp_envelope, minimum_envelope
 from spatialfdr.control.level import Level
 from spatialfdr.control.null_counts import NullCounts, RateNull, SimulatedNull
+from spatialfdr.control.order_statistics import combined_bound, false_count_bound
 from spatialfdr.control.pointwise import benjamini_hochberg, benjamini_yekutieli, bonferroni
 from spatialfdr.control.superset import (
     augment,
@@ -23,10 +25,15 @@ __all__ = [
     "benjamini_hochberg",
     "benjamini_yekutieli",
     "bonferroni",
+    "combined_bound",
     "decide",
     "estimate_fdr",
     "false_cluster_envelope",
+    "false_count_bound",
     "fdp_envelope",
+    "fixed_ceiling",
+    "fnp_envelope",
+    "minimum_envelope",
     "q_values",
     "shave",
     "step_down",

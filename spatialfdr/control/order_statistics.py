@@ -91,6 +91,9 @@ class UniformNull(NullCounts):
         after = np.minimum(np.arange(tests, 0, -1), max(tests - k + 1, 1))
         if self.dependent:
             tail = np.minimum(self._rising * (after + k - 1) / k, 1)
+        elif k == 1:
+            with np.errstate(divide="ignore"):
+                tail = -np.expm1(after * np.log1p(-self._rising))
         else:
             tail = betainc(k, after, self._rising)
         rank = np.searchsorted(-self.score, -score)

@@ -1,5 +1,6 @@
 """How many regions noise alone would give: formulas, noise models and null replicates."""
 
+from spatialfdr.null.palm import Moments, optimal_bandwidth, palm_p_values, supremum_bound
 from spatialfdr.null.rates import (
     exponential_tail_rate,
     moving_average_rate,
@@ -9,14 +10,20 @@ from spatialfdr.null.rates import (
     rice_rate,
 )
 from spatialfdr.null.replicates import Plan, Replicator
+from spatialfdr.null.smooth_noise import SmoothNoise
 
 __all__ = [
+    "Moments",
     "Plan",
     "Replicator",
+    "SmoothNoise",
     "exponential_tail_rate",
     "moving_average_rate",
+    "optimal_bandwidth",
+    "palm_p_values",
     "piterbarg_rate",
     "polynomial_tail_rate",
     "rayleigh_length_survival",
     "rice_rate",
+    "supremum_bound",
 ]

@@ -1,4 +1,4 @@
-"""Smooth Gaussian noise on a grid, and its smoothness as an image shows it."""
+"""Smooth Gaussian or t noise on a grid, and its smoothness as an image shows it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from scipy import fft
+from scipy.special import ndtr, stdtrit
 
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats
@@ -17,6 +18,10 @@ from spatialfdr.null.rates import piterbarg_rate
 _DECAY_AT_UNIT_FWHM = 2 * np.log(2)
 _ROUGHEST_FWHM = 0.5
 _FEWEST_PAIRS = 10
+# From the first on, a t field counts as Gaussian. Below it, at most the second is simulated:
+# fewer degrees of freedom give more peaks, which errs on the safe side.
+_GAUSSIAN_DF, _MOST_SIMULATED_DF = 300, 50
+_POOLED_FIELDS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +31,12 @@ class SmoothNoise:
     mask: Bools
     fwhm: Floats
     """Along each axis in cells: the full width at half maximum of the kernel that would give it."""
+    df: float | None = None
+    """If given, the noise is a field of t statistics that were each turned into z. It has more
+    high peaks than a Gaussian field, because its denominator has dips of its own."""
 
     @classmethod
-    def fit(cls, grid: Grid, z: Floats) -> Self:
+    def fit(cls, grid: Grid, z: Floats, df: float | None = None) -> Self:
         """From neighbours' differences, whose variance is 2 * (1 - correlation).
 
         Only pairs with a mean near 0 count, which leaves out most signal. In noise a pair's mean
@@ -42,11 +50,15 @@ class SmoothNoise:
                 correlation = 1 - clipped_variance((first - second)[quiet]) / 2
                 decay = -np.log(np.clip(correlation, 1e-9, 1 - 1e-12))
                 fwhm[axis] = np.clip(np.sqrt(_DECAY_AT_UNIT_FWHM / decay), _ROUGHEST_FWHM, cells)
-        return cls(grid.mask, fwhm)
+        return cls(grid.mask, fwhm, df)
 
     @property
     def decay(self) -> Floats:
         return np.asarray(_DECAY_AT_UNIT_FWHM / self.fwhm**2)
+
+    @property
+    def gaussian(self) -> bool:
+        return self.df is None or self.df >= _GAUSSIAN_DF
 
     @property
     def resels(self) -> float:
@@ -59,13 +71,36 @@ class SmoothNoise:
         return piterbarg_rate(z, int(self.mask.sum()), float(np.sqrt(decay.prod())), len(decay))
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """One field at the sites of the mask, by circulant embedding, one axis at a time."""
+        """One field at the sites of the mask."""
+        field = np.asarray(self._gaussian_field(rng, self._box.shape)[self._box], np.float64)
+        return field if self.gaussian else self._studentised(field, rng)
+
+    def _studentised(self, field: Floats, rng: np.random.Generator) -> Floats:
+        """The denominator sums pooled fields at random shifts, which is far faster than new ones."""
+        assert self.df is not None
+        df, axes = int(np.clip(self.df, 1, _MOST_SIMULATED_DF)), tuple(range(self.mask.ndim))
+        total = np.zeros(self.shape, np.float32)
+        for index in rng.permutation(max(df, _POOLED_FIELDS))[:df] % _POOLED_FIELDS:
+            total += np.roll(self._squares[index], rng.integers(self.shape), axes)
+        squares = total[tuple(map(slice, self._box.shape))][self._box]
+        z = np.linspace(0, 8, 401)
+        heights = np.interp(np.abs(field) * np.sqrt(df / squares), -stdtrit(df, ndtr(-z)), z)
+        return np.asarray(np.copysign(heights, field))
+
+    @cached_property
+    def _squares(self) -> Floats:
+        rng = np.random.default_rng(_POOLED_FIELDS)
+        squares = np.square([self._gaussian_field(rng, self.shape) for _ in range(_POOLED_FIELDS)])
+        return np.asarray(squares / squares.mean())
+
+    def _gaussian_field(self, rng: np.random.Generator, kept: tuple[int, ...]) -> Floats:
+        """A corner of the torus, by circulant embedding, one axis at a time."""
         field = rng.standard_normal(self.shape, np.float32)
-        for axis, (gain, cells) in enumerate(zip(self._gains, self._box.shape, strict=True)):
+        for axis, (gain, cells) in enumerate(zip(self._gains, kept, strict=True)):
             rows = np.moveaxis(field, axis, -1)
             rows = fft.irfft(fft.rfft(rows) * gain, rows.shape[-1], overwrite_x=True)
             field = np.moveaxis(rows[..., :cells], -1, axis)
-        return np.asarray(field[self._box], np.float64)
+        return field
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

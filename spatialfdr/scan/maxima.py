@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -60,7 +60,7 @@ def running_median(values: Floats, window: float) -> Floats:
     parts = np.array_split(inner, 1 + inner.size // 2**22)
     reaches = np.arange(step, half, step)
     knots = [reaches, half + step * np.arange(len(inner)), last - reaches[::-1]]
-    medians = [
+    medians: list[Any] = [
         [np.median(values[: 2 * reach + 1]) for reach in reaches],
         *(np.partition(part, half)[:, half].copy() for part in parts if len(part)),
         [np.median(values[-2 * reach - 1 :]) for reach in reaches[::-1]],

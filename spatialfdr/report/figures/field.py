@@ -19,12 +19,9 @@ _HALO = [withStroke(linewidth=2.5, foreground="white")]
 def figure(result: Result) -> Figure:
     z = np.append(result.sites["z"], np.nan)[result.row_site].squeeze()
     labels = result.labels.squeeze()
-    if z.ndim == 2:
-        picture = new_figure(10, 4.4)
-        image, envelope = picture.subfigures(1, 2, width_ratios=(6, 5))
-    else:
-        picture = new_figure(10, 6.6)
-        image, envelope = picture.subfigures(2, 1, height_ratios=(5, 4))
+    picture = new_figure(10, 4.4 if z.ndim == 2 else 6.6)
+    layout = picture.add_gridspec(1, 2) if z.ndim == 2 else picture.add_gridspec(2, 1)
+    image, envelope = picture.add_subfigure(layout[0]), picture.add_subfigure(layout[1])
     if z.ndim == 1:
         _profile(image.subplots(), z, labels)
     else:
@@ -66,11 +63,11 @@ def _views(panel: Any, result: Result, z: Floats, labels: Ints) -> None:
         for _, region in result.regions.head(_NUMBERED).iterrows():
             place = region[names[0]], region[names[1]]
             axes.text(*place, str(region["region"]), ha="center", va="center", path_effects=_HALO)
-    row[0].set_title(title)
+    panel.suptitle(title, x=0.06, ha="left", fontsize=10)
     panel.colorbar(drawn, ax=row, label="z", shrink=0.8)
 
 
-def _projection(z: Floats, labels: Ints, axis: int) -> tuple[Floats, Ints]:
+def _projection(z: Floats, labels: Ints, axis: int) -> tuple[Floats, Any]:
     strength = np.nan_to_num(np.abs(z), nan=-1)
     strongest = (strength + (labels > 0) * strength.max()).argmax(axis, keepdims=True)
     return np.take_along_axis(z, strongest, axis).squeeze(axis).T, (labels > 0).any(axis).T
