@@ -76,8 +76,9 @@ def unevenly_sampled(seed, size=4000):
 
 
 def on_and_off_target(seed, size=6000):
-    """A CNVkit table whose off-target bins, a third of all, are three times as noisy."""
+    """A CNVkit table with six events. Off-target bins, a third of all, are three times as noisy."""
     rng = np.random.default_rng(seed)
     off = np.arange(size) // 15 % 3 == 0
-    table = frame(rng.normal(0, SD, size) * np.where(off, 3, 1))
-    return table.assign(gene=np.where(off, "Antitarget", "GENE")), off
+    truth, mean = planted(rng, size, [45] * 6, 7)
+    table = frame(SD * rng.normal(mean, np.where(off, 3, 1)))
+    return table.assign(gene=np.where(off, "Antitarget", "GENE")), truth

@@ -71,7 +71,7 @@ def match_chromosomes(
             matched[other] = name
     if not matched:
         raise InputError(
-            f"No chromosome names match. {sources[0]} has {listed(names, 8)}, and {sources[1]} has "
+            f"No chromosome names match: {sources[0]} has {listed(names, 8)}, and {sources[1]} has "
             f"{listed(others, 8)}. Use the same genome assembly and naming in both."
         )
     return matched

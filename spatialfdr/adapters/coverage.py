@@ -131,7 +131,7 @@ def _spans(lengths: dict[str, int], region: str | None) -> Spans:
     if region is None:
         return {name: (0, length) for name, length in lengths.items()}
     chrom, start, end = parse_region(region)
-    name = match_chromosomes(lengths, [chrom], sources=("The file", "the region"))[chrom]
+    name = match_chromosomes(lengths, [chrom], sources=("the file", "the region"))[chrom]
     if (start or 0) >= lengths[name]:
         raise InputError(f"{name} ends at {lengths[name]:,}, before --region {region}. Correct it.")
     return {name: (start or 0, min(end or lengths[name], lengths[name]))}

@@ -20,7 +20,7 @@ _LEVEL = 0.1
 _POINTWISE_WIDTH = 21
 
 
-def run_demo(seed: int = 0) -> Result:
+def run_demo(*, seed: int = 0) -> Result:
     """Simulate a track with known gains and losses, call them, and show what was right.
 
     Parameters

@@ -181,8 +181,9 @@ class Result:
 
     def summary(self) -> str:
         """The headline, then the rows left out, the notes and the warnings, one to a line."""
+        item = "cell" if self.command == "field" else "row"
         dropped = [
-            f"Left out {count:,} row{'s' * (count > 1)}: {reason}."
+            f"Left out {count:,} {item}{'s' * (count > 1)}: {reason}."
             for reason, count in self.audit.dropped.items()
         ]
         warned = [f"Warning: {text}" for text in self.warnings]

@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -48,8 +47,7 @@ def build_app(chosen: str | None) -> typer.Typer:
     )
     app.callback()(_options)
     for command, function in COMMANDS.items():
-        if (Path(__file__).parents[1] / "analyses" / f"{command}.py").exists():
-            app.command(command)(_command(command, function, with_flags=command == chosen))
+        app.command(command)(_command(command, function, with_flags=command == chosen))
     return app
 
 

@@ -47,7 +47,7 @@ def rayleigh_length_survival(size: Floats, z: Floats, second_moment: float) -> F
     """The chance that a cluster of a unit-variance smooth process above z is longer than `size`.
 
     Its length is 2 / (z * sqrt(second_moment)) times a Rayleigh variable. Multiply a rate by
-    this to thin it by size.
+    this to thin it by size. It is a limit for high z, and errs towards long clusters below.
     """
     return np.asarray(np.exp(-second_moment * np.square(np.multiply(size, z)) / 8))
 

@@ -30,7 +30,7 @@ def test_region_keeps_the_header(tmp_path, prefix):
     assert len(tabix_table(Reader(), path, "X")) == 1
 
 
-@pytest.mark.parametrize(("region", "message"), [("7", "chr1, chrX"), ("1:500-600", "no rows")])
+@pytest.mark.parametrize(("region", "message"), [("7", "'chr1', 'chrX'"), ("1:500-600", "no rows")])
 def test_region_without_data(tmp_path, region, message):
     with pytest.raises(InputError, match=message):
         tabix_table(Reader(), indexed(tmp_path), region)

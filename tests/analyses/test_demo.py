@@ -50,6 +50,6 @@ def test_the_written_input_gives_the_same_calls(demo, tmp_path):
 
 
 def test_the_seed_decides_the_track(demo):
-    assert not run_demo(1).tables["truth"].equals(demo.tables["truth"])
+    assert not run_demo(seed=1).tables["truth"].equals(demo.tables["truth"])
     with pytest.raises(InputError, match="--seed"):
-        run_demo(-1)
+        run_demo(seed=-1)

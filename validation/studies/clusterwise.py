@@ -17,7 +17,7 @@ def _scored(procedure, scale):
 def running_example(scale):
     """The running example of Chouldechova (2014): ten boxes of width 20 and height 0.75 among 2,000
     normal values, a box smoother of width 20, one side, level 0.10. The simulated null is one bank
-    of 5,000 replicates. Pointwise and unmerged procedures are there to show how they fail.
+    of 5,000 replicates. The pointwise and unmerged procedures promise nothing about regions.
     Thinning helps only when the smoother is narrower than the signal."""
     run = partial(example.clusterwise, replicates=5000)
     procedures = {

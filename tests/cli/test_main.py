@@ -1,0 +1,97 @@
+import inspect
+import io
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import typing
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import spatialfdr
+from spatialfdr.cli.main import COMMANDS
+from spatialfdr.cli.signatures import read_signature
+
+ROOT = Path(__file__).parents[2]
+CORIELL = ROOT / "data" / "coriell.csv"
+PROGRAM = [sys.executable, "-m", "spatialfdr"]
+
+
+def run(*arguments, **options):
+    command = [*PROGRAM, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=ROOT, **options)
+
+
+def test_regions_go_to_stdout_and_the_folder(tmp_path):
+    flags = ["--fwer", "0.1", "--sex", "drop", "--min-size", "3", "--replicates", "99"]
+    done = run("cnv", "-", *flags, "-o", tmp_path / "out", input=CORIELL.read_text())
+    expected = spatialfdr.call_cnv(CORIELL, fwer=0.1, sex="drop", min_size=3, replicates=99)
+    printed = pd.read_csv(io.StringIO(done.stdout), sep="\t")
+    assert done.returncode == 0
+    assert printed["score"].tolist() == pytest.approx(expected.regions["score"].tolist())
+    assert expected.headline() in done.stderr
+    assert (tmp_path / "out" / "regions.tsv").read_text() == done.stdout
+    record = json.loads((tmp_path / "out" / "run.json").read_text())
+    assert (record["settings"]["fwer"], record["seed"]) == (0.1, 0)
+
+
+def test_a_terminal_gets_a_table():
+    ours, theirs = pty.openpty()
+    command = [*PROGRAM, "cnv", CORIELL, "-q", "--replicates", "99"]
+    subprocess.run(command, stdout=theirs, cwd=ROOT, check=True)
+    shown = os.read(ours, 10_000).decode()
+    os.close(ours), os.close(theirs)
+    assert "GM13330" in shown
+    assert "\t" not in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [([CORIELL, "--fdr", "5"], "use 0.05"), (["absent.csv"], "absent.csv")],
+)
+def test_bad_input_exits_2_with_one_line_and_no_output(tmp_path, arguments, message):
+    done = run("cnv", *arguments, "-o", tmp_path / "out")
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert message in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_during_the_replicates_leaves_nothing(tmp_path):
+    command = [*PROGRAM, "cnv", CORIELL, "--replicates", "1000000", "-o", tmp_path / "out"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        cwd=ROOT,
+        # A test run in the background inherits a SIGINT that is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert any(line.startswith("Null replicates") for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().strip() == "Interrupted."
+    assert process.returncode == 130
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_loads_no_numerical_library():
+    done = run("cnv", "--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "--min-effect" in done.stdout
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "numba"}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_keyword_is_a_flag_with_help(command):
+    function = getattr(import_module(f"spatialfdr.analyses.{command}"), COMMANDS[command])
+    parameters = inspect.signature(function).parameters.values()
+    expected = {p.name for p in parameters if p.kind is p.KEYWORD_ONLY}
+    for shared in (p for p in parameters if p.kind is p.VAR_KEYWORD):
+        expected |= set(typing.get_args(shared.annotation)[0].__annotations__)
+    flags = read_signature(command, COMMANDS[command]).keywords
+    assert {flag.name for flag in flags if flag.help} == expected - {"progress"}

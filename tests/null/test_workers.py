@@ -1,0 +1,80 @@
+"""Threads and Dask give the result of one thread."""
+
+import os
+import signal
+import sys
+
+import pandas as pd
+import pytest
+
+from spatialfdr import InputError, call_cnv
+from spatialfdr.null import Plan, Replicator
+from tests import track_cases as cases
+from tests.command_cases import small_run
+
+TRACK = cases.track(0, "wavy", 12)[0]
+COHORT = TRACK.drop(columns="log2").assign(
+    **{f"s{seed}": cases.track(seed, z=8)[0]["log2"] for seed in range(5)}
+)
+COMMANDS = ["cnv", "dmr", "hotspots", "clusters", "field"]
+
+
+def assert_same(first, second):
+    assert len(first.regions)
+    pd.testing.assert_frame_equal(first.candidates, second.candidates, check_exact=True)
+    pd.testing.assert_frame_equal(first.strata, second.strata, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_replicate_depends_on_its_number_and_the_seed_alone():
+    def draws(seed, jobs, batch):
+        def task(rngs):
+            return [rng.random() for rng in rngs]
+
+        with Replicator.start(task, Plan(20, seed, jobs), batch) as replicator:
+            return [*replicator.run(0, 7), *replicator.run(7, 20)]
+
+    assert draws(0, 1, 1) == draws(0, 3, 4)
+    assert len({*draws(0, 1, 1), *draws(1, 1, 1)}) == 40
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_is_the_same_on_threads_and_on_a_cluster(command, client):
+    alone = small_run(command)
+    assert_same(alone, small_run(command, jobs=3))
+    assert_same(alone, small_run(command, scheduler=client))
+
+
+def test_a_cohort_spreads_its_samples(client):
+    alone = call_cnv(COHORT, replicates=40, jobs=1)
+    assert_same(alone, call_cnv(COHORT, replicates=40, jobs=2))
+    assert_same(alone, call_cnv(COHORT, replicates=40, scheduler=client.scheduler.address))
+
+
+def test_a_worker_that_dies_midway_changes_nothing(client):
+    before, killed = client.run(os.getpid), []
+
+    def kill_one(done, total):
+        if done > total / 3 and not killed:
+            killed.append(min(before.values()))
+            os.kill(killed[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    result = call_cnv(TRACK, replicates=600, scheduler=client, progress=kill_one)
+    assert killed[0] not in client.run(os.getpid).values()
+    assert_same(call_cnv(TRACK, replicates=600, jobs=1), result)
+
+
+def test_without_dask_the_install_command_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"pip install .*\[dask\]"):
+        call_cnv(TRACK, scheduler="anything")

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from spatialfdr.domain import Line
+from spatialfdr.scan import WindowScan
+
+SIZE = 1500
+LINE = Line.at(np.arange(SIZE), chromosomes=np.repeat([0, 1, 2], [1000, 100, 400]))
+
+
+def every_window(values, precision, slack):
+    """The score of each window of two or more sites in one run, by (start, stop)."""
+    total, held = (np.append(0, np.cumsum(v)) for v in (values * precision, precision))
+    start, stop = np.triu_indices(SIZE + 1, 2)
+    inside = np.searchsorted(LINE.bounds, start, "right") == np.searchsorted(LINE.bounds, stop)
+    start, stop = start[inside], stop[inside]
+    weight = held[stop] - held[start]
+    excess = np.maximum(np.abs(total[stop] - total[start]) - slack * weight, 0)
+    return start, stop, excess**2 / (2 * weight) - np.log(SIZE / (stop - start))
+
+
+def windows(values, floor=5, **options):
+    scan = WindowScan(LINE, **options)
+    found = scan(scan.running(values), floor)
+    return list(zip(found.start.tolist(), found.stop.tolist(), found.sign.tolist(), strict=True))
+
+
+def steps(*parts):
+    values = np.zeros(SIZE)
+    for start, stop, level in parts:
+        values[start:stop] = level
+    return values
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_best_window_is_that_of_an_exhaustive_search(seed):
+    rng = np.random.default_rng(seed)
+    precision, width, slack = rng.uniform(0.5, 2, SIZE), 3 + 2 * seed**2, 0.05 * (seed % 2)
+    values = steps((300, 300 + width, 12 / np.sqrt(width))) + rng.normal(size=SIZE) / precision**0.5
+    start, stop, score = every_window(values, precision, slack)
+    scan = WindowScan(LINE, precision)
+    found = scan(scan.running(values), 0, slack=slack)
+    best = found.score.argmax()
+    same = (start == found.start[best]) & (stop == found.stop[best])
+    assert found.score[best] == pytest.approx(score[same][0])
+    # The ends maximise z, which the penalty can shift by a site or two.
+    assert found.score[best] > score.max() - 0.2
+    assert (found.start[1:] >= found.stop[:-1]).all()
+
+
+def test_a_higher_floor_only_drops_windows():
+    values = np.random.default_rng(0).normal(steps((50, 60, 2), (700, 900, -0.5), (1200, 1203, 4)))
+    assert len(windows(values, 5)) == 3
+    assert set(windows(values, 5)) < set(windows(values, -2))
+
+
+def test_no_window_crosses_a_chromosome_end():
+    assert windows(steps((980, 1020, 3))) == [(980, 1000, 1), (1000, 1020, 1)]
+
+
+def test_a_deep_loss_inside_a_shallow_one_is_split_off():
+    found = windows(steps((100, 900, -1), (400, 410, -6)))
+    assert found == [(100, 400, -1), (400, 410, -1), (410, 900, -1)]
+
+
+def test_one_side_and_a_smallest_width():
+    values = steps((10, 13, 6), (100, 140, 2), (500, 540, -2))
+    assert windows(values, signs=(-1,)) == [(500, 540, -1)]
+    assert min(stop - start for start, stop, _ in windows(values, min_width=8)) == 8
