@@ -28,7 +28,6 @@ from spatialfdr.scan import Candidates
 PLOTTED_REGIONS = 6
 _FLANK_SITES = 10
 _MOST_PLOTTED_SITES = 400
-_SMALL_CONTIG = 5
 
 
 def call_dmr(
@@ -162,14 +161,7 @@ def _line(run: Run, places: Places, max_gap: float | None, strata: str | None) -
     if strata is not None and name_key(strata) == "none":
         labels = pd.Categorical.from_codes(np.zeros(len(probes), np.int8), pd.Index(["all"]))
     elif labels is None:
-        sizes = np.bincount(probes.chrom, minlength=len(probes.names))
-        small = (sizes > 0) & (sizes <= _SMALL_CONTIG)
-        if small.sum() > 1:
-            run.audit.note(
-                f"{small.sum():,} contigs of up to {_SMALL_CONTIG} sites share a stratum."
-            )
-            codes = np.where(small[probes.chrom], len(sizes), probes.chrom)
-            labels = pd.Categorical.from_codes(codes, pd.Index([*probes.names, "(small contigs)"]))
+        labels = probes.chromosome_strata(run.audit)
     return probes.line(max_gap, labels)
 
 

@@ -53,7 +53,7 @@ def test_files_may_differ_in_format_and_in_chromosome_names(tmp_path):
     bare = [(chrom[3:], *rest) for chrom, *rest in CALLS]
     paths = [write(tmp_path / "a", "bismark"), write(tmp_path / "b", "methyldackel", bare)]
     assert read(paths)[0] == set(CALLS)
-    with pytest.raises(InputError, match="chr2, chr10.*NC_1"):
+    with pytest.raises(InputError, match="chr2.*chr10.*NC_1"):
         read([paths[0], write(tmp_path / "c", "bismark", [("NC_1", 5, 1, 2), ("NC_1", 9, 1, 2)])])
 
 

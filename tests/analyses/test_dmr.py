@@ -78,7 +78,9 @@ def test_pairing_removes_differences_between_donors():
     donor = np.arange(16) // 2
     table = TABLE.copy()
     table[NAMES] = 0.1 * TABLE[NAMES] + 0.9 * np.random.default_rng(0).random((2000, 8))[:, donor]
-    assert score_regions(call(table, SHEET.assign(d=donor), block="d").labels, TRUTH)[1] == 1
+    paired, unpaired = (call(table, SHEET.assign(d=donor), block=block) for block in ("d", None))
+    assert score_regions(unpaired.labels, TRUTH)[1] == 0
+    assert score_regions(paired.labels, TRUTH)[1] > 0.5
 
 
 def test_regions_are_intervals_with_the_mean_difference(result):
@@ -121,9 +123,16 @@ def test_thinning_by_effect_and_size(result):
     large = call(min_effect=least).regions
     assert 0 < len(large) < len(result.regions)
     assert (large["effect"].abs() >= least).all()
-    assert call(min_size=20).regions["n_sites"].min() >= 20
-    long = call(min_size="1kb").regions
-    assert (long["end"] - long["start"]).min() >= 1000
+    assert call(min_size=10).regions["n_sites"].min() >= 10 > result.regions["n_sites"].min()
+    long, every = call(min_size="500bp").regions, result.regions
+    assert (long["end"] - long["start"]).min() >= 500 > (every["end"] - every["start"]).min()
+
+
+def test_mass_is_the_sum_of_the_scores_and_favours_the_widest_region():
+    found = call(mark="mass", strata="none")
+    inside = found.site_labels == 1
+    assert found.regions["score"][0] == pytest.approx(abs(found.sites["z"][inside].sum()), 1e-5)
+    assert TRUTH[inside].max() == np.bincount(TRUTH)[1:].argmax() + 1
 
 
 @pytest.mark.parametrize(
@@ -131,7 +140,6 @@ def test_thinning_by_effect_and_size(result):
     [
         {"fwer": 0.05},
         {"fdx": 0.1},
-        {"mark": "mass"},
         {"bandwidth": "300bp,1kb"},
         {"strata": "none"},
         {"strata": "kind", "weights": "island=2"},

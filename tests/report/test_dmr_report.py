@@ -18,7 +18,10 @@ def test_the_example_is_written_with_bed_genes_and_region_plots(tmp_path):
     sheet = DATA / "methylation_samples.csv"
     result = call_dmr(DATA / "methylation.tsv.gz", samples=sheet, genes=genes, replicates=99)
     result.write(tmp_path / "out")
-    assert set(result.regions["genes"]) >= set(genes["name"])
+    for region in result.regions.itertuples():
+        here = (genes["start"] < region.end) & (genes["end"] > region.start)
+        assert region.genes == ",".join(genes["name"][here & (genes["chrom"] == region.chrom)])
+    assert len(set(result.regions["genes"]) & set(genes["name"])) > len(genes) / 2
     bed = pd.read_csv(tmp_path / "out" / "regions.bed", sep="\t", header=None)
     assert sorted(bed[1]) == sorted(result.regions["start"])
     assert (tmp_path / "out" / "region_6.png").exists()

@@ -1,9 +1,5 @@
 """Differentially methylated regions."""
 
-import os
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -22,22 +18,18 @@ from tests.methylation_cases import (
     study,
 )
 from tests.simulation import score_regions
-from validation.study import Row, runs
+from validation.study import Row, real_data, runs
 
 ANY = "runs with any region"
 QUICK = {"jobs": 1, "replicates": 99}
 
 
-def _folder():
-    if "SPATIALFDR_DATA" in os.environ:
-        return Path(os.environ["SPATIALFDR_DATA"], "methylation")
-    print("Skipped: SPATIALFDR_DATA does not name the folder of real data.", file=sys.stderr)
+def _saliva():
+    """Positions and betas, or None without the real data."""
+    if path := real_data("methylation/finhit_chr22_beta.tsv.gz"):
+        table = pd.read_csv(path, sep="\t")
+        return table["pos"].to_numpy(), table.iloc[:, 2:].to_numpy(np.float32)
     return None
-
-
-def _saliva(folder):
-    table = pd.read_csv(folder / "finhit_chr22_beta.tsv.gz", sep="\t")
-    return table["pos"].to_numpy(), table.iloc[:, 2:].to_numpy(np.float32)
 
 
 def _t_tests(beta, trait):
@@ -54,9 +46,9 @@ def shuffled_labels(scale):
     """Saliva methylation at 25,139 CpGs in 100 people (Rounge et al. 2016), with traits that are
     drawn at random, at FDR 0.05 with 99 permutations. The confounder has a correlation of 0.6 with
     the group, and adds 0.5 logits per standard deviation in 50 regions."""
-    if not (folder := _folder()):
+    if not (saliva := _saliva()):
         return
-    position, beta = _saliva(folder)
+    position, beta = saliva
     table, called = beta_table(position, beta), {}
     for seed in runs(300, scale):
         rng = np.random.default_rng(seed)
@@ -82,9 +74,9 @@ def few_samples(scale):
     """Random subsets of the saliva samples, at the first 8,000 CpGs. With 3 against 3 there are 9
     relabellings, and the output warns that a difference shared by many regions passes for an
     effect. The last row is simulated: counts with no effect, one group sequenced 5 times deeper."""
-    if not (folder := _folder()):
+    if not (saliva := _saliva()):
         return
-    position, beta = (values[:8000] for values in _saliva(folder))
+    position, beta = (values[:8000] for values in saliva)
     for half in (3, 6):
         events = []
         for seed in runs(300, scale):
@@ -105,8 +97,7 @@ def summary_statistics(scale):
     correlation that distance does not explain, so no bound is claimed there; the output says so.
     The simulated noise is autoregressive."""
     settings = {}
-    if folder := _folder():
-        saliva = _saliva(folder)
+    if saliva := _saliva():
         settings["saliva"] = lambda rng: saliva
     settings["simulated"] = lambda rng: (positions(rng, 5000), null_betas(rng, 5000, 30))
     for name, source in settings.items():
@@ -138,11 +129,13 @@ def _planted_run(position, beta, seed, samples, size, scale):
 def planted_regions(scale):
     """50 regions of 5 to 30 CpGs are planted in the saliva data with shuffled labels, and called
     with defaults. Per-probe BH is on t-tests of M-values at 0.05: adjacent hits form a region, and
-    one hit anywhere in a planted region counts as finding it."""
-    if not (folder := _folder()):
+    one hit anywhere in a planted region counts as finding it. A shift in beta is a very large
+    effect at the few sites near 0 or 1, which suits a test of single sites; see the FDR of its
+    regions."""
+    if not (saliva := _saliva()):
         return
-    saliva = _saliva(folder)
-    for samples, size, unit in ((100, 0.4, "logit"), (20, 0.9, "logit"), (100, 0.03, "beta")):
+    logits = [(samples, size, "logit") for samples, size in ((100, 0.4), (20, 0.9), (6, 2), (4, 3))]
+    for samples, size, unit in (*logits, (100, 0.03, "beta")):
         outcomes = [_planted_run(*saliva, seed, samples, size, unit) for seed in runs(60, scale)]
         fdp, power, _, fwer_power, bh_fdp, bh_power = np.transpose(outcomes)
         setting = f"{samples // 2} against {samples // 2}, {unit} shift of {size}"
@@ -169,7 +162,7 @@ def real_contrasts(scale):
     """Brainstem against adipose tissue within 4 donors (Kolde et al. 2016), and IMR90 against H1
     cells, 2 against 2 (Lister et al. 2009). dmrseq's published example output covers 43.56 to
     44.56 Mb of chromosome 21; ours is from the whole chromosome."""
-    if not (folder := _folder()):
+    if not (folder := real_data("methylation")):
         return
     sheet = folder / "tissue450k_samples.tsv"
     tissue = call_dmr(folder / "tissue450k_chr17_18_beta.tsv.gz", samples=sheet, block="donor")

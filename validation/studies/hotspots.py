@@ -1,7 +1,5 @@
 """Hotspots on maps"""
 
-import os
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +8,7 @@ import pandas as pd
 from spatialfdr import find_hotspots
 from tests import hotspots_cases as maps
 from tests.simulation import false_area_share, score_regions
-from validation.study import Row, runs
+from validation.study import Row, real_data, runs
 
 NEW_YORK = Path(__file__).parents[2] / "data" / "ny_leukemia.csv"
 
@@ -18,13 +16,6 @@ NEW_YORK = Path(__file__).parents[2] / "data" / "ny_leukemia.csv"
 def _scan(data, seed, **options):
     settings = {"jobs": 1, "replicates": 199, "overdispersion": False, "seed": seed}
     return find_hotspots(data, **settings | options)
-
-
-def _outside_data():
-    if "SPATIALFDR_DATA" not in os.environ:
-        print("Skipped a hotspots study: SPATIALFDR_DATA is not set.", file=sys.stderr)
-        return None
-    return Path(os.environ["SPATIALFDR_DATA"]) / "areas"
 
 
 def _satscan_analyses(folder):
@@ -57,7 +48,7 @@ def against_satscan(scale):
     errors. It is left out for the Bernoulli data, where many ratios tie: we count ties against
     the cluster, and SaTScan gives equal ratios different p-values. The space-time ratios differ a
     little, because we take each year's population at its middle."""
-    if (folder := _outside_data()) is None:
+    if (folder := real_data("areas")) is None:
         return
     answers = pd.read_csv(folder / "satscan_answers.csv").groupby("analysis", sort=False)
     for (name, arguments), (_, theirs) in zip(
@@ -87,7 +78,7 @@ def against_satscan(scale):
 def zip_areas(scale):
     """The populated ZIP areas of the 2010 census, with 300,000 cases and 50 planted clusters of 3
     to 30 areas. Both criteria are at 0.05, on the same 199 replicates."""
-    if (folder := _outside_data()) is None:
+    if (folder := real_data("areas")) is None:
         return
     areas = pd.read_csv(folder / "zcta2010.csv").query("population > 0")
     scores = []
