@@ -20,8 +20,8 @@ from spatialfdr.analyses.result import Result
 from spatialfdr.analyses.run import Run
 from spatialfdr.control import benjamini_hochberg, bonferroni
 from spatialfdr.control.envelopes import minimum_envelope
-from spatialfdr.control.level import flag, one_of
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.control.level import flag, one_of, whole_number
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.null.smooth_noise import SmoothNoise
@@ -78,6 +78,7 @@ def threshold_field(
     signs = _SIGNS[one_of("direction", direction, tuple(_SIGNS))]
     simulated = one_of("null", null, ("simulated", "piterbarg")) == "simulated"
     _refuse_idle_options(run, simulated)
+    min_size = None if min_size is None else whole_number("min_size", min_size, least=1)
     image = read_statistic_map(run.reader, data, mask, strata, df, sigma)
     grid, request = image.grid, run.request(image.grid.stratum_names)
     effect = None if fnp_effect is None else positive("fnp_effect", fnp_effect)
@@ -156,11 +157,21 @@ def _given_noise(run: Run, fitted: SmoothNoise, fwhm: Floats) -> SmoothNoise:
 
 def _details(image: StatisticMap, found: Candidates) -> pd.DataFrame:
     """Each candidate's peak."""
+    peaks = _middle_of_top(image, found)
     columns = {
         "direction": pd.array(np.where(found.sign > 0, "high", "low"), dtype=str),
-        "peak": image.image.values[image.grid.mask][found.site],
+        "peak": image.image.values[image.grid.mask][peaks],
     }
-    return pd.DataFrame(image.places(found.site) | columns)
+    return pd.DataFrame(image.places(peaks) | columns)
+
+
+def _middle_of_top(image: StatisticMap, found: Candidates) -> Ints:
+    """Clipped images have flat tops. Of each, the cell that is nearest to its centroid."""
+    top = image.z[found.members] == image.z[found.site][found.owner]
+    sites, owner = found.members[top], found.owner[top]
+    coords = pd.DataFrame(image.grid.coords[sites])
+    distance = np.square(coords - coords.groupby(owner).transform("mean")).sum(axis=1)
+    return np.asarray(sites[distance.groupby(owner).idxmin().to_numpy(np.int64)])
 
 
 def _diagnostics(problem: KernelProblem, noise: SmoothNoise, table: pd.DataFrame) -> dict[str, Any]:

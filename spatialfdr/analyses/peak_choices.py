@@ -1,5 +1,6 @@
 """The keywords of `find_peaks`, checked and turned into a record and its filters."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ from spatialfdr.adapters.vectors import positive
 from spatialfdr.analyses import stem
 from spatialfdr.analyses.run import Run
 from spatialfdr.control.level import flag
+from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.null.palm import optimal_bandwidth
 from spatialfdr.scan.maxima import Filter
+
+# A shorter recording gives too rough a variance for the error rate to hold.
+_RECORDING_BANDWIDTHS = 50
 
 
 def check_rivals(
@@ -66,13 +71,32 @@ def _one_length(signal: Signal, length: Any, keyword: str) -> float:
     return first
 
 
-def bandwidths_of(
+def filters_of(
+    run: Run, signal: Signal, record: stem.Record, bandwidth: Any, width: Any, shape: Floats | None
+) -> list[Filter]:
+    """The filters to choose from, narrowest first. `shape` is a template, pointing upwards."""
+    if shape is None:
+        filters = list(map(Filter.gaussian, _bandwidths(run, signal, record, bandwidth, width)))
+    else:
+        filters = [Filter.matched(shape)]
+    needed = math.ceil(_RECORDING_BANDWIDTHS * filters[-1].bandwidth)
+    if record.recording is not None and len(record.recording) < needed:
+        raise InputError(
+            f"--noise has {len(record.recording):,} samples, and a bandwidth of "
+            f"{filters[-1].bandwidth:.3g} samples needs {needed:,}. Give a longer recording, or "
+            "leave it out."
+        )
+    return filters
+
+
+def _bandwidths(
     run: Run, signal: Signal, record: stem.Record, bandwidth: Any, width: Any
 ) -> list[float]:
     if width is not None:
         bandwidths = [optimal_bandwidth(_one_length(signal, width, "width"), record.noise_width)]
     elif bandwidth is None or (isinstance(bandwidth, str) and bandwidth == "auto"):
-        return stem.default_bandwidths(len(signal.values))
+        noise = record.values if record.recording is None else record.recording
+        return stem.default_bandwidths(min(len(record.values), len(noise)))
     else:
         bandwidths = signal.in_samples(bandwidth, "bandwidth")
     if np.hypot(bandwidths[0], record.noise_width) < 0.999:
@@ -83,11 +107,11 @@ def bandwidths_of(
     return bandwidths
 
 
-def matched_filter(run: Run, signal: Signal, template: Any, sign: int) -> Filter:
+def template_of(run: Run, signal: Signal, template: Any, sign: int) -> Floats:
     shape = sign * read_companion(run.reader, template, signal.value_name, "template")
     if shape.max() <= 0:
         side = "above" if sign > 0 else "below"
         raise InputError(f"--template has no value {side} 0. Check it, and --direction.")
     if len(shape) > len(signal.values) / 2:
         raise InputError(f"--template has {len(shape):,} samples. Cut it down to one peak.")
-    return Filter.matched(shape)
+    return shape

@@ -21,13 +21,14 @@ from spatialfdr.control.tether import Tether
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.palm import palm_p_values, supremum_bound
 from spatialfdr.scan import Candidates
-from spatialfdr.scan.maxima import Filter, local_maxima, peak_candidates, peak_sites
+from spatialfdr.scan.maxima import local_maxima, peak_candidates, peak_sites
 
 _NULLS = {
     "palm": "the height distribution of the maxima of smooth Gaussian noise",
     "supremum": "the upcrossing bound on the supremum of smooth Gaussian noise",
     "simulated": "the maxima of noise resampled from the recording by an autoregressive bootstrap",
 }
+_HARMLESS_SKEW = 0.1
 
 
 class PeakOptions(LevelOptions, ReplicateOptions, ReadOptions, total=False):
@@ -88,18 +89,15 @@ def find_peaks(
     choices.check_null(run, one_of("null", null, tuple(_NULLS)), noise)
     signal = read_signal(run.reader, data, value, position)
     record = choices.record_of(run, signal, sign, noise, sigma, noise_width, baseline)
-    if template is None or learn:
-        filters = list(
-            map(Filter.gaussian, choices.bandwidths_of(run, signal, record, bandwidth, width))
-        )
-    else:
-        filters = [choices.matched_filter(run, signal, template, sign)]
-    folds = stem.cross_fit(record, filters)
+    shape = None if template is None or learn else choices.template_of(run, signal, template, sign)
+    folds = stem.cross_fit(record, choices.filters_of(run, signal, record, bandwidth, width, shape))
     if learn:
         folds = _learned(run, record, folds)
     sites = _stitch(signal, folds, sign)
     found, details = _test_maxima(run, signal, record, folds, sites, null)
     _check_tails(run, record, folds[0].smoothed, null)
+    if null != "simulated":
+        _check_skew(run, record, folds[0].smoothed)
     return run.result(
         _evidence(signal, found, folds),
         sites=sites,
@@ -203,6 +201,21 @@ def _check_tails(run: Run, record: stem.Record, smoothed: stem.Smoothed, null: s
         run.audit.warn(
             f"{where} {count:,} peaks that Gaussian noise would not give, so the p-values may be "
             f"too small. {remedy}"
+        )
+
+
+def _check_skew(run: Run, record: stem.Record, smoothed: stem.Smoothed) -> None:
+    """Noise with a long upper tail only, as small counts have, shows between neighbours."""
+    spikes = -np.diff(record.values if record.recording is None else record.recording, 2)
+    if record.recording is None:
+        spikes = spikes[smoothed.z[1:-1] < 2]
+    if len(spikes) < 100 or not spikes.any():
+        return
+    skew = np.mean((spikes / np.sqrt(np.mean(spikes**2))) ** 3)
+    if skew > max(3.5 * np.sqrt(6 / len(spikes)), _HARMLESS_SKEW):
+        run.audit.warn(
+            "The noise is skewed towards the peaks, so the p-values may be too small. Transform "
+            "the signal (for counts, take square roots), or use --noise with --null simulated."
         )
 
 

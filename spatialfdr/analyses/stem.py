@@ -5,7 +5,7 @@ is cut into folds, and the filter of each fold is chosen on the others.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
-from spatialfdr.null.palm import Moments, truncated_normal_fit
+from spatialfdr.null.palm import Moments
 from spatialfdr.null.replicates import Generators, Plan, Replicator
 from spatialfdr.null.resampled_noise import ResampledNoise
 from spatialfdr.scan.maxima import (
@@ -64,8 +64,7 @@ class Record:
         if moments is None:
             moments = Moments.robust(heights)
         elif self.baseline != "zero":
-            centre = truncated_normal_fit(heights, np.sqrt(moments.variance))[0]
-            moments = replace(moments, centre=centre)
+            moments = moments.centred_on(heights)
         scale = np.abs(heights).max()
         if not (moments.variance > (1e-9 * scale) ** 2 and moments.second and moments.fourth):
             if scale > 0:
@@ -83,18 +82,25 @@ class Record:
 
     def _known_moments(self, shape: Filter) -> Moments | None:
         if self.recording is not None:
-            return Moments.of_noise(self.smooth_noise(self.recording, shape))
+            window = self._window(shape)
+            # A running median fits about one level to a window, and one more to its two ends.
+            levels = 1 if window is None else 1 + max(len(self.recording) / window, 1)
+            return Moments.of_noise(self.smooth_noise(self.recording, shape), levels)
         if self.sigma is None:
             return None
         weights = np.convolve(shape.weights, Filter.gaussian(self.noise_width).weights)
         return Moments.of_filter(weights, self.sigma)
 
     def _baseline(self, line: Line, values: Floats, shape: Filter) -> Floats:
-        if self.baseline in ("zero", "constant"):
+        if (window := self._window(shape)) is None:
             return np.full(len(values), 0.0 if self.baseline == "zero" else np.median(values))
-        usual = _BASELINE_BANDWIDTHS * max(np.hypot(shape.bandwidth, self.noise_width), 3)
-        window = usual if self.baseline == "auto" else float(self.baseline)
         return in_each_run(line, partial(running_median, window=window), values)
+
+    def _window(self, shape: Filter) -> float | None:
+        if self.baseline in ("zero", "constant"):
+            return None
+        usual = _BASELINE_BANDWIDTHS * max(np.hypot(shape.bandwidth, self.noise_width), 3)
+        return float(usual if self.baseline == "auto" else self.baseline)
 
 
 @dataclass(frozen=True)

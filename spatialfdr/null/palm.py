@@ -1,6 +1,6 @@
 """Heights of the local maxima of smooth Gaussian noise (Schwartzman, Gavrilov and Adler 2011)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,10 +37,15 @@ class Moments:
         return cls(variance, second, fourth)
 
     @classmethod
-    def of_noise(cls, smoothed: Floats) -> Self:
-        """From a smoothed recording that holds no peaks."""
+    def of_noise(cls, smoothed: Floats, levels: float = 1) -> Self:
+        """From a smoothed recording that holds no peaks, and had so many `levels` subtracted.
+
+        Each fitted level takes the variance of one mean away, and that is put back.
+        """
         variance, second, fourth = (float(np.diff(smoothed, n).var()) for n in range(3))
-        return cls(variance, second, fourth, degrees=_degrees(len(smoothed), variance, second))
+        degrees = _degrees(len(smoothed), variance, second)
+        lost = min(levels * _variance_of_mean(degrees), 0.5)
+        return cls(variance / (1 - lost), second, fourth, degrees=degrees)
 
     @classmethod
     def robust(cls, smoothed: Floats) -> Self:
@@ -51,6 +56,12 @@ class Moments:
         second, fourth = clipped_variance(slope), clipped_variance(curvature)
         degrees = _degrees(0.5 * quiet.sum(), sigma**2, second)
         return cls(sigma**2, second, fourth, centre, degrees)
+
+    def centred_on(self, smoothed: Floats) -> Self:
+        """With the centre of these data. Its error adds to the variance of a height above it."""
+        centre = truncated_normal_fit(smoothed, np.sqrt(self.variance))[0]
+        error = _variance_of_mean(_degrees(len(smoothed), self.variance, self.second))
+        return replace(self, centre=centre, variance=self.variance * (1 + error))
 
     @property
     def maxima_rate(self) -> float:
@@ -136,6 +147,11 @@ def clipped_variance(values: Floats) -> float:
         return 0.0
     limit = 4 * np.median(np.abs(values)) / ndtri(0.75) or np.inf
     return float(np.square(values[np.abs(values) <= limit]).mean())
+
+
+def _variance_of_mean(degrees: float) -> float:
+    """A Gaussian correlation's integral is sqrt(2) times that of its square."""
+    return float(np.sqrt(2) / degrees)
 
 
 def _degrees(length: float, variance: float, second: float) -> float:

@@ -76,7 +76,7 @@ class SmoothNoise:
         return field if self.gaussian else self._studentised(field, rng)
 
     def _studentised(self, field: Floats, rng: np.random.Generator) -> Floats:
-        """The denominator sums pooled fields at random shifts, which is far faster than new ones."""
+        """The denominator sums pooled fields at random shifts: far faster than new ones."""
         assert self.df is not None
         df, axes = int(np.clip(self.df, 1, _MOST_SIMULATED_DF)), tuple(range(self.mask.ndim))
         total = np.zeros(self.shape, np.float32)

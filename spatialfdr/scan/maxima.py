@@ -51,7 +51,8 @@ def in_each_run(line: Line, function: Callable[[Floats], Floats], values: Floats
 def running_median(values: Floats, window: float) -> Floats:
     """Medians at every eighth of a window, joined by lines.
 
-    The window narrows towards the ends and stays centred, so that a slope leaves no bump there.
+    The window narrows towards the ends and stays centred, and the last stretch continues the
+    trend, so that a slope leaves no bump there.
     """
     last = len(values) - 1
     half = int(min(window, last)) // 2
@@ -65,8 +66,12 @@ def running_median(values: Floats, window: float) -> Floats:
         *(np.partition(part, half)[:, half].copy() for part in parts if len(part)),
         [np.median(values[-2 * reach - 1 :]) for reach in reaches[::-1]],
     ]
+    places, heights = np.concatenate(knots), np.concatenate(medians)
+    outer, inward = places[[0, -1]], np.array([3, -3]) * step
+    slope = (np.interp(outer + inward, places, heights) - heights[[0, -1]]) / inward
+    first, final = heights[[0, -1]] + slope * ([0, last] - outer)
     return np.asarray(
-        np.interp(np.arange(last + 1), np.concatenate(knots), np.concatenate(medians))
+        np.interp(np.arange(last + 1), np.r_[0, places, last], np.r_[first, heights, final])
     )
 
 

@@ -178,7 +178,7 @@ def regions_in_a_mask(scale):
 
 def t_statistics(scale):
     """One-sample t images of 48 by 48 cells with an FWHM of 6, in the same mask, with the same
-    signal at height 6 or with none. The contrast turns t into z first, and so has a Gaussian null."""
+    signal at height 6 or with none. Given as z, the image gets a Gaussian null: a contrast."""
     shape = (48, 48)
     mask, (signal, truth) = ragged_mask(shape), planted_balls(shape, 4, 6)
     for df in (5, 15):

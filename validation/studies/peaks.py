@@ -33,7 +33,7 @@ def ten_peaks(scale):
     its results as curves, with error rates below 0.05."""
     for amplitude, noise_width in ((9, 0), (12, 0), (15, 0), (12, 1), (12, 2)):
         by_bh, by_bonferroni = [], []
-        for seed in runs(600, scale):
+        for seed in runs(1500, scale):
             signal = peak_train(amplitude) + gaussian_noise(
                 np.random.default_rng(seed), noise_width=noise_width
             )
@@ -64,19 +64,21 @@ def rows_of(setting, analyse, count, scale):
 
 def unknown_noise(scale):
     """The same peaks with a = 15, or none, when the baseline, the noise and perhaps the filter come
-    from the data. The drift is a slope of 10 noise standard deviations over the record."""
+    from the data. The drift is a slope of 30 noise standard deviations over the record."""
     for setting, options, drift in (
         ("bandwidth 3", {"bandwidth": 3}, 0),
-        ("bandwidth 3, drift", {"bandwidth": 3}, np.linspace(0, 10, 1000)),
+        ("bandwidth 3, drift", {"bandwidth": 3}, np.linspace(0, 30, 1000)),
+        ("bandwidth 3, recording of 500", {"bandwidth": 3}, 0),
         ("automatic bandwidth", {}, 0),
         ("learned template", {"bandwidth": 3, "template": "learn"}, 0),
         ("supremum bound, FWER", {"bandwidth": 3, "null": "supremum", "fwer": 0.05}, 0),
     ):
 
-        def analyse(rng, signal, options=options, drift=drift):
-            return find_peaks(signal + drift + gaussian_noise(rng), **options)
+        def analyse(rng, signal, options=options, drift=drift, recorded="recording" in setting):
+            noise = gaussian_noise(rng, 500) if recorded else None
+            return find_peaks(signal + drift + gaussian_noise(rng), noise=noise, **options)
 
-        yield from rows_of(setting, analyse, 300, scale)
+        yield from rows_of(setting, analyse, 500, scale)
 
 
 def skewed_noise(scale):
@@ -92,8 +94,9 @@ def skewed_noise(scale):
         return analyse(rng, signal, null="simulated", replicates=199, seed=seed, jobs=1)
 
     yield from rows_of("simulated null", simulated, 120, scale)
-    empty = [len(analyse(np.random.default_rng(s), 0).regions) > 0 for s in runs(200, scale)]
-    yield Row.mean("Palm formula", "FDR without peaks", empty)
+    results = [analyse(np.random.default_rng(seed), 0) for seed in runs(200, scale)]
+    yield Row.mean("Palm formula", "FDR without peaks", [len(r.regions) > 0 for r in results])
+    yield Row.mean("Palm formula", "runs with a warning", [bool(r.warnings) for r in results])
 
 
 def heartbeats(scale):

@@ -60,11 +60,16 @@ def _views(panel: Any, result: Result, z: Floats, labels: Ints) -> None:
         )
         axes.set(facecolor="#DDDDDD", xlabel=f"{names[0]} (cells)", ylabel=f"{names[1]} (cells)")
         _outline(axes, inside)
-        for _, region in result.regions.head(_NUMBERED).iterrows():
-            place = region[names[0]], region[names[1]]
-            axes.text(*place, str(region["region"]), ha="center", va="center", path_effects=_HALO)
+        _number(axes, result.regions[list(names)].to_numpy()[:_NUMBERED], max(values.shape) / 18)
     panel.suptitle(title, x=0.06, ha="left", fontsize=10)
     panel.colorbar(drawn, ax=row, label="z", shrink=0.8)
+
+
+def _number(axes: Axes, places: Ints, gap: float) -> None:
+    """A number is left out where it would cover that of a stronger region."""
+    for index, (x, y) in enumerate(places):
+        if not (np.abs(places[:index] - (x, y)).max(axis=1) < gap).any():
+            axes.text(x, y, str(index + 1), ha="center", va="center", path_effects=_HALO)
 
 
 def _projection(z: Floats, labels: Ints, axis: int) -> tuple[Floats, Any]:
