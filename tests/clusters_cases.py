@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialfdr import find_clusters
 from spatialfdr.domain.graph import to_degrees, unit_vectors
+from tests.simulation import false_area_share
 
 UNIT_SQUARE = (0, 0, 1, 1)
 L_SHAPE = shapely.box(0, 0, 1, 1).difference(shapely.box(0.4, 0.4, 1, 1))
@@ -109,3 +111,45 @@ def box_truth(coords, boxes):
 
 def site_coords(result):
     return result.sites[result.facts["coordinates"]].to_numpy()
+
+
+def scan(data, seed=0, **options):
+    """40 replicates are few, and still use nearly all of the level 0.05: 2 in 41."""
+    replicates = None if options.get("null") == "piterbarg" else 40
+    return find_clusters(data, **{"seed": seed, "jobs": 1, "replicates": replicates} | options)
+
+
+def scan_boxes(seed, count, boxes, **options):
+    points = from_boxes(np.random.default_rng(seed), count, boxes)
+    return scan(points, seed, window=np.repeat([0, 1], points.shape[1]), **options)
+
+
+def outline_scores(result, boxes):
+    """The false share of the reported area, and the true area that is reported."""
+    truth, measure = box_truth(site_coords(result), boxes), result.sites["measure"].to_numpy()
+    found = measure[(result.site_labels > 0) & (truth > 0)].sum()
+    return false_area_share(result.site_labels, truth, measure), found
+
+
+def with_blob(rng, count=300, extra=40, centre=(0.3, 0.6), spread=0.02):
+    """Uniform points in the unit interval, square or cube, and then those of one cluster."""
+    blob = rng.normal(centre, spread, (extra, len(centre)))
+    return np.vstack([rng.random((count, len(centre))), blob])
+
+
+# The arguments for so many points without any cluster.
+NO_CLUSTER = {
+    "square": lambda rng, n: {"data": rng.random((n, 2)), "window": UNIT_SQUARE},
+    "inferred window": lambda rng, n: {"data": rng.random((n, 2))},
+    "L-shaped window": lambda rng, n: {"data": in_polygon(rng, n, L_SHAPE), "window": L_SHAPE},
+    "masked sky": lambda rng, n: {
+        "data": as_sky(in_mask(rng, n, band_mask())),
+        "window": band_mask(),
+    },
+    "uneven depth, with randoms": lambda rng, n: {
+        "data": uneven_survey(rng, n),
+        "randoms": uneven_survey(rng, 10 * n),
+    },
+    "line": lambda rng, n: {"data": rng.random(n), "window": (0, 1)},
+    "cube": lambda rng, n: {"data": rng.random((n, 3)), "window": (0, 0, 0, 1, 1, 1)},
+}

@@ -24,6 +24,8 @@ from spatialfdr.scan import Candidates, Smoother
 
 # A normal tail falls by a factor of e over about this many standard deviations near z = 3.5.
 _TAIL_DECAY = 0.3
+# In standard deviations. A lower value lets noise punch holes in outlines.
+_DIP = 3.0
 
 
 @dataclass(frozen=True)
@@ -196,29 +198,37 @@ def _shaved(problem: KernelProblem, tests: Rejections, shave: bool) -> Ints:
         return rejected
     kept = np.zeros(rejected.shape, np.int8)
     for sign in problem.signs:
-        kept[_shave_upwards(problem.smoother, rejected == sign, tests.heights)] = sign
+        kept[_shave_upwards(problem.smoother, rejected == sign, sign * problem.observed.z)] = sign
     return kept
 
 
-def _shave_upwards(smoother: Smoother, rejected: Bools, heights: Floats) -> Bools:
+def _shave_upwards(smoother: Smoother, rejected: Bools, z: Floats) -> Bools:
     """Shave each level, and keep wide kernels from bridging the gaps that finer ones show.
 
     Shaving cannot clear a gap in which every kernel touches signal (the paper's separation
-    condition). So a rejection is withdrawn if the next finer level did not make it, and it lies
-    in such a gap of the signal known so far. Withdrawing can only lower the error rate.
+    condition). So a rejection is withdrawn if it lies in such a gap of the signal known so far,
+    and finer levels dip there. Withdrawing can only lower the error rate.
     """
     shaved, known = np.zeros_like(rejected), np.zeros(rejected.shape[1], bool)
     finer = known
-    for level, here in enumerate(rejected):
+    for level, here in enumerate(rejected.copy()):
         reach = partial(smoother.reach, level)
         # Shaving erases compact signal, which shows as a height that falls with the bandwidth.
-        known = known | (finer & (heights[level - 1] > heights[level]))
+        known = known | (finer & (z[level - 1] > z[level]))
         if known.any():
-            here = here & (finer | ~superset.shave(reach(known), reach))
+            gaps = np.flatnonzero(here & ~finer & superset.shave(reach(known), reach))
+            here[gaps[_dips(z[: level + 1, gaps], smoother.resels[: level + 1])]] = False
         if here.any():
             shaved[level] = superset.shave(here, reach)
         known, finer = known | shaved[level], here
     return shaved
+
+
+def _dips(z: Floats, resels: Floats) -> Bools:
+    """Where a finer level is far below what the last would imply, if the signal were flat."""
+    correlation = np.sqrt(np.minimum(resels[-1] / resels[:-1], 1))[:, None]
+    lowest = correlation * z[-1] - _DIP * np.sqrt(1 - correlation**2)
+    return np.asarray((z[:-1] < lowest).any(axis=0))
 
 
 def _halves(problem: KernelProblem, plan: Plan) -> tuple[KernelProblem, KernelProblem]:

@@ -16,6 +16,7 @@ from spatialfdr.adapters.pixels import days_since_1970, tiling_of
 from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.boxes import Boxes
+from spatialfdr.domain.graph import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES, unit_vectors
 from spatialfdr.domain.sphere import position_in
 from spatialfdr.report.figures.sphere_view import SphereView
 from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
@@ -81,7 +82,7 @@ def _draw_extents(axes: Axes, result: Result, passed: pd.DataFrame, rows: Ints) 
         _date_ticks(axes.xaxis)
     # Regions that overlap along this axis are set a little apart.
     heights = rows + np.where(numbers > 0, ((numbers * 0.618) % 1 - 0.5) * 0.6, 0)
-    colours = [_COLOURS[(number - 1) % len(_COLOURS)] if number else GREY for number in numbers]
+    colours = np.array([GREY, *_COLOURS])[_shades(result)[numbers]]
     for turn in turns:
         ends = peaks + turn - passed["before"], peaks + turn + passed["after"]
         axes.hlines(heights, *ends, colors=colours, linewidth=2.5, capstyle="round")
@@ -96,7 +97,8 @@ def _sphere_map(result: Result) -> Figure:
     axes = view.axes(picture, [_label(result, 0), _label(result, 1)])
     cells = tiling_of(result.facts["cells"]).cell_of(view.positions())
     site = position_in(result.sites["cell"].to_numpy(), cells)
-    _draw_labels(axes, np.append(result.site_labels, -1)[site].reshape(view.shape), None)
+    labels = np.append(result.site_labels, -1)[site].reshape(view.shape)
+    _draw_shades(axes, _shades(result)[labels], None)
     _draw_points(axes, view.project(_points(result)))
     _draw_numbers(axes, view.project(result.regions[names].to_numpy(float)))
     _legend(picture)
@@ -113,12 +115,13 @@ def _plane_maps(result: Result, boxes: Boxes) -> Figure:
     tall = np.clip(7 * labels.shape[1] / labels.shape[0] + 1.2, 3, 7.6)
     picture = new_figure(8, tall) if labels.ndim == 2 else new_figure(12, 4.6)
     names, aspect = result.facts["coordinates"], result.facts["aspect"]
-    points, centres = _points(result), _numbers(result.regions[names])
+    points, centres, shades = _points(result), _numbers(result.regions[names]), _shades(result)
     for axes, side in zip(picture.subplots(1, len(sides), squeeze=False)[0], sides, strict=True):
         depth = tuple({*range(labels.ndim)} - {*side})
         front = np.where(labels > 0, labels, labels.max() + 1).min(axis=depth)
         seen = np.where(front <= labels.max(), front, labels.max(axis=depth))
-        _draw_labels(axes, seen.T, np.column_stack([low[side], high[side]]).ravel().tolist())
+        extent = np.column_stack([low[side], high[side]]).ravel().tolist()
+        _draw_shades(axes, shades[seen.T], extent)
         _draw_points(axes, points[:, side])
         _draw_numbers(axes, centres[:, side])
         axes.set_aspect(aspect[side[0]] / aspect[side[1]] if labels.ndim == 2 else "auto")
@@ -145,8 +148,9 @@ def _line_plot(result: Result, boxes: Boxes) -> Figure:
     axes.stairs(expected, edges, baseline=None, color=INK, linestyle="--", label="expected")
     inside = result.site_labels > 0
     spans = pd.Series(places[inside]).groupby(result.site_labels[inside]).agg(["min", "max"])
+    shades = _shades(result)
     for number, start, stop in spans.itertuples():
-        colour, label = _COLOURS[(number - 1) % len(_COLOURS)], "region" if number == 1 else None
+        colour, label = _COLOURS[shades[number] - 1], "region" if number == 1 else None
         axes.axvspan(start - half, stop + half, color=colour, alpha=0.3, linewidth=0, label=label)
     top = 1.12 * max(seen.max(), expected.max())
     _draw_numbers(axes, np.column_stack([spans.mean(axis=1), np.full(len(spans), 0.93 * top)]))
@@ -159,9 +163,25 @@ def _line_plot(result: Result, boxes: Boxes) -> Figure:
     return picture
 
 
-def _draw_labels(axes: Axes, labels: Ints, extent: Any) -> None:
-    """`labels` is an image: -1 outside the window, 0 in no region."""
-    shade = np.where(labels > 0, 1 + (labels - 1) % len(_COLOURS), labels)
+def _shades(result: Result) -> Ints:
+    """By region number, a colour from 1 that its neighbours lack. 0 and -1 stay as they are."""
+    centres = _numbers(result.regions[result.facts["coordinates"]]) / result.facts["aspect"]
+    if (space := result.facts["space"]) != "plane":
+        centres = unit_vectors(centres) * (
+            EARTH_RADIUS_KM if space == "earth" else SKY_RADIUS_DEGREES
+        )
+    radii = result.regions["radius"].to_numpy()
+    shades = np.zeros(len(radii), int)
+    for index, centre in enumerate(centres):
+        gaps = np.linalg.norm(centres[:index] - centre, axis=1) - radii[:index]
+        nearest = np.full(len(_COLOURS), np.inf)
+        np.minimum.at(nearest, shades[:index], gaps)
+        shades[index] = nearest.argmax()
+    return np.array([0, *(shades + 1), -1])
+
+
+def _draw_shades(axes: Axes, shade: Ints, extent: Any) -> None:
+    """`shade` is an image: -1 outside the window, 0 in no region."""
     colours = ListedColormap([_WINDOW, *(f"{colour}A0" for colour in _COLOURS)])
     axes.imshow(
         np.ma.masked_less(shade, 0),
