@@ -122,7 +122,7 @@ def _table(reader: Reader, path: Path, placing: Placing) -> Table:
 
 def _shared_codes(own: tuple[str, ...], names: dict[str, int], source: str) -> Ints:
     """Number chromosomes as the earlier files did, however each file spells them."""
-    known = match_chromosomes(names, own, sources=("The first file", source)) if names else {}
+    known = match_chromosomes(names, own, sources=("the first file", source)) if names else {}
     spelled = {chromosome_key(name): name for name in names}
     shared = [known.get(name) or spelled.get(chromosome_key(name), name) for name in own]
     return np.array([names.setdefault(name, len(names)) for name in shared], np.int64)

@@ -48,7 +48,7 @@ def read_genes(reader: Reader, source: Source, chromosomes: tuple[str, ...]) -> 
             f"{table.name} is not a gene file. Give --genes a GTF or GFF3 file, or a BED file "
             "with the names in its fourth column."
         )
-    matched = match_chromosomes(chromosomes, places.names, sources=("The data", table.name))
+    matched = match_chromosomes(chromosomes, places.names, sources=("the data", table.name))
     genes = places.frame().assign(name=names)[names != ""].sort_values(["start", "name"])
     groups = genes.groupby("chrom", observed=True)
     return Genes({matched[str(name)]: part for name, part in groups if name in matched})

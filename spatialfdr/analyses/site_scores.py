@@ -14,7 +14,7 @@ from spatialfdr.analyses.tracks import track_smoother
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
-from spatialfdr.null.replicates import Generators, Plan
+from spatialfdr.null.replicates import Generators, Plan, generator
 from spatialfdr.scan import Candidates, Marking, MeanStatistic, Scores
 from spatialfdr.scan.candidates import consecutive
 from spatialfdr.scan.multiscale import Fields
@@ -100,7 +100,7 @@ def _window_evidence(
         )
     scan, null = WindowScan(line, min_width=shortest, signs=scores.signs), scores.null
     inflation, plain = scores.inflation, marking.mark is None and marking.counts_sites
-    lowest = _lowest_score(scan, scores)
+    lowest = _lowest_score(scan, scores, plan.seed)
 
     def candidates(z: Floats, floor: float) -> Candidates:
         windows = scan(scan.running(z), lowest if marking.rescores else floor, inflation=inflation)
@@ -118,10 +118,19 @@ def _window_evidence(
     )
 
 
-def _lowest_score(scan: WindowScan, scores: SiteScores) -> float:
-    """Low enough that noise alone would give half the candidates. Lower floors cost time."""
-    running, floor = scan.running(scores.observed), -1.0
-    while len(scan(running, floor, inflation=scores.inflation)) > 40 * np.exp(-floor):
+def _lowest_score(scan: WindowScan, scores: SiteScores, seed: int) -> float:
+    """Low enough that noise alone would give half the candidates. Lower floors cost time.
+
+    Short runs give fewer null candidates than white noise does, and one replicate may be a burst,
+    so the lesser of the two counts is taken.
+    """
+    (pilot,) = scores.null([generator(seed, 0)])
+    sums, floor = [scan.running(z) for z in (scores.observed, pilot)], -1.0
+    # Below this, the scan's least z of 2 binds at every width.
+    while floor > 2 - np.log(len(pilot)):
+        seen, null = (len(scan(running, floor, inflation=scores.inflation)) for running in sums)
+        if seen <= 2 * min(20 * np.exp(-floor), null + 1):
+            break
         floor -= 1.5
     return floor
 

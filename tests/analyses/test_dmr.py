@@ -158,6 +158,13 @@ def test_outlines_stay_inside_the_planted_regions():
     assert false_area_share(labels, TRUTH) <= 0.1
 
 
+def test_candidates_reach_below_the_threshold_where_runs_are_short():
+    table, sheet, _ = study(0, 6000, regions=40, size=0.6)
+    found = call(table.assign(pos=table["pos"] + 2000 * (table.index // 3)), sheet, fdr=0.2)
+    assert len(found.regions) > 40
+    assert found.candidates["q_value"].max() > 0.3
+
+
 def test_two_against_two_says_what_q_is_possible():
     found = call(*study(0, samples=4)[:2])
     assert found.settings["replicates"] == 2

@@ -35,8 +35,9 @@ def figure(result: Result) -> Figure:
     _draw_sites(lower, genome, result)
     genome.label(lower)
     upper.tick_params(axis="x", length=0)
-    count = len(result.regions)
-    upper.set_title(f"{result.facts['contrast'][:60]}: {count:,} region{'s' * (count != 1)}")
+    count, name = len(result.regions), result.facts["contrast"][:60]
+    name = name if "samples" in result.tables else f"P-values of column {name!r}"
+    upper.set_title(f"{name}: {count:,} region{'s' * (count != 1)}")
     if len(result.candidates):
         picture.legend(loc="outside lower center", ncols=3)
     return picture
@@ -96,7 +97,8 @@ def _region_figure(result: Result, region: pd.Series) -> Figure:
         axes.set_ylabel("Score of each site (z)")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.set_xlabel(f"Position on {region['chrom'][:40]} (bp)")
+    name = region["chrom"][:40]
+    axes.set_xlabel(f"Position on {'chromosome ' * (len(name) <= 2)}{name} (bp)")
     axes.set_title(_title(region))
     return picture
 
