@@ -105,7 +105,9 @@ def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | 
     ]
     periods = None
     if any(map(len, known)):
-        periods = Periods.spanning(np.concatenate(known), columns.period, records.separate)
+        # Where time is not scanned, it only weights the censuses, and every step of it counts.
+        period = 1 if columns.time is None else columns.period
+        periods = Periods.spanning(np.concatenate(known), period, records.separate)
     if columns.time is not None and (periods is None or len(periods) < 2):
         raise InputError("All cases fall in one period. Leave out --time, or shorten --period.")
     return periods

@@ -50,7 +50,7 @@ class Periods:
         unit = _resolution(distinct)
         ticks = _ticks(distinct, unit)
         step = max(int(np.gcd.reduce(np.diff(ticks))), 1)
-        if sparse and period == {"D": "day", "M": "month"}.get(unit, "year"):
+        if sparse and str(period) in ("1", {"D": "day", "M": "month"}.get(unit, "year")):
             step = 1
         count = int(ticks[-1] - ticks[0]) // step + 1
         if count > _MOST_STEPS:
