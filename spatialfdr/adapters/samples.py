@@ -47,6 +47,11 @@ def sample_tracks(rows: Rows, sex: str, max_gap: float | None, audit: Audit) -> 
         if repeats := int(usable.sum()) - len(probes):
             audit.note(f"{sample}: {repeats:,} rows repeat a position, and are averaged with it.")
         line = probes.line(max_gap, _strata(rows, probes, row_site, audit))
+        if max_gap is None and _in_clumps(line):
+            audit.note(
+                "The probes lie in clumps far apart, as in a panel, and a region may bridge "
+                "clumps. --max-gap 1Mb prevents that."
+            )
         weight, off_target = (
             None if column is None else _mean(column, row_site, len(probes))
             for column in (rows.weight, rows.off_target)
@@ -59,6 +64,17 @@ def sample_tracks(rows: Rows, sex: str, max_gap: float | None, audit: Audit) -> 
         kind = None if off_target is None else (off_target > 0.5).astype(int)
         tracks.append(Track(sample, probes, line, merged, row_site, autosomal, weight, kind))
     return tracks
+
+
+def _in_clumps(line: Line) -> bool:
+    """Whether most of the length is in gaps of over a thousand typical steps."""
+    steps = np.delete(np.diff(line.positions), line.bounds[1:-1] - 1)
+    if not len(steps):
+        return False
+    typical = np.median(steps[:: 1 + len(steps) // 10_000])
+    return bool(
+        steps[steps > max(1000 * typical, 1e6)].sum(dtype=float) > steps.sum(dtype=float) / 2
+    )
 
 
 def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:

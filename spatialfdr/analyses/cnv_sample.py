@@ -69,12 +69,9 @@ def sample_evidence(track: Track, choices: Choices, plan: Plan) -> tuple[Evidenc
             for octave, value in enumerate(inflation[:-3])
         },
     }
-    warnings = evidence.warnings + _independence_warning(choices, inflation)
     effect = found.total(values * precision) / found.total(precision) - fit.centre
     diagnostics |= evidence.diagnostics
-    return replace(
-        evidence, sample=track.sample, diagnostics=diagnostics, warnings=warnings
-    ), effect
+    return replace(evidence, sample=track.sample, diagnostics=diagnostics), effect
 
 
 def _sampler(choices: Choices, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Sampler:
@@ -118,7 +115,7 @@ def _by_windows(
         return marking(found.candidates(), standardised(fit)) if marked else found
 
     found = fitter.windows(scan, fit, _LOWEST_SCORE, choices.min_effect).candidates()
-    return simulated_evidence(
+    evidence = simulated_evidence(
         line,
         marking(found, standardised(fit)) if marked else found,
         lambda rngs, floor: [null_scores(rng, floor) for rng in rngs],
@@ -128,6 +125,7 @@ def _by_windows(
         batch=_batch(len(line)),
         family_budget=None if marking.rescores else FAMILY_BUDGET,
     )
+    return _doubting_independence(evidence, choices, fit.inflation)
 
 
 def _by_kernels(
@@ -163,7 +161,8 @@ def _by_kernels(
         signs=choices.signs,
         marking=marking,
     )
-    return kernel_evidence(problem, plan, choices.request)
+    evidence = kernel_evidence(problem, plan, choices.request)
+    return _doubting_independence(evidence, choices, fit.inflation[: int(octaves.max()) + 2])
 
 
 def _gaussian_rate(smoother: LineSmoother, level: int, z: Floats) -> Floats:
@@ -182,11 +181,13 @@ def _batch(work: int) -> int:
     return int(np.clip(200_000 // work, 1, 16))
 
 
-def _independence_warning(choices: Choices, inflation: Floats) -> tuple[str, ...]:
+def _doubting_independence(evidence: Evidence, choices: Choices, inflation: Floats) -> Evidence:
+    """`inflation` runs up to the widest scale that was scanned."""
     excess = inflation[-1] / inflation[0]
     if choices.null not in ("permutation", "analytic") or excess < 1.5:
-        return ()
-    return (
+        return evidence
+    warning = (
         f"The noise is correlated (long means vary {excess:.1f} times as much as in white noise), "
-        f"and --null {choices.null} assumes that it is not. Leave that option out.",
+        f"and --null {choices.null} assumes that it is not. Leave that option out."
     )
+    return replace(evidence, warnings=(*evidence.warnings, warning))

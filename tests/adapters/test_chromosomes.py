@@ -37,7 +37,7 @@ def test_matching():
 
 
 def test_no_match_shows_both_sets():
-    with pytest.raises(InputError, match="a.bed has chr1, chr2, and b.bed has NC_000001"):
+    with pytest.raises(InputError, match="a.bed has 'chr1', 'chr2', and b.bed has 'NC_000001'"):
         match_chromosomes(["chr2", "chr1"], ["NC_000001"], sources=SOURCES)
 
 

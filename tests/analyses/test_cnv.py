@@ -115,7 +115,9 @@ def test_no_region_spans_a_large_gap():
     table = cases.track(0, size=2000, chromosomes=1)[0]
     table.loc[980:1019, "log2"] += 1
     table.loc[1000:, "position"] += 10**7
-    assert call(table, min_effect=0.1).regions["n_sites"].tolist() == [40]
+    bridged = call(table, min_effect=0.1)
+    assert bridged.regions["n_sites"].tolist() == [40]
+    assert "--max-gap" in bridged.summary()
     assert call(table, min_effect=0.1, max_gap="1Mb").regions["n_sites"].tolist() == [20, 20]
 
 
