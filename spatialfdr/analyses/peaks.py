@@ -1,7 +1,6 @@
 """Peaks in a signal, by smoothing and testing its local maxima."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,6 +12,7 @@ from spatialfdr.analyses import peak_choices as choices
 from spatialfdr.analyses import stem
 from spatialfdr.analyses.evidence import Evidence
 from spatialfdr.analyses.options import LevelOptions, ReadOptions, ReplicateOptions
+from spatialfdr.analyses.peak_checks import check_noise
 from spatialfdr.analyses.result import Result
 from spatialfdr.analyses.run import Run
 from spatialfdr.control import RateNull
@@ -21,14 +21,13 @@ from spatialfdr.control.tether import Tether
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.palm import palm_p_values, supremum_bound
 from spatialfdr.scan import Candidates
-from spatialfdr.scan.maxima import local_maxima, peak_candidates, peak_sites
+from spatialfdr.scan.maxima import peak_candidates, peak_sites
 
 _NULLS = {
     "palm": "the height distribution of the maxima of smooth Gaussian noise",
     "supremum": "the upcrossing bound on the supremum of smooth Gaussian noise",
     "simulated": "the maxima of noise resampled from the recording by an autoregressive bootstrap",
 }
-_HARMLESS_SKEW = 0.1
 
 
 class PeakOptions(LevelOptions, ReplicateOptions, ReadOptions, total=False):
@@ -95,9 +94,7 @@ def find_peaks(
         folds = _learned(run, record, folds)
     sites = _stitch(signal, folds, sign)
     found, details = _test_maxima(run, signal, record, folds, sites, null)
-    _check_tails(run, record, folds[0].smoothed, null)
-    if null != "simulated":
-        _check_skew(run, record, folds[0].smoothed)
+    check_noise(run.audit, record, folds[0].smoothed, null == "simulated")
     return run.result(
         _evidence(signal, found, folds),
         sites=sites,
@@ -178,45 +175,6 @@ def _p_values(
         # Shared out over the maxima, so that Bonferroni's rule gives the bound back.
         return supremum_bound(moments.standardise(heights), moments, size) / max(maxima, 1)
     return palm_p_values(moments.standardise(heights), moments)
-
-
-def _check_tails(run: Run, record: stem.Record, smoothed: stem.Smoothed, null: str) -> None:
-    """Test what should hold no peaks: the recording, or else the signal upside down."""
-    if null == "simulated":
-        if record.recording is not None and len(record.recording) < len(record.values):
-            run.audit.warn(
-                "The noise recording is shorter than the signal, so it may lack the noise's "
-                "rarest values, and the smallest p-values may be too small."
-            )
-        return
-    moments, where, remedy = smoothed.moments, "The noise recording has", "Use --null simulated."
-    if record.recording is None:
-        z, where = -smoothed.z, "Pointing the other way, the signal has"
-        remedy = "If those are noise, give a recording with --noise and use --null simulated."
-    else:
-        noise = record.smooth_noise(record.recording, smoothed.filter)
-        z = replace(moments, centre=0).standardise(noise)
-    p = palm_p_values(z[local_maxima(z)], moments)
-    if (count := int((p * len(p) < 0.05).sum())) >= 3:
-        run.audit.warn(
-            f"{where} {count:,} peaks that Gaussian noise would not give, so the p-values may be "
-            f"too small. {remedy}"
-        )
-
-
-def _check_skew(run: Run, record: stem.Record, smoothed: stem.Smoothed) -> None:
-    """Noise with a long upper tail only, as small counts have, shows between neighbours."""
-    spikes = -np.diff(record.values if record.recording is None else record.recording, 2)
-    if record.recording is None:
-        spikes = spikes[smoothed.z[1:-1] < 2]
-    if len(spikes) < 100 or not spikes.any():
-        return
-    skew = np.mean((spikes / np.sqrt(np.mean(spikes**2))) ** 3)
-    if skew > max(3.5 * np.sqrt(6 / len(spikes)), _HARMLESS_SKEW):
-        run.audit.warn(
-            "The noise is skewed towards the peaks, so the p-values may be too small. Transform "
-            "the signal (for counts, take square roots), or use --noise with --null simulated."
-        )
 
 
 def _evidence(signal: Signal, found: Candidates, folds: list[stem.Fold]) -> Evidence:
