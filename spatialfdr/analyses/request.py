@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from spatialfdr.control import Level
-from spatialfdr.control.level import flag, one_of, proportion, whole_number
+from spatialfdr.control.level import flag, one_of, proportion, real_number, whole_number
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
@@ -53,7 +53,7 @@ class Request:
             merge=None if merge is None else proportion("merge", merge, zero=True),
             merge_gap=whole_number("merge_gap", given.get("merge_gap", 0), least=0),
             mark=given.get("mark"),
-            min_mark=given.get("min_mark"),
+            min_mark=real_number("min_mark", given["min_mark"]) if "min_mark" in given else None,
         )
         request._check(given)
         return request

@@ -74,7 +74,9 @@ class Domain(ABC):
     def dilate(self, mask: Bools, steps: int = 1) -> Bools:
         """The sites within `steps` neighbours of `mask`."""
         for _ in range(steps):
-            mask = mask | (self.adjacency @ mask)
+            mask, before = mask | (self.adjacency @ mask), mask
+            if np.array_equal(mask, before):
+                break
         return mask
 
     def blocks(self, halvings: int) -> Ints:
