@@ -23,11 +23,14 @@ def measure(contender):
 
 
 def table_line(title, program, measured, gigabytes, ratio=""):
-    shares = ["" if share is None else f"{share:.2f}" for share in (measured.fdp, measured.power)]
-    regions = "" if measured.regions is None else measured.regions
-    times = [f"{measured.seconds:.2f}", ratio, f"{measured.cpu_seconds:.2f}"]
-    cells = [title, program, *times, f"{gigabytes:.2f}", regions, *shares]
-    return f"| {' | '.join(map(str, cells))} |"
+    def shown(number, form=".2f"):
+        return "" if number is None else format(number, form)
+
+    # A job with no regions times another process, and the peak would be this one's.
+    peak = None if measured.regions is None else gigabytes
+    cells = [title, program, shown(measured.seconds), ratio, shown(measured.cpu_seconds)]
+    cells += [shown(peak), shown(measured.regions, ","), shown(measured.fdp), shown(measured.power)]
+    return f"| {' | '.join(cells)} |"
 
 
 def run_job(job):
@@ -39,12 +42,9 @@ def run_job(job):
         except Unavailable as reason:
             print(f"| | {job.peer_name}: {reason} | | | | | | | |", flush=True)
         else:
-            ratio = (
-                f"{peer.seconds / ours.seconds:.2g}×"
-                if peer.seconds < 10 * ours.seconds
-                else (f"{peer.seconds / ours.seconds:.0f}×")
-            )
-            print(table_line("", job.peer_name, peer, gigabytes, ratio), flush=True)
+            ratio = peer.seconds / ours.seconds
+            shown = f"{ratio:.{2 if ratio < 3 else 1 if ratio < 30 else 0}f}×"
+            print(table_line("", job.peer_name, peer, gigabytes, shown), flush=True)
 
 
 def main():

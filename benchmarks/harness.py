@@ -16,7 +16,7 @@ class Unavailable(Exception):
 @dataclass(frozen=True)
 class Measurement:
     seconds: float
-    cpu_seconds: float
+    cpu_seconds: float | None
     regions: int | None = None
     fdp: float | None = None
     power: float | None = None

@@ -30,7 +30,8 @@ def probe_precision(values: Floats, kind: Ints | None, weight: Floats | None) ->
             count = int(np.clip(len(sites) // (2 * _SMALLEST_GROUP), 1, _WEIGHT_BINS))
             edges = np.quantile(weight[sites], np.arange(1, count) / count)
             # Counting edges on both sides gives a much-repeated weight a bin of its own.
-            bins = sum(np.searchsorted(edges, weight[sites], side) for side in ("left", "right"))
+            bins += np.searchsorted(edges, weight[sites], "left")
+            bins += np.searchsorted(edges, weight[sites], "right")
         for group in (sites[bins == number] for number in np.unique(bins)):
             trust = len(group) / (len(group) + _SMALLEST_GROUP / 10)
             variance[group] = trust * robust_variance(residual[group]) + (1 - trust) * overall

@@ -33,7 +33,7 @@ def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) ->
         else:
             pool = ThreadPoolExecutor(jobs)
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-            yield partial(_in_order, partial(pool.submit, function), 3 * jobs)
+            yield partial(_in_order, lambda item: pool.submit(function, item), 3 * jobs)
 
 
 @cache
