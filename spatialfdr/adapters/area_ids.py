@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,13 @@ def _first_positions(ids: Iterable[str], known: Iterable[str]) -> Ints:
 def _keys(ids: np.ndarray) -> list[str]:
     whole = re.compile(r"0*(\d+)(?:\.0*)?")
     return [found[1] if (found := whole.fullmatch(text)) else text.casefold() for text in ids]
+
+
+def look_alikes(ids: np.ndarray) -> np.ndarray:
+    """Those of the distinct `ids` that another matches but for case, width or a final stop."""
+    keys = pd.Index([normalize("NFKC", text).casefold().rstrip(".") for text in ids], dtype=object)
+    alike = np.flatnonzero(keys.duplicated(keep=False))
+    return np.asarray(ids[alike[keys[alike].argsort(kind="stable")]])
 
 
 def some(ids: Iterable[object], most: int = 5) -> str:

@@ -44,6 +44,11 @@ def name_sites(reader: Reader, records: Records, columns: AreaColumns) -> Sites:
     if records.id_column is None:
         records.table.require(area_ids.ID_NAMES, flag="id")
     names, case_site, base_site = _named(records)
+    if len(alike := area_ids.look_alikes(names)):
+        reader.audit.warn(
+            f"The ids {area_ids.some(map(repr, alike), 6)} count as different areas, though they "
+            "look alike. If they are the same, spell them the same."
+        )
     filed, row = None, None
     if columns.shapes is not None:
         filed = places_in_file(reader, columns.shapes, names, str(records.id_column), columns.crs)

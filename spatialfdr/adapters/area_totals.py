@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from spatialfdr.adapters.area_ids import some
 from spatialfdr.adapters.area_records import AreaColumns, Ledger, Records
 from spatialfdr.adapters.area_sites import Sites
 from spatialfdr.adapters.audit import Audit
@@ -74,6 +75,8 @@ def add_up(audit: Audit, records: Records, sites: Sites, columns: AreaColumns) -
         exposure += counts * (basis == "controls")
         people = exposure.sum(axis=0)
     _note_rules(audit, records, sites, len(names), periods if scanned else None)
+    if scanned and periods and basis == "population" and not records.separate:
+        _note_gaps(audit, periods, row_period, sites.case_site, size)
     observed = counts.sum(axis=0)
     faults = _faults(records, sites, observed, people)
     return Totals(
@@ -199,3 +202,17 @@ def _note_rules(
     if periods is not None:
         first, last = periods.labels()
         audit.note(f"Time runs from {first[0]} to {last[-1]}, in {len(periods):,} periods.")
+
+
+def _note_gaps(audit: Audit, periods: Periods, period: Ints, site: Ints, size: int) -> None:
+    """The population is carried across a missing row, which then reads as no cases."""
+    listed = _sums((len(periods), size), (period, site), np.ones(len(site))) > 0
+    if (empty := ~listed.any(axis=1)).any():
+        starts = np.array(periods.labels()[0])[empty]
+        audit.warn(
+            f"No row falls in the period(s) from {some(starts)}, which count as having no cases. "
+            "If nothing was recorded then, the other periods look too high: give --expected, or a "
+            "longer --period. Write dates as 2020-03-31, not as a spreadsheet's day numbers."
+        )
+    elif not listed.all():
+        audit.note(f"{(~listed).sum():,} pair(s) of area and period have no row, and so no cases.")

@@ -206,3 +206,16 @@ def test_periods_expect_cases_by_their_length(read, times, period, starts, lengt
     areas, _ = read(table, time="when", period=period)
     assert areas.periods.labels()[0] == starts
     np.testing.assert_allclose(areas.mass[:, 0] / areas.mass[:, 0].sum(), lengths / np.sum(lengths))
+
+
+def test_missing_periods_and_rows_are_never_silent_zeros(read):
+    table = counts(x=range(4), y=0).merge(pd.DataFrame({"year": [2001, 2002, 2003]}), how="cross")
+    assert "no row" not in read(table, time="year")[1].lower()
+    assert "1 pair(s) of area and period have no row" in read(table[1:], time="year")[1]
+    gapped = table.replace({"year": {2003: 2005}})
+    assert "No row falls in the period(s) from 2003, 2004" in read(gapped, time="year")[1]
+
+
+def test_ids_that_look_alike_are_named(read):
+    areas, said = read(counts(id=["Ashe", "Bladen", "ASHE.", "Hoke"], x=[0, 1, 0, 2], y=0))
+    assert len(areas.ids) == 4 and "'ASHE.', 'Ashe' count as different areas" in said
