@@ -111,6 +111,9 @@ def _read_sample(reader: Reader, path: Path, placing: Placing, names: dict[str, 
 
 def _table(reader: Reader, path: Path, placing: Placing) -> Table:
     table = site_table(reader, path, placing, None)
+    if len(table.columns) > 6 and not table.categories(table.columns[-1])[1]:
+        # A separator at the end of every line.
+        table.frame.pop(table.columns[-1])
     last = table.columns[-1]
     if len(table.columns) == 10 and " " in str(table.frame[last].iloc[0]).strip():
         # Older modkit separates the columns from the tenth on by spaces.

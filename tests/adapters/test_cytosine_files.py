@@ -49,6 +49,13 @@ def test_every_format_gives_the_same_sites_and_counts(tmp_path, kind):
     assert read([write(tmp_path / "a.txt", kind)])[0] == set(CALLS)
 
 
+@pytest.mark.parametrize("kind", ["bismark", "report", "modkit", "old modkit"])
+def test_a_separator_may_end_every_line(tmp_path, kind):
+    path = write(tmp_path / "a.txt", kind)
+    path.write_text(path.read_text().replace("\n", "\t\n"))
+    assert read([path])[0] == set(CALLS)
+
+
 def test_files_may_differ_in_format_and_in_chromosome_names(tmp_path):
     bare = [(chrom[3:], *rest) for chrom, *rest in CALLS]
     paths = [write(tmp_path / "a", "bismark"), write(tmp_path / "b", "methyldackel", bare)]
