@@ -100,7 +100,13 @@ def read_companion(reader: Reader, source: Any, space: Space) -> Events:
         events = _from_geometry(reader, shapes_in(reader, source, space), source)
     else:
         table = reader.table(_as_table(source))
-        events = _from_columns(reader, table, _matching_columns(table, space))
+        columns = _matching_columns(table, space)
+        if not table.has_header and len(table.columns) > len(columns):
+            reader.audit.note(
+                f"Of the {len(table.columns)} unnamed columns of {table.name}, the coordinates "
+                "are taken from the same ones as for the points."
+            )
+        events = _from_columns(reader, table, columns)
     if events.coords.shape[1] != len(space.columns) or events.space.dates != space.dates:
         raise InputError(
             f"{events.table.name} does not have the same kind of coordinates as the points "

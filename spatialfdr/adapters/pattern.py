@@ -70,10 +70,11 @@ def read_pattern(
 ) -> Pattern:
     """`finest_radius` is that of the smallest kernel, if the user has chosen it."""
     audit, space = reader.audit, events.space
-    kept = ~np.isnan(events.coords).any(axis=1)
+    kept = np.asarray(~np.isnan(events.coords).any(axis=1))
     audit.drop("a coordinate is missing", int((~kept).sum()))
     _need_points(int(kept.sum()), f"{events.table.name} has")
     others = events.coords[:0] if randoms is None else _read_randoms(reader, randoms, space)
+    shape: Window
     if window is None:
         shape, name = infer_window(np.vstack([events.coords[kept], others]), space)
         if randoms is None:

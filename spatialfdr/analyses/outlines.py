@@ -67,9 +67,8 @@ def outline_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Ev
     common = tests.on_one_scale(tests.heights)
     best = common.argmax(axis=0)
     score, direction = common.max(axis=0), _directions(problem)[best, np.arange(len(domain))]
-    detections = Candidates.from_labels(
-        domain.components((tests.heights > tests.thresholds[:, None]).any(axis=0)), score
-    )
+    rejected = np.asarray((tests.heights > tests.thresholds[:, None]).any(axis=0))
+    detections = Candidates.from_labels(domain.components(rejected), score)
     erased = int((detections.total(np.abs(clean)) == 0).sum())
     diagnostics: dict[str, Any] = {
         "detections": len(detections),

@@ -54,8 +54,8 @@ def pattern_bandwidths(pattern: Pattern, kernel: Kernel, *, formula: bool) -> li
     return np.array(radii)[safe].tolist() or radii[-1:]
 
 
-SAFE_FOR_FORMULA = 50
-"""Points under the kernel from which the Gaussian approximation keeps its level."""
+SAFE_FOR_FORMULA = 100
+"""Points under the kernel from which the Gaussian approximation stays near its level."""
 
 
 def points_per_kernel(pattern: Pattern, kernel: Kernel, radii: Sequence[float]) -> Floats:
@@ -118,7 +118,7 @@ class PointScan:
         """Those where no bandwidth shows a clear excess, or all if that leaves too little."""
         quiet = (z < typical_maximum(self.smoother.resels)[:, None] + 1).all(axis=0)
         enough = counts[quiet].sum() >= _LEAST_BACKGROUND_POINTS and exposure[quiet].any()
-        return np.asarray(quiet if enough else np.ones(len(quiet), bool))
+        return np.asarray(quiet if enough else np.ones_like(quiet))
 
     def _halves(
         self, counts: Floats, randoms: Floats | None, rng: np.random.Generator

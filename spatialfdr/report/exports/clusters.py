@@ -1,5 +1,6 @@
 """A cluster catalogue as FITS and DS9 regions, or as GeoJSON on Earth, and each point's region."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def write(result: Result, folder: Path) -> None:
 
 
 def _write_fits(result: Result, path: Path) -> None:
-    from astropy.table import Table
+    from astropy.table import Column, Table
 
     regions, table = result.regions, Table()
     angles = [*result.facts["coordinates"], "radius", "bandwidth"]
@@ -35,8 +36,10 @@ def _write_fits(result: Result, path: Path) -> None:
         values = regions[name].to_numpy()
         if values.dtype.kind not in "iuf":
             values = np.array([_ascii(text) for text in values], bytes)
-        table[_ascii(name)[:68]] = values
-        table[_ascii(name)[:68]].unit = "deg" if name in angles else None
+        column = re.sub(r"\W", "_", _ascii(name)).lstrip("_")[:60]
+        table.add_column(
+            Column(values, column, unit="deg" if name in angles else None), rename_duplicate=True
+        )
     table.meta.update(EXTNAME="REGIONS", CRITERIA=result.level.criterion, LEVEL=result.level.value)
     table.write(path, format="fits")
 

@@ -198,7 +198,8 @@ def _draw_shades(axes: Axes, shade: Ints, extent: Any) -> None:
 def _draw_points(axes: Axes, points: Floats) -> None:
     size = float(np.clip(6000 / len(points), 0.25, 9))
     alpha = 0.75 if len(points) < 8000 else 0.45
-    axes.scatter(*points.T, s=size, color=INK, alpha=alpha, linewidths=0, rasterized=True)
+    x, y = points.T
+    axes.scatter(x, y, s=size, color=INK, alpha=alpha, linewidths=0, rasterized=True)
 
 
 def _draw_numbers(axes: Axes, centres: Floats) -> None:
