@@ -20,6 +20,7 @@ from spatialfdr.errors import InputError, import_extra
 from spatialfdr.limits import check_limit
 
 _MILLIMETRES = {"meter": 1000.0, "mm": 1.0, "micron": 0.001, "unknown": 1.0}
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 # The cards that place a FITS image in the world.
 _WCS_CARD = re.compile(
     r"(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CD|PC|PV|PS|A_|B_|AP_|BP_)[\d_]*(ORDER)?[A-Z]?"
@@ -75,6 +76,12 @@ def _read_table(reader: Reader, source: Any) -> Image:
         raise InputError(
             f"{table.name} lists places in columns x and y. Give a matrix with one row of the "
             "image to a line, such as DataFrame.pivot makes."
+        )
+    words = [name for name in columns if not _NUMBER.fullmatch(name)]
+    if table.has_header and 0 < len(words) <= len(columns) / 2:
+        raise InputError(
+            f"The first line of {table.name} has {words[0][:100]!r} among numbers, so it is "
+            "neither a header nor a row of the image. Correct that cell, or remove the line."
         )
     check_limit("grid cells", len(table) * len(columns), "Analyse it in parts.")
     values = table.matrix(columns, np.float64)

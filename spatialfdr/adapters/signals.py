@@ -21,6 +21,8 @@ _POSITIONS = (
 # Up to this many missing samples in a row are closed up. More end a run.
 _LONGEST_CLOSED_GAP = 3
 _FEWEST_SAMPLES = 20
+# Sums of squares of larger values overflow.
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def read_signal(reader: Reader, source: Any, value: str | None, position: str | 
     table = read_vector_table(reader, source)
     place = _position_column(table, value, position)
     column = value_column(reader, table, _VALUES, value, [place] if place else [])
-    values = table.numbers(column)
+    values = _samples(table, column)
     positions: Floats = np.arange(len(table))
     if place:
         positions = table.dates(place) if table.is_dates(place) else table.numbers(place)
@@ -81,7 +83,7 @@ def read_companion(reader: Reader, source: Any, value_name: str, flag: str) -> F
     table = read_vector_table(reader, source)
     place = _position_column(table, value_name, None)
     column = value_column(reader, table, (value_name, flag, *_VALUES), None, [place or ""])
-    values = table.numbers(column)
+    values = _samples(table, column)
     finite = np.isfinite(values)
     if flag == "template" and not finite.all():
         raise table.error(int(finite.argmin()), column, "is unusable", "Complete the template.")
@@ -91,6 +93,14 @@ def read_companion(reader: Reader, source: Any, value_name: str, flag: str) -> F
         if np.ptp(values[finite]) == 0:
             raise InputError(f"--noise is constant in {table.name}. Give a recording of noise.")
     return values[finite]
+
+
+def _samples(table: Table, column: str) -> Floats:
+    values = table.numbers(column)
+    if (huge := np.isfinite(values) & (np.abs(values) > _LARGEST)).any():
+        remedy = "Rescale the signal, or leave the cell empty if the value is missing."
+        raise table.error(int(huge.argmax()), column, "is too large", remedy)
+    return values
 
 
 def _position_column(table: Table, value: str | None, given: str | None) -> str | None:

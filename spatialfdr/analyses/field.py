@@ -201,7 +201,7 @@ def _method(
 ) -> str:
     converted = f"Values of t({image.df:g}) were turned into z. " if image.df else ""
     source = "estimated from neighbours' differences" if estimated else "as given"
-    null = "simulated inside the mask" if simulated else "described by Piterbarg's tail formula"
+    null = "simulated inside the mask" if simulated else "described by Piterbarg's (1996) tail"
     regions = (
         "Regions are the connected parts of a set grown from the complement of that superset."
         if run.outlines

@@ -96,12 +96,15 @@ def _orders(k: int | str | Sequence[int] | None, tests: int) -> Ints:
 
 
 def _method(null: UniformNull) -> str:
-    assumed, adjusted = "independent null p-values", "Benjamini-Hochberg and Holm-Sidak"
+    assumed, adjusted = (
+        "independent null p-values",
+        "Benjamini and Hochberg (1995) and of Holm-Sidak",
+    )
     if null.dependent:
-        assumed, adjusted = "any dependence", "Benjamini-Yekutieli and Holm"
+        assumed, adjusted = "any dependence", "Benjamini and Yekutieli (2001) and of Holm"
     return (
         f"The false share among the smallest of {len(null.score):,} p-values was bounded at all "
         f"thresholds at once by inverting the P(k) tests for k = {', '.join(map(str, null.orders))}"
-        f" (Genovese and Wasserman), allowing for {assumed}. The q-values and familywise p-values "
-        f"are those of {adjusted}."
+        f" (Genovese and Wasserman 2006), allowing for {assumed}. The q-values and familywise "
+        f"p-values are those of {adjusted}."
     )

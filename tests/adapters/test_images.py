@@ -102,6 +102,12 @@ def test_a_matrix_of_text_gives_a_matrix_of_text(tmp_path, header, index):
     assert np.array_equal(np.loadtxt(tmp_path / "out" / "labels.tsv"), analyse(PLANE).labels)
 
 
+def test_a_typo_in_the_first_line_does_not_make_it_a_header(tmp_path):
+    (tmp_path / "z.csv").write_text("0.3,o.5,-1.2\n0.1,0.2,0.3\n1.1,0.4,0.2\n")
+    with pytest.raises(InputError, match="first line of z.csv has 'o.5'"):
+        analyse(tmp_path / "z.csv")
+
+
 def test_a_masked_array_brings_its_mask():
     assert analyse(np.ma.masked_greater(PLANE, 7)).regions.empty
 

@@ -106,6 +106,7 @@ def test_the_fixed_ceiling_is_where_the_envelope_crosses_the_level():
     assert table["n_sites"][table["fdp_bound"] <= 0.1].max() <= int(sure / 0.9)
     least = result.diagnostics["minimum_envelope_threshold"]
     assert (np.abs(IMAGE) >= least).sum() == sure
+    assert ((analyse(area_fdx=0).labels > 0) == (np.abs(IMAGE) >= least)).all()
 
 
 def test_pointwise_thresholds_are_reported_for_comparison():

@@ -180,6 +180,7 @@ def test_doubts_are_warned_of(data, options, warning):
         (SIGNAL, {"template": [1, np.nan, 1]}, "Complete the template"),
         (SIGNAL, {"noise": np.ones(500)}, "constant"),
         (SIGNAL, {"noise": RECORDING[:100], "bandwidth": 3}, "needs 150"),
+        (np.append(SIGNAL, 1e300), {}, "too large"),
         (SIGNAL[:10], {}, "at least 20"),
         (peak_train(9), {}, "Give --sigma"),
         (pd.DataFrame({"t": np.arange(1000) // 2, "y": SIGNAL}), {}, "is repeated"),
