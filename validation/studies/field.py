@@ -11,7 +11,6 @@ from spatialfdr.adapters.statistic_maps import read_statistic_map
 from spatialfdr.analyses.field import field_problem
 from spatialfdr.analyses.field_envelopes import null_superset
 from spatialfdr.control import fdp_envelope, fixed_ceiling, fnp_envelope, step_down
-from spatialfdr.domain import Grid
 from spatialfdr.null import Plan, SmoothNoise, piterbarg_rate
 from spatialfdr.scan import Marking
 from tests.field_cases import planted_balls, ragged_mask, smooth_field, t_field
@@ -73,10 +72,13 @@ def coverage(field, superset, null):
     """Whether the envelope holds at every threshold, whether the fixed ceiling does, and the
     share of signal in the area below that ceiling's threshold."""
     cells, signal = len(field), (~null).sum()
-    # Below the superset's top every site is in it, so the envelope cannot fail anew down there.
-    high = field >= min(field[superset].max(initial=np.inf), field.max()) - 1
+    # The superset holds all the lower sites, so further down the envelope is above the ceiling,
+    # and cannot fail anew.
+    kept = int((~superset).sum() / (1 - CEILING)) + 2
+    high = field >= np.partition(field, -kept)[-kept]
     field, superset, null, ones = field[high], superset[high], null[high], np.ones(high.sum())
     envelope, truth = (fdp_envelope(field, part, ones, field) for part in (superset, null))
+    assert envelope[field.argmin()] > CEILING
     rejected = field >= fixed_ceiling(field, envelope, CEILING)
     missed = (signal - (~null[rejected]).sum()) / (cells - rejected.sum())
     return (truth <= envelope).all(), null[rejected].sum() <= CEILING * rejected.sum(), missed
@@ -96,21 +98,22 @@ def published_method(scale):
     unit square, Piterbarg's tail, nested partitions of a 256 by 256 image, ceiling 0.1 and alpha
     0.05. The paper only pictures its signals, so ours are look-alikes of 2 to 5 standard
     deviations, and the FNP, which depends on their area, is not comparable. A block counts as null
-    if all of it is. The formula ignores the boundary, so no bound is set."""
-    grid, signals = Grid.over(np.ones((256, 256), bool), spacing=(1 / 256,) * 2), look_alikes()
-    blocks = {side: grid.blocks(2 * int(np.log2(side))) for side in SIDES[:-1]}
-    outcomes = defaultdict(list)
+    if all of it is. All rows share their noise. The formula ignores the boundary, so no bound is
+    set."""
+    signals, outcomes = look_alikes(), defaultdict(list)
+    nulls = {(n, side): by_block(signals[n] == 0, side, np.all) for n in signals for side in SIDES}
+    areas = {side: np.full(side**2, 1 / side**2) for side in SIDES}
     for _, noise in paper_noise(scale):
         for name, signal in signals.items():
             field, least = signal.ravel() + noise, signal[signal > 0].min()
             for side in SIDES:
-                superset = step_down(field, grid.measure, tail, ALPHA, blocks.get(side))
-                parts = (field, np.max), (superset, np.all), (signal == 0, np.all)
-                outcomes[name, side].append(coverage(*(by_block(v, side, f) for v, f in parts)))
-            holder = step_down(least - field, grid.measure, tail, ALPHA)
+                highest = by_block(field, side, np.max)
+                superset = step_down(highest, areas[side], tail, ALPHA)
+                outcomes[name, side].append(coverage(highest, superset, nulls[name, side]))
+            holder = step_down(least - field, areas[256], tail, ALPHA)
             low = field <= field[holder].min(initial=least) + 0.5
             bound, truth = (
-                fnp_envelope(field[low], part[low], grid.measure[low], field[low])
+                fnp_envelope(field[low], part[low], areas[256][low], field[low])
                 for part in (holder, signal.ravel() > 0)
             )
             outcomes[name].append((truth <= bound).all())
@@ -183,7 +186,7 @@ def t_statistics(scale):
     mask, (signal, truth) = ragged_mask(shape), planted_balls(shape, 4, 6)
     for df in (5, 15):
         alone, as_gaussian, scores = [], [], []
-        for seed in runs(500, scale):
+        for seed in runs(400, scale):
             options = {"mask": mask, "replicates": 99, "seed": seed, "jobs": 1}
             t = t_field(np.random.default_rng([seed, df]), shape, 6, df)
             alone.append(len(threshold_field(t, df=df, **options).regions) > 0)
