@@ -1,5 +1,6 @@
 """Places on a genome: from the rows of a table to sorted sites on a `Line`."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,13 +12,14 @@ from spatialfdr.adapters.chromosomes import chromosome_key, natural_order
 from spatialfdr.adapters.table import Table
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 
 CHROM_NAMES = ("chrom", "chromosome", "chr", "contig", "seqnames", "seqname", "chrm", "seqid")
 POSITION_NAMES = ("position", "pos", "maploc", "mapinfo", "bp", "base", "location", "coordinate")
 START_NAMES = ("start", "chromstart", "probe_start", "begin", "start_position", "loc.start")
 END_NAMES = ("end", "chromend", "probe_end", "stop", "end_position", "loc.end")
 _SHORT_CONTIG = 5
+_CONTIG = re.compile(r"(?!INF$)[\w.|:*-]+")
 _LONGEST = 2**40
 
 
@@ -59,10 +61,13 @@ class Probes:
         short = (sizes > 0) & (sizes <= _SHORT_CONTIG)
         if not short.any():
             return self.chromosomes
+        names = [self.names[index] for index in np.flatnonzero(short)]
         audit.note(
-            f"{short.sum():,} contigs of at most {_SHORT_CONTIG} probes are pooled into the "
-            "stratum 'short contigs'. A probe on its own cannot be called."
+            f"Contigs of at most {_SHORT_CONTIG} probes are pooled into the stratum 'short "
+            f"contigs': {listed(names, 6)}. A probe on its own cannot be called."
         )
+        if odd := [name for name in names if not _CONTIG.fullmatch(chromosome_key(name))]:
+            audit.warn(f"Taken for chromosomes: {listed(odd, 6)}. Correct them if they are typos.")
         codes = np.where(short[self.chrom], len(sizes), self.chrom)
         return pd.Categorical.from_codes(codes, [*self.names, "short contigs"])
 

@@ -136,10 +136,15 @@ class Table:
         # Several columns at a time, because filling one column of a C array is slow.
         step = max(1, min(16, 2**24 // max(len(self), 1)))
         for start in range(0, len(columns), step):
-            group = [self.numbers(column) for column in columns[start : start + step]]
+            group = [self._numbers_to_read(column) for column in columns[start : start + step]]
             with np.errstate(over="ignore"):
                 result[:, start : start + step] = np.array(group).T
         return result
+
+    def _numbers_to_read(self, column: str) -> np.ndarray:
+        """Floats as they are stored, without a copy."""
+        series = self._column(column)
+        return series.to_numpy() if series.dtype in ("float32", "float64") else self.numbers(column)
 
     def text(self, column: str) -> np.ndarray:
         """Trimmed strings, with "" for missing."""

@@ -68,7 +68,7 @@ class TrackFitter:
         variance = _shrink(*kernels.run_variances(values, self.deviation, bounds))
         limit = _CLIP_DEVIATIONS * np.sqrt(variance)
         clipped = kernels.clip_outliers(values, self.deviation, bounds, limit)
-        running = kernels.running_sum(clipped, self.precision)
+        running = self.scan.running(clipped)
         plain = self._refit(TrackFit(clipped, running, 0.0, variance, np.ones(1)), None)
         found = self.windows(self.scan, plain, min(floor, _SUSPECT_SCORE))
         fit = self._without_signal(plain, found)
@@ -119,7 +119,7 @@ class TrackFitter:
         centre = self._centre(fit.running, signal) if self.centre is None else self.centre
         fit, residual = replace(fit, centre=centre, signal=signal), fit.running
         if signal:
-            residual = kernels.running_sum(self.without(signal, fit.clipped, fit), self.precision)
+            residual = self.scan.running(self.without(signal, fit.clipped, fit))
         spectrum = kernels.haar_variances(
             residual, self.scan.weight, self.scan.bounds, fit.run_variance
         )

@@ -79,16 +79,6 @@ def clip_outliers(values: Floats, deviation: Floats, bounds: Ints, limit: Floats
 
 
 @_compiled
-def running_sum(values: Floats, precision: Floats) -> Floats:
-    running, total = np.empty(len(values) + 1), 0.0
-    running[0] = 0.0
-    for site in range(len(values)):
-        total += values[site] * precision[site]
-        running[site + 1] = total
-    return running
-
-
-@_compiled
 def haar_variances(
     running: Floats, weight: Floats, bounds: Ints, run_variance: Floats
 ) -> tuple[Floats, Floats]:

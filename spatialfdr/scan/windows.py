@@ -6,6 +6,7 @@ about the same number of false regions, so that short windows do not drown long 
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from spatialfdr.domain import Line
@@ -58,7 +59,9 @@ class WindowScan:
         signs: tuple[int, ...] = (1, -1),
     ) -> None:
         self.line, self.precision = line, precision
-        self.weight = np.arange(len(line) + 1.0) if precision is None else _cumulative(precision)
+        self.weight = (
+            np.arange(len(line) + 1.0) if precision is None else _running_sum(precision, None)
+        )
         self.bounds = line.bounds.astype(np.int64)
         longest = int(np.diff(self.bounds).max())
         self.max_width = max(min(max_width or longest, longest), min_width)
@@ -71,7 +74,7 @@ class WindowScan:
 
     def running(self, values: Floats) -> Floats:
         """Cumulative precision-weighted values, from which any window's sum is a difference."""
-        return _cumulative(values if self.precision is None else values * self.precision)
+        return _running_sum(np.asarray(values), self.precision)
 
     def __call__(
         self,
@@ -106,7 +109,11 @@ class WindowScan:
         return Windows(score, ((start + stop) // 2).astype(np.int32), family, start, stop, sign)
 
 
-def _cumulative(values: Floats) -> Floats:
-    running = np.zeros(len(values) + 1)
-    np.cumsum(values, dtype=np.float64, out=running[1:])
+@numba.njit(cache=True, nogil=True)
+def _running_sum(values: Floats, precision: Floats | None) -> Floats:
+    running, total = np.empty(len(values) + 1), 0.0
+    running[0] = 0.0
+    for site in range(len(values)):
+        total += values[site] if precision is None else values[site] * precision[site]
+        running[site + 1] = total
     return running

@@ -117,6 +117,14 @@ def test_short_contigs_are_pooled():
     assert result.strata.set_index("stratum")["n_sites"]["short contigs"] == 8
 
 
+def test_a_damaged_chromosome_name_draws_a_warning():
+    table = BINS.copy()
+    table.loc[[3, 4], "chrom"] = ["#REF!", "chr１"]
+    result = call(table)
+    assert "'#REF!'" in result.warnings[0]
+    assert result.strata["n_sites"].tolist() == [299, 300, 300, 1]
+
+
 @pytest.mark.parametrize("x", ["chrX", "23"])
 def test_a_shifted_x_is_named_and_can_be_removed(x):
     autosomes = pd.concat([BINS[:30].assign(chrom=str(n)) for n in range(3, 23) if n != 10])

@@ -42,9 +42,8 @@ def test_clip_outliers():
         np.testing.assert_allclose(clipped[run], expected, atol=1e-6)
 
 
-def test_running_sum_and_haar_variances():
-    running = kernels.running_sum(VALUES, ONES)
-    np.testing.assert_allclose(running[1:], np.cumsum(VALUES, dtype=float), atol=1e-9)
+def test_haar_variances():
+    running = np.append(0, np.cumsum(VALUES, dtype=float))
     variance = kernels.haar_variances(running, np.arange(1001.0), BOUNDS, np.ones(2))[0]
     for octave, width in enumerate([1, 2, 4]):
         taps = np.repeat([1, -1], width) / np.sqrt(2 * width)
