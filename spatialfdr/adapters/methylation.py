@@ -90,7 +90,7 @@ def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit) ->
             part[np.isinf(part) & (scale != "m")] = np.nan
         if scale != "beta":
             part[:] = expit(part * np.log(2)) if scale == "m" else part / 100
-        extreme += np.count_nonzero((part == 0) | (part == 1))
+        extreme += int(np.count_nonzero((part == 0) | (part == 1)))
     audit.note(f"The values are read as {_SCALE_NAMES[scale]}.")
     if extreme:
         audit.note(f"Betas of exactly 0 or 1 ({extreme:,}) get finite M-values through an offset.")

@@ -16,6 +16,7 @@ from spatialfdr.errors import InputError, listed
 
 SAMPLE_NAMES = ("sample", "sample_id", "sample_name", "id", "name", ROW_LABELS, "iid", "basename")
 GROUP_NAMES = ("group", "sample_group", "status", "condition", "phenotype", "treatment", "trait")
+_LARGEST = 1e15
 _REFERENCES = {
     *("control", "controls", "ctrl", "ctl", "normal", "healthy", "unaffected", "untreated"),
     *("unexposed", "wt", "wildtype", "reference", "ref", "baseline", "pre", "before", "placebo"),
@@ -114,11 +115,19 @@ def _complete(
     complete = np.ones(len(sheet), bool)
     for column in terms + labels:
         numeric = column in terms and _is_quantity(sheet, column)
-        known = np.isfinite(sheet.numbers(column)) if numeric else sheet.text(column) != ""
+        known = np.isfinite(_quantity(sheet, column)) if numeric else sheet.text(column) != ""
         if not known.all():
             audit.warn(f"Left out for having no {column!r}: {listed(names[~known])}.")
         complete &= known
     return complete
+
+
+def _quantity(sheet: Table, column: str) -> Floats:
+    values = sheet.numbers(column)
+    if (huge := np.isfinite(values) & (np.abs(values) >= _LARGEST)).any():
+        remedy = "Correct it, use a larger unit, or leave the cell empty if the value is missing."
+        raise sheet.error(int(huge.argmax()), column, "is too large to model", remedy)
+    return values
 
 
 def _is_quantity(sheet: Table, column: str) -> bool:

@@ -44,9 +44,8 @@ def permutation_tests(run: Run, data: Methylation, design: Design, line: Line) -
         design.trait, design.covariates, design.blocks, design.whole_blocks
     ).for_replicates(plan.replicates, plan.seed)
     plan = _within_reach(run, plan, relabelling)
-    fits = fit_sites(
-        data.shares, data.coverage, Terms(design.trait, design.covariates, design.levels)
-    )
+    terms = Terms(design.trait, design.covariates, design.levels)
+    fits = fit_sites(data.shares, data.coverage, terms, run.jobs)
     residuals = fits.residuals
     with workers(fits.observed, jobs=1) as on_one_thread:
         (observed,) = on_one_thread([relabelling.observed])

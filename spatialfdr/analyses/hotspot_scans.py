@@ -76,7 +76,7 @@ def circle_search(
     if periods > 1:
         usual = min(usual, max(10, _USUAL_CYLINDERS // (len(domain) * spans)))
     cap = usual if max_areas is None else whole_number("max_areas", max_areas, least=1)
-    circles = Circles.around(domain, areas.mass.sum(axis=0), share, cap)
+    circles = Circles.around(domain, areas.mass.sum(axis=0), share, cap, run.jobs)
     check_limit("windows", len(circles.near) * spans, fewer)
     run.settings.update(max_share=share, max_areas=cap)
     _note_limits(run, circles, share, cap)

@@ -44,7 +44,7 @@ def window_inflation(line: Line, vectors: Floats, directions: Floats) -> Floats:
     lengths, found = np.diff(line.bounds), []
     for width in 2 ** np.arange(int(np.log2(lengths.max())) + 1):
         held = np.cumsum(lengths // width)
-        count = min(held[-1], max(8, _SITES_PER_OCTAVE // width))
+        count = min(int(held[-1]), max(8, _SITES_PER_OCTAVE // int(width)))
         chosen = np.linspace(0, held[-1] - 1, count).astype(int)
         run = np.searchsorted(held, chosen, side="right")
         starts = line.bounds[run + 1] - (held[run] - chosen) * width

@@ -57,7 +57,8 @@ class DistanceNoise:
         noise = rng.standard_normal(size, np.float32)
         noise *= np.sqrt(max(1 - self.shares.sum(), 0))
         for share, memory in zip(self.shares[self.shares > 0], self.memory, strict=True):
-            _add_markov(rng.standard_normal(size, np.float32), memory, np.sqrt(share), noise)
+            normals = np.asarray(rng.standard_normal(size, np.float32))
+            _add_markov(normals, memory, np.sqrt(share), noise)
         noise *= self.spread
         return noise
 

@@ -11,13 +11,21 @@ from typing import Self
 
 import numba
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.limits import check_limit
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive, first_come
-from spatialfdr.scan.lanes import LANES, exceeds, fill, load, pick, root, side_by_side
+from spatialfdr.scan.lanes import (
+    LANES,
+    exceeds,
+    fill,
+    load,
+    pick,
+    root,
+    side_by_side,
+    trailing_zeros,
+)
 
 _FEWER = "Lower --max-areas or --max-share."
 
@@ -44,7 +52,9 @@ class Circles:
     """How many centres reached the cap on sites before the cap on mass."""
 
     @classmethod
-    def around(cls, domain: Domain, mass: Floats, max_share: float, max_sites: int) -> Self:
+    def around(
+        cls, domain: Domain, mass: Floats, max_share: float, max_sites: int, jobs: int = 1
+    ) -> Self:
         from scipy.spatial import KDTree
 
         points, size = domain.embedding(), len(domain)
@@ -59,7 +69,7 @@ class Circles:
         while len(todo):
             again = []
             for part in np.array_split(todo, 1 + len(todo) * count // 500_000):
-                distance, near = tree.query(points[part], np.arange(1, count + 2))
+                distance, near = tree.query(points[part], np.arange(1, count + 2), workers=jobs)
                 fits = np.cumsum(np.append(mass, np.inf)[near], axis=1) <= limit
                 done = ~fits[:, -1] | (count == most)
                 closes = (distance[:, 1:] > distance[:, :-1] + tolerance)[done]

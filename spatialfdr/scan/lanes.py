@@ -13,12 +13,14 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.cpython.unsafe import numbers as bit_counts
 from numba.extending import models, overload, register_model
 
 LANES = 32
 
 # An intrinsic is called without its first argument, which type checkers cannot follow.
 intrinsic: Callable[..., Any] = extending.intrinsic
+trailing_zeros: Callable[..., int] = bit_counts.trailing_zeros
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

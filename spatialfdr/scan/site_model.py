@@ -5,6 +5,7 @@ statistic is e . c / s. The variance s**2 is moderated (Smyth 2004) and does not
 the data and every permutation are treated alike, and many permutations are one matrix product.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numba
@@ -53,7 +54,9 @@ class SiteFits:
         return np.asarray(self.statistics(contrast[None])[0] * self.discount)
 
 
-def fit_sites(methylation: Floats, coverage: Floats | None, terms: Terms) -> SiteFits:
+def fit_sites(
+    methylation: Floats, coverage: Floats | None, terms: Terms, jobs: int = 1
+) -> SiteFits:
     """`methylation` is (sites, samples), from 0 to 1, with NaN for missing.
 
     Without `coverage` the model is for M-values. With it, the model is for the proportions
@@ -67,19 +70,22 @@ def fit_sites(methylation: Floats, coverage: Floats | None, terms: Terms) -> Sit
     residuals = np.empty((size, samples), np.float32)
     summary = np.empty((5, size), np.float32)
     step = max(1, _CHUNK_CELLS // samples)
-    for start in range(0, size, step):
-        rows = slice(start, start + step)
+    chunks = [slice(start, start + step) for start in range(0, size, step)]
+
+    def fit_chunk(rows: slice) -> None:
         shares = np.ascontiguousarray(methylation[rows], np.float32)
         if coverage is None or correlation is None:
             response, weights = m_values(shares), np.isfinite(shares).astype(np.float32)
         else:
             response, weights = shares, coverage_weights(coverage[rows], correlation)
         summary[:, rows] = _fit(response, shares, weights, columns, terms.levels, residuals[rows])
+
+    with ThreadPoolExecutor(jobs) as pool:
+        list(pool.map(fit_chunk, chunks))
     squares, df, mean, effect, discount = summary
     prior, prior_df = variance_prior(squares, df, mean)
     full_df = samples - terms.levels.max() - len(columns)
-    for start in range(0, size, step):
-        rows = slice(start, start + step)
+    for rows in chunks:
         moderated = (prior_df * np.interp(mean[rows], *prior) + squares[rows]) / (
             prior_df + df[rows]
         )

@@ -77,6 +77,7 @@ def test_an_illumina_sheet_starts_after_its_preamble(tmp_path):
         ({}, {"covariates": "bmi"}, "no column 'bmi'"),
         ({"sample": list("aacdefgh")}, {}, "lists 'a' more than once"),
         ({"age": [*"1234567", "old"]}, {"covariates": "age"}, "row 8: 'old'"),
+        ({"age": [*range(7), 1e300]}, {"covariates": "age"}, "row 8: .* too large"),
     ],
 )
 def test_unusable_designs_name_the_cause(change, given, message):

@@ -38,6 +38,13 @@ def test_fit_equals_weighted_least_squares(counts, blocks):
         assert fits.effect[site] == pytest.approx(slope, abs=1e-5)
 
 
+def test_threads_change_no_fit():
+    shares = np.random.default_rng(0).random((9000, 100))
+    terms = Terms(np.arange(100) % 2.0, np.empty((100, 0)), np.zeros(100, int))
+    one, three = (fit_sites(shares, None, terms, jobs) for jobs in (1, 3))
+    np.testing.assert_array_equal(one.residuals, three.residuals)
+
+
 def test_prior_recovers_the_distribution_of_variances():
     rng = np.random.default_rng(1)
     squares = 0.2 * 8 / rng.chisquare(8, 20_000) * rng.chisquare(5, 20_000)
