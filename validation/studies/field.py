@@ -221,7 +221,7 @@ def long_tails(scale):
 def motor_map(scale):
     """A z map of left against right button presses (NeuroVault image 10426). The pointwise rows are
     one-sided at 0.05. The last rows say whether the default puts the hand area and the cerebellum
-    of each side, at these MNI coordinates, in a region of the expected sign."""
+    of each side, at these model-labelled MNI coordinates, in a region of the expected sign."""
     if not (path := real_data("fields/motor_left_vs_right.nii.gz")):
         return
     checks = threshold_field(path, direction="high", jobs=1).diagnostics
