@@ -63,6 +63,7 @@ def ours(count, sky=False, **options):
 
 
 def hdbscan(count):
+    """Its CPU time leaves out the worker processes that find core distances."""
     try:
         from hdbscan import HDBSCAN
     except ImportError:

@@ -111,7 +111,7 @@ def find_clusters(
     domain = pattern.cells.domain
     request = run.request(domain.stratum_names)
     scan = point_problem.PointScan(
-        point_problem.pattern_smoother(pattern, radii, weight),
+        point_problem.pattern_smoother(pattern, radii, weight, run.jobs),
         request.marking(None if min_size is None else whole_number("min_size", min_size, least=1)),
         point_problem.formula_rate(pattern, weight, radii) if formula else None,
         background,

@@ -64,13 +64,15 @@ def points_per_kernel(pattern: Pattern, kernel: Kernel, radii: Sequence[float]) 
     return np.asarray(density * effective_volume(kernel, dimensions) * np.power(radii, dimensions))
 
 
-def pattern_smoother(pattern: Pattern, radii: Sequence[float], kernel: Kernel) -> Smoother:
+def pattern_smoother(
+    pattern: Pattern, radii: Sequence[float], kernel: Kernel, jobs: int
+) -> Smoother:
     cells = pattern.cells
     if isinstance(cells.domain, Grid):
         # With randoms the sums are divided by others, which can be as small as rounding errors.
         dtype = np.float32 if pattern.randoms is None else np.float64
         return GridSmoother(cells.domain, radii, kernel, cells.aspect.tolist(), dtype)
-    return PooledSmoother(cells.domain, cells.numbers, cells.size, radii, kernel)
+    return PooledSmoother(cells.domain, cells.numbers, cells.size, radii, kernel, jobs)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """Kernel sums over nested pixels. Wide kernels work on coarser pixels, so each costs little."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -17,6 +19,7 @@ from spatialfdr.scan.smoother import Smoother
 
 # A kernel reads pixels as coarse as leave this many to its radius, and writes ones half as wide.
 _SOURCES_PER_RADIUS = 2
+_PAIRS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,22 @@ class PooledSmoother(Smoother):
     """Sites are pixels of a quadtree, `size` wide, in which pixel p lies in the coarser p // 4."""
 
     def __init__(
-        self, domain: Domain, pixels: Ints, size: float, radii: Sequence[float], kernel: Kernel
+        self,
+        domain: Domain,
+        pixels: Ints,
+        size: float,
+        radii: Sequence[float],
+        kernel: Kernel,
+        jobs: int = 1,
     ) -> None:
-        from scipy.spatial import KDTree
-
         self.domain, self.bandwidths = domain, tuple(radii)
         points = domain.embedding()
 
         @cache
-        def pooled(depth: int) -> tuple[Ints, KDTree]:
+        def pooled(depth: int) -> tuple[Ints, Floats]:
             group = np.unique(pixels >> 2 * depth, return_inverse=True)[1].astype(np.int32)
             sums = np.column_stack([np.bincount(group, axis) for axis in points.T])
-            return group, KDTree(sums / np.bincount(group)[:, None], balanced_tree=False)
+            return group, sums / np.bincount(group)[:, None]
 
         self._levels = []
         for radius in radii:
@@ -51,16 +58,12 @@ class PooledSmoother(Smoother):
             depth = int(np.clip(np.log2(across / _SOURCES_PER_RADIUS), 0, _deepest(pixels)))
             (source, readers), (target, writers) = pooled(depth), pooled(max(depth - 1, 0))
             near = np.pi * (radius * kernel.support / size / 2**depth) ** 2
-            check_limit("windows", writers.n * min(near, readers.n), "Use a larger --bandwidth.")
-            reach = float(domain.to_chord(np.array(radius * kernel.support)))
-            pairs = readers.sparse_distance_matrix(writers, reach, output_type="ndarray")
-            weight = kernel(domain.from_chord(pairs["v"]) / radius).astype(np.float32)
-            ends = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
-            matrix = sparse.coo_array((weight, ends), shape=(readers.n, writers.n))
-            # No pair repeats, so the rows need not be sorted to look for those that do.
-            matrix.has_canonical_format = True
-            matrix = matrix.tocsr()
-            matrix.eliminate_zeros()
+            pairs = len(writers) * min(near, len(readers))
+            check_limit("windows", pairs, "Use a larger --bandwidth.")
+            blocks = np.array_split(readers, min(1 + int(pairs / _PAIRS_AT_ONCE), len(readers)))
+            rows = partial(_weights, domain, kernel, radius, _tree(writers))
+            with ThreadPoolExecutor(jobs) as pool:
+                matrix = sparse.vstack(list(pool.map(rows, blocks)), format="csr")
             self._levels.append(_Level(source, target, matrix))
 
     def sums(self, values: Floats, power: int = 1) -> Floats:
@@ -77,6 +80,27 @@ class PooledSmoother(Smoother):
         own = self._levels[level]
         centred = np.bincount(own.target, mask).astype(np.float32)
         return np.asarray((own.weights @ centred > 0)[own.source])
+
+
+def _tree(points: Floats) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points, balanced_tree=False)
+
+
+def _weights(
+    domain: Domain, kernel: Kernel, radius: float, writers: Any, readers: Floats
+) -> sparse.csr_array:
+    reach = float(domain.to_chord(np.array(radius * kernel.support)))
+    pairs = _tree(readers).sparse_distance_matrix(writers, reach, output_type="ndarray")
+    weight = kernel(domain.from_chord(pairs["v"]) / radius).astype(np.float32)
+    ends = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
+    unsorted = sparse.coo_array((weight, ends), shape=(len(readers), writers.n))
+    # No pair repeats, so the rows need not be sorted to look for those that do.
+    unsorted.has_canonical_format = True
+    matrix = unsorted.tocsr()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _deepest(pixels: Ints) -> int:

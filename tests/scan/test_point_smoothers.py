@@ -64,6 +64,15 @@ def test_pooled_kernels_are_near_the_true_one_and_know_their_own_moments(norther
     assert 0.93 < cosine.min() < 0.999
 
 
+def test_weights_built_in_blocks_on_threads_are_the_same(northern_sky, monkeypatch):
+    whole, tiling = northern_sky[0], SpherePixels(4)
+    monkeypatch.setattr("spatialfdr.scan.pooled_smoother._PAIRS_AT_ONCE", 1000)
+    pixels, size = tiling.cell_of(whole.domain.coords), np.degrees(tiling.side)
+    blocked = PooledSmoother(whole.domain, pixels, size, whole.bandwidths, EPANECHNIKOV, jobs=2)
+    values = np.random.default_rng(0).random(len(pixels))
+    np.testing.assert_array_equal(blocked.sums(values), whole.sums(values))
+
+
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
 def test_kernel_sizes_match_their_closed_forms(dimensions):
     wide = Kernel("wide", GAUSSIAN.profile, support=8)
