@@ -26,6 +26,9 @@ from spatialfdr.scan.maxima import (
 
 _FOLDS = 5
 _BASELINE_BANDWIDTHS = 100
+# Standard deviations of peak height, in all, by which a filter must beat the middle one. In noise
+# alone the winner is otherwise the filter whose variance, which all folds share, came out too low.
+_CLEAR_GAIN = 1.0
 _STRONG_PEAK = 4.0
 _MOST_TEMPLATE_PEAKS = 200
 
@@ -125,7 +128,8 @@ def cross_fit(record: Record, filters: Sequence[Filter]) -> list[Fold]:
     seams = _seams(usual)
     excess = np.array([_excess(record.smooth(shape), seams) for shape in filters])
     elsewhere = excess.sum(axis=1, keepdims=True) - excess
-    chosen = np.where(elsewhere.max(axis=0) > 1e-9, elsewhere.argmax(axis=0), middle)
+    gain = elsewhere.max(axis=0) - elsewhere[middle]
+    chosen = np.where(gain > _CLEAR_GAIN, elsewhere.argmax(axis=0), middle)
     smoothed = {index: record.smooth(filters[index]) for index in set(chosen) - {middle}}
     return [
         Fold(seams[n], seams[n + 1], smoothed.get(index, usual)) for n, index in enumerate(chosen)

@@ -78,7 +78,7 @@ def unknown_noise(scale):
             noise = gaussian_noise(rng, 500) if recorded else None
             return find_peaks(signal + drift + gaussian_noise(rng), noise=noise, **options)
 
-        yield from rows_of(setting, analyse, 500, scale)
+        yield from rows_of(setting, analyse, 500 if options else 1500, scale)
 
 
 def skewed_noise(scale):
