@@ -119,6 +119,9 @@ def call_dmr(
         tests = summary_tests(run, study, line)
     evidence, method = region_evidence(line, tests.scores, tests.plan, request, marking, bandwidth)
     evidence = replace(evidence, diagnostics=evidence.diagnostics | tests.diagnostics)
+    if null := evidence.null:
+        # pi0 is the null's own factor on expected counts.
+        evidence = replace(evidence, null=replace(null, pi0=null.pi0 * tests.margin))
     means = _mean_effects(evidence.candidates, tests.effect)
     evidence, means = with_effect_of(evidence, means, least)
     directions = ("hyper", "hypo") if len(tests.scores.signs) == 2 else ("unknown", "unknown")

@@ -166,9 +166,10 @@ def test_candidates_reach_below_the_threshold_where_runs_are_short():
 
 
 def test_two_against_two_says_what_q_is_possible():
-    found = call(*study(0, samples=4)[:2])
+    found = call(*study(0, 10_000, 4, regions=40, size=3)[:2])
     assert found.settings["replicates"] == 2
-    assert "smallest possible q is 0.5" in found.warnings[0]
+    assert "1 / R among R regions" in found.warnings[0]
+    assert 1 / len(found.candidates) <= found.regions["q_value"].min() <= 1 / 20
 
 
 def test_betas_of_zero_and_one_and_constant_data_are_finite():

@@ -1,5 +1,7 @@
 """Differentially methylated regions."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -34,8 +36,12 @@ def _saliva():
 
 def _t_tests(beta, trait):
     groups = [m_values(beta[:, trait == code]).astype(float) for code in (1, 0)]
-    moments = [(np.nanmean(g, 1), np.nanstd(g, 1, ddof=1), np.isfinite(g).sum(1)) for g in groups]
-    return stats.ttest_ind_from_stats(*moments[0], *moments[1])
+    # In small groups, some sites have too few values for a test.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        case, control = (
+            (np.nanmean(g, 1), np.nanstd(g, 1, ddof=1), np.isfinite(g).sum(1)) for g in groups
+        )
+        return stats.ttest_ind_from_stats(*case, *control)
 
 
 def _calls_any(table, sheet, **options):
@@ -71,13 +77,12 @@ def shuffled_labels(scale):
 
 
 def few_samples(scale):
-    """Random subsets of the saliva samples, at the first 8,000 CpGs. With 3 against 3 there are 9
-    relabellings, and the output warns that a difference shared by many regions passes for an
-    effect. The last row is simulated: counts with no effect, one group sequenced 5 times deeper."""
+    """Random subsets of the saliva samples, at the first 8,000 CpGs. The smallest designs have 2
+    and 9 relabellings, and the output warns that their error rate is approximate. The last row is simulated: counts with no effect, one group sequenced 5 times deeper."""
     if not (saliva := _saliva()):
         return
     position, beta = (values[:8000] for values in saliva)
-    for half in (3, 6):
+    for half in (2, 3, 6):
         events = []
         for seed in runs(300, scale):
             chosen = np.random.default_rng(seed).choice(100, 2 * half, replace=False)
