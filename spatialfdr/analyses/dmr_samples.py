@@ -89,8 +89,8 @@ def _within_reach(run: Run, plan: Plan, relabelling: Relabelling) -> tuple[Plan,
     least = 1 / max(count - 1, 0.5)
     text = (
         f"The design allows only {count:,} relabelling{'s' * (count > 1)} besides the observed "
-        f"one and its mirror, and all were used. The smallest possible q is {min(least, 1):.2g} for a "
-        f"region on its own, and {least:.2g} / R among R regions; the smallest p_fwer is "
+        f"one and its mirror, and all were used. The smallest possible q is {min(least, 1):.2g} "
+        f"for a region on its own, and {least:.2g} / R among R regions; the smallest p_fwer is "
         f"{1 / (count + 1):.2g}."
     )
     if least <= run.level.alpha:

@@ -78,7 +78,8 @@ def shuffled_labels(scale):
 
 def few_samples(scale):
     """Random subsets of the saliva samples, at the first 8,000 CpGs. The smallest designs have 2
-    and 9 relabellings, and the output warns that their error rate is approximate. The last row is simulated: counts with no effect, one group sequenced 5 times deeper."""
+    and 9 relabellings, and the output warns that their error rate is approximate. The last row
+    is simulated: counts with no effect, one group sequenced 5 times deeper."""
     if not (saliva := _saliva()):
         return
     position, beta = (values[:8000] for values in saliva)
