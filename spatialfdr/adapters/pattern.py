@@ -16,7 +16,7 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.base import stratify
 from spatialfdr.domain.sphere import position_in
 from spatialfdr.domain.tiling import Tiling, cover_boxes, cover_sphere
-from spatialfdr.domain.window import SkyMask, Window
+from spatialfdr.domain.window import Convex, SkyMask, Window
 from spatialfdr.errors import InputError
 
 _FEWEST_POINTS = 5
@@ -51,6 +51,8 @@ class Pattern:
     counts: Floats
     randoms: Floats | None
     """Their count at each site."""
+    corners: Floats
+    """At each site, how many of the points are corners of a window that was inferred from them."""
 
     @property
     def exposure(self) -> Floats:
@@ -106,7 +108,12 @@ def read_pattern(
         _warn_of_empty_parts(audit, cells.domain, counts)
     else:
         _check_randoms(audit, len(others), len(points))
-    return Pattern(events, cells, row_site, counts, None if randoms is None else traced)
+    corners = np.zeros(len(counts))
+    if window is None and randoms is None:
+        assert isinstance(shape, Convex)
+        sites = cells.site_at(shape.corners)
+        corners = np.minimum(np.bincount(sites[sites >= 0], minlength=len(counts)), counts)
+    return Pattern(events, cells, row_site, counts, None if randoms is None else traced, corners)
 
 
 def _need_points(count: int, where: str) -> None:

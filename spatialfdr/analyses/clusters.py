@@ -116,7 +116,7 @@ def find_clusters(
         point_problem.formula_rate(pattern, weight, radii) if formula else None,
         background,
     )
-    problem, expected = scan.problem(pattern.counts, pattern.randoms)
+    problem, expected = scan.problem(pattern.counts, pattern.randoms, pattern.corners)
     if background:
         share = expected.sum() / pattern.counts.sum()
         run.audit.note(f"The background is estimated at {share:.0%} of the mean density.")
@@ -203,6 +203,7 @@ def _null_sentence(pattern: Pattern, plan: Plan, formula: bool, background: bool
         how = "at the density of the sites that showed no clear excess"
     elif pattern.randoms is None:
         how = "by placing the same number of points at random in the window"
+        how += ", except for those at its corners" * bool(pattern.corners.any())
     else:
         how = "by permuting the labels of the points and the randoms"
     return f"The null was simulated {plan.replicates:,} times, {how}."

@@ -85,8 +85,14 @@ class PointScan:
     """A formula, in place of the simulated null."""
     background: bool = False
 
-    def problem(self, counts: Floats, randoms: Floats | None) -> tuple[KernelProblem, Floats]:
-        """The problem, and the count that the null expects at each site."""
+    def problem(
+        self, counts: Floats, randoms: Floats | None, corners: Floats
+    ) -> tuple[KernelProblem, Floats]:
+        """The problem, and the count that the null expects at each site.
+
+        The points that are `corners` of their own hull stay in place in every replicate. Only the
+        others are uniform inside it, so replicates without them would be too empty at the edge.
+        """
         exposure = self.smoother.domain.measure if randoms is None else randoms
         quiet = np.ones(len(counts), bool)
         statistic = self._statistic(counts, randoms, quiet)
@@ -94,18 +100,19 @@ class PointScan:
             quiet = self._quiet_sites(statistic(counts), counts, exposure)
             statistic = self._statistic(counts, randoms, quiet)
         expected = exposure * counts[quiet].sum() / exposure[quiet].sum()
-        draw = _sampler(counts, randoms, expected, quiet)
+        moved = 1 - corners[quiet].sum() / counts[quiet].sum()
+        draw = _sampler(counts - corners, randoms, expected * max(moved, 1e-9), quiet)
         fields = partial(_fields, statistic, self.marking.min_size > 1)
         problem = KernelProblem(
             smoother=self.smoother,
             observed=fields(counts),
-            null_fields=None if self.rate else partial(_null_fields, fields, draw),
+            null_fields=None if self.rate else partial(_null_fields, fields, draw, corners),
             rate=self.rate,
             batch=max(1, min(8, 2**20 // (len(counts) * len(self.smoother.bandwidths)))),
             signs=(1,),
             marking=self.marking,
             prominence=PROMINENCE,
-            halves=partial(self._halves, counts, randoms),
+            halves=partial(self._halves, counts, randoms, corners),
         )
         return problem, expected
 
@@ -123,11 +130,13 @@ class PointScan:
         return np.asarray(quiet if enough else np.ones_like(quiet))
 
     def _halves(
-        self, counts: Floats, randoms: Floats | None, rng: np.random.Generator
+        self, counts: Floats, randoms: Floats | None, corners: Floats, rng: np.random.Generator
     ) -> tuple[KernelProblem, KernelProblem]:
-        first, second = _split(counts, rng)
+        moved = _split(counts - corners, rng)
         traced = (None, None) if randoms is None else _split(randoms, rng)
-        return self.problem(first, traced[0])[0], self.problem(second, traced[1])[0]
+        fixed = _split(corners, rng)
+        first, second = (self.problem(moved[i] + fixed[i], traced[i], fixed[i])[0] for i in (0, 1))
+        return first, second
 
 
 def formula_rate(
@@ -178,6 +187,10 @@ def _fields(statistic: Statistic, sized: bool, counts: Floats) -> Fields:
 
 
 def _null_fields(
-    fields: Callable[[Floats], Fields], draw: Sampler, rngs: Generators
+    fields: Callable[[Floats], Fields], draw: Sampler, corners: Floats, rngs: Generators
 ) -> Iterator[Fields]:
-    return (fields(draw(rng)) for rng in rngs)
+    sites = np.flatnonzero(corners)
+    for rng in rngs:
+        counts = draw(rng)
+        counts[sites] += corners[sites]
+        yield fields(counts)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from spatialfdr import InputError
 from spatialfdr.domain.graph import to_degrees, unit_vectors
@@ -29,6 +30,19 @@ def test_patterns_without_a_cluster_seldom_give_a_region(name):
         calls.append(len(scan(seed=seed, fdr=0.2, replicates=10, **arguments).regions) > 0)
     assert_rate_at_most(calls, 0.2)
     assert any(calls)
+
+
+def test_the_corners_of_an_inferred_window_are_no_clusters():
+    """Points on a circle are all corners, so every replicate is the data."""
+    angle = np.random.default_rng(0).uniform(0, 2 * np.pi, 150)
+    points = np.column_stack([np.cos(angle), np.sin(angle)])
+    assert scan(points).candidates["p_fwer"].min() == 1
+    assert len(scan(points, window=shapely.MultiPoint(points).convex_hull.buffer(1e-9)).regions) > 0
+
+
+@pytest.mark.parametrize("options", [{}, {"area_fdx": 0.1, "combine": "split"}])
+def test_five_points_are_enough_to_run(rng, options):
+    assert scan(rng.random((5, 2)), **options).regions.empty
 
 
 def test_randoms_explain_uneven_depth_and_leave_a_true_cluster(rng):
