@@ -16,6 +16,13 @@ def _wavy(rng, size):
     return rng.normal(size=size) + 0.35 * waves * np.sqrt(2 * np.sqrt(np.pi) * 30)
 
 
+def _long_memory(rng, size):
+    """White noise plus 1/f noise, which has waves of every length."""
+    spectrum = np.fft.rfft(rng.normal(size=size)) / np.sqrt(np.arange(size // 2 + 1).clip(6))
+    waves = np.fft.irfft(spectrum, size)
+    return rng.normal(size=size) + 0.6 * waves / waves.std()
+
+
 def _uneven(rng, size):
     return rng.normal(size=size) * np.linspace(0.7, 1.5, 6)[np.arange(size) * 6 // size]
 
@@ -25,6 +32,7 @@ NOISES = {
     "AR(1) 0.5": lambda rng, size: autoregressive(rng.normal(size=size), 0.5),
     "t3": lambda rng, size: rng.standard_t(3, size) / np.sqrt(3),
     "wavy": _wavy,
+    "long memory": _long_memory,
     "skewed": lambda rng, size: (4 - rng.gamma(4, size=size)) / 2,
     "uneven": _uneven,
     "AR(1) of t3": lambda rng, size: autoregressive(rng.standard_t(3, size), 0.5) / np.sqrt(3),

@@ -15,6 +15,8 @@ _CLIP_DEVIATIONS = 2.5
 _BLOCKS = 400
 _PASSES = 8
 _NEGLIGIBLE = 0.03
+# Lower values find more long events among waves, but understate noise with long memory.
+_FADING = 0.6
 _WAVELESS_OCTAVES = 5
 _SUSPECT_SCORE = -1.0
 # Windows like these are taken out before the noise is fitted again. Shorter ones stay in, as they
@@ -188,20 +190,22 @@ def _trend(variance: Floats, effective: Floats) -> Floats:
     """Smooth the spectrum from fine to coarse, where few windows make it noisy.
 
     Each octave is predicted by a fading continuation of the last rise, and departs from that only
-    as far as it clearly differs. Falls need more evidence than rises and count half, which errs on
-    the safe side.
+    as far as it clearly differs, or shows that the rise is over. Falls need more evidence than
+    rises and count half, which errs on the safe side.
     """
     logs = np.log(np.maximum(variance, 1e-3)).tolist() or [0.0]
     chance = (2.5 / np.maximum(effective, 1)).tolist()
     levels, slope = logs[:1], 0.0
     for octave in range(1, len(logs) + 2):
-        rise = 0.8 * slope
+        rise, trust = _FADING * slope, 1.0
         if octave < len(logs):
             surprise = logs[octave] - levels[-1] - rise
-            rise += surprise * max(0, 1 - 2 * chance[octave] / (surprise**2 + 1e-12))
-        # The slope follows precise octaves closely, and noisy ones little.
-        trust = 1 if octave >= len(logs) else 0.02 / (0.02 + chance[octave])
-        slope = max(slope + max(trust, 0.25) * (rise - slope), 0)
+            # A rise is about as uncertain as it is steep, so a steep one is soon called off.
+            doubt = slope**2 / (slope**2 + chance[octave]) if surprise < 0 else 0.0
+            rise += surprise * max(doubt, 1 - 2 * chance[octave] / (surprise**2 + 1e-12))
+            # The slope follows precise octaves closely, and noisy ones little.
+            trust = max(0.02 / (0.02 + chance[octave]), 0.25, doubt)
+        slope = max(slope + trust * (rise - slope), 0)
         fall = logs[octave] - levels[-1] if octave < len(logs) else 0.0
         if fall < 0 and octave >= _WAVELESS_OCTAVES and fall**2 > 6 * chance[octave]:
             levels.append(max(levels[-1] + fall / 2, levels[_WAVELESS_OCTAVES - 1]))

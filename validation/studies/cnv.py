@@ -15,6 +15,7 @@ from validation.study import Row, real_data, runs
 
 SIZE = 12_000
 STRENGTH = {"white": 5.5, "t3": 5.5, "skewed": 5.5, "uneven": 6, "wavy": 12, "sine wave": 12}
+STRENGTH["long memory"] = 16
 call = partial(call_cnv, min_effect=0, replicates=99, jobs=1)
 
 
@@ -42,7 +43,8 @@ def _power_with_true_null(table, truth):
 def noises(scale):
     """12,000 probes on six chromosomes, `min_effect=0`, FDR 0.05, 99 replicates. With signal, six
     events 5 to 300 probes wide. Wavy noise is white plus smooth Gaussian waves of 0.35 its standard
-    deviation; uneven noise differs by a factor of two between chromosomes."""
+    deviation; long memory is white plus 1/f noise; uneven noise
+    differs by a factor of two between chromosomes."""
     for noise in cases.NOISES:
         seeds = runs(400 if noise in ("white", "AR(1) 0.5", "t3", "wavy") else 200, scale)
         calls = [len(call(cases.track(seed, noise)[0], seed=seed).regions) > 0 for seed in seeds]
@@ -70,7 +72,7 @@ def whole_chromosomes(scale):
             labels = call(table.assign(log2=table["log2"] + 0.2 * gained), min_effect=0.1).labels
             found.append((labels[gained] > 0).mean())
         yield Row.mean(
-            noise, "share of it called", found, at_least=0.9 if noise == "white" else None
+            noise, "share of it called", found, at_least=0.9 if noise == "white" else 0.5
         )
 
 
