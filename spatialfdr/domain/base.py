@@ -84,21 +84,21 @@ class Domain(ABC):
 
         The partitions are nested: `blocks(k) // 2` is `blocks(k - 1)`.
         """
-        points = self.embedding()
+        axes = np.ascontiguousarray(self.embedding().T)
         parts = [np.arange(len(self))]
         for _ in range(halvings):
-            parts = [half for part in parts for half in _halve(points, part)]
+            parts = [half for part in parts for half in _halve(axes, part)]
         labels = np.empty(len(self), np.int32)
         for number, part in enumerate(parts):
             labels[part] = number
         return labels
 
 
-def _halve(points: Floats, part: Ints) -> tuple[Ints, Ints]:
+def _halve(axes: Floats, part: Ints) -> tuple[Ints, Ints]:
     if len(part) < 2:
         return part, part[:0]
-    inside = points[part]
-    order = np.argpartition(inside[:, np.ptp(inside, axis=0).argmax()], len(part) // 2)
+    inside = axes.take(part, axis=1)
+    order = np.argpartition(inside[np.ptp(inside, axis=1).argmax()], len(part) // 2)
     return part[order[: len(part) // 2]], part[order[len(part) // 2 :]]
 
 

@@ -1,5 +1,6 @@
 """Smoothed data as standardised fields: (levels, sites) arrays, about N(0, 1) under the null."""
 
+import numba
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats
@@ -45,16 +46,34 @@ class PoissonStatistic:
         self._root = mean * np.sqrt(np.divide(2, spread, out=np.zeros_like(mean), where=usable))
 
     def __call__(self, counts: Floats) -> Floats:
-        ratio = self.smoother.sums(counts)
-        ratio *= self._per_mean
-        np.maximum(ratio, _TINY, out=ratio)
-        deviance = np.log(ratio)
-        deviance *= ratio
-        ratio -= 1
-        deviance -= ratio
-        np.sqrt(np.abs(deviance, out=deviance), out=deviance)
-        deviance *= self._root
-        return np.copysign(deviance, ratio, out=deviance)
+        sums = self.smoother.sums(counts)
+        # NumPy's logarithm is vectorised and numba's is not, hence two kernels around it.
+        short = _to_ratios(sums, self._per_mean)
+        _to_signed_roots(sums, np.log(short, out=short), self._root)
+        return sums
+
+
+@numba.njit(cache=True, nogil=True)
+def _to_ratios(sums: Floats, per_mean: Floats) -> Floats:
+    """In place. Also returns them in single precision, whose logarithms are cheaper."""
+    short = np.empty(sums.shape, np.float32)
+    for level in range(len(sums)):
+        for site in range(sums.shape[1]):
+            ratio = min(max(sums[level, site] * per_mean[level, site], 1e-30), 1e30)
+            sums[level, site] = short[level, site] = ratio
+    return short
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _to_signed_roots(ratios: Floats, logs: Floats, root: Floats) -> None:
+    for level in range(len(ratios)):
+        for site in range(ratios.shape[1]):
+            excess = ratios[level, site] - 1
+            exact = abs(ratios[level, site] * logs[level, site] - excess)
+            # Near a ratio of 1 the two terms cancel, and the series is more precise.
+            series = excess**2 * (1 / 2 - excess * (1 / 6 - excess * (1 / 12)))
+            deviance = series if abs(excess) < 0.05 else exact
+            ratios[level, site] = np.copysign(np.sqrt(deviance) * root[level, site], excess)
 
 
 class BernoulliStatistic:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 
 from spatialfdr import InputError
 from spatialfdr.domain import Graph, Line
@@ -67,6 +68,15 @@ def test_statistics_are_standard_normal_at_edges_too():
         fields = np.array([draw()[0] for _ in range(2000)])
         np.testing.assert_allclose(fields.mean(axis=0), 0, atol=0.1)
         np.testing.assert_allclose(fields.std(axis=0), 1, atol=0.07)
+
+
+@pytest.mark.parametrize("mean", [0.01, 5, 400, 1e8])
+def test_the_poisson_statistic_is_the_signed_root_of_the_deviance(mean):
+    counts = np.random.default_rng(0).poisson(mean, len(LINE))
+    alone = LineSmoother(LINE, [1], Kernel.named("box"))
+    expected = np.sign(counts - mean) * np.sqrt(2 * special.kl_div(counts, mean))
+    z = PoissonStatistic(alone, np.full(len(LINE), mean))(counts)[0]
+    np.testing.assert_allclose(z, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("kernel", ["cosine", lambda u: u - 1, lambda u: u])
