@@ -90,6 +90,11 @@ def threshold_field(
             "Piterbarg's formula is for Gaussian fields, and a t field has more high peaks. "
             "Use --null simulated."
         )
+    if request.mark is not None or (min_size or 1) > 1:
+        run.audit.note(
+            "Scores that depend on size need the noise's correlation to be Gaussian in shape. "
+            "Longer tails, which fMRI often has, let false regions through."
+        )
     problem = field_problem(image, noise, signs, simulated, request.marking(min_size))
     plan = run.plan(math.prod(noise.shape)) if simulated else Plan(0)
     evidence = kernel_evidence(problem, plan, request)

@@ -159,7 +159,9 @@ def test_a_line_of_cells_is_an_image_too():
 def test_min_size_drops_a_spike():
     spiked = IMAGE.copy()
     spiked[2, 20] = 9
-    assert analyse(spiked).labels[2, 20] and not analyse(spiked, min_size=20).labels[2, 20]
+    plain, thinned = analyse(spiked), analyse(spiked, min_size=20)
+    assert plain.labels[2, 20] and not thinned.labels[2, 20]
+    assert "Longer tails" in thinned.summary() and "Longer tails" not in plain.summary()
 
 
 def test_a_weighted_stratum_gets_a_lower_threshold():
