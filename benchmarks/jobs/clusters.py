@@ -90,19 +90,19 @@ JOBS = [
         "clusters, 135,864 uniform points, two threads",
         partial(ours, 135_864, jobs=2),
         partial(ours, 135_864, jobs=1),
-        "ours on one thread",
+        "one thread",
     ),
     Job(
         "clusters, 45,000 points on the whole sky, two threads",
         partial(ours, 45_000, sky=True, jobs=2),
         partial(ours, 45_000, sky=True, jobs=1),
-        "ours on one thread",
+        "one thread",
     ),
     Job(
         "clusters, 1,400,000 uniform points, defaults",
         partial(ours, 1_400_000),
         partial(ours, 140_000),
-        "ours on a tenth of the points",
+        "a tenth of the size",
         large=True,
     ),
 ]

@@ -55,7 +55,7 @@ def cohort(samples, size):
 
 
 def _beside_dnacopy(title, *case):
-    return Job(f"`cnv`, {title}", partial(ours, *case), partial(dnacopy, *case), "DNAcopy")
+    return Job(f"cnv, {title}", partial(ours, *case), partial(dnacopy, *case), "DNAcopy")
 
 
 JOBS = [
@@ -64,11 +64,11 @@ JOBS = [
     _beside_dnacopy("85,000 probes, AR(1) 0.5", 85_000, "AR(1) 0.5", False),
     _beside_dnacopy("85,000 probes, AR(1) 0.5, 20 events", 85_000, "AR(1) 0.5"),
     Job(
-        "`cnv`, 850,000 probes, 499 replicates, two threads",
+        "cnv, 850,000 probes, 499 replicates, two threads",
         partial(ours, 850_000, "white", jobs=2, replicates=499),
         partial(ours, 850_000, "white", jobs=1, replicates=499),
         "one thread",
     ),
-    Job("`cnv`, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),
-    Job("`cnv`, 8.5 million probes", partial(ours, 8_500_000, "white"), large=True),
+    Job("cnv, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),
+    Job("cnv, 8.5 million probes", partial(ours, 8_500_000, "white"), large=True),
 ]

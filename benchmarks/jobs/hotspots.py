@@ -97,13 +97,13 @@ JOBS = [
         "hotspots, all 33,791 ZIP areas, defaults, two threads",
         partial(ours, "zip", jobs=2),
         partial(ours, "zip", jobs=1),
-        "ours on one thread",
+        "one thread",
     ),
     Job(
         "hotspots, 330,000 areas, 199 replicates, 200 areas per circle",
         partial(ours, 330_000, replicates=199, max_areas=200),
         partial(ours, 33_000, replicates=199, max_areas=200),
-        "ours on a tenth of the areas",
+        "a tenth of the size",
         large=True,
     ),
 ]

@@ -51,10 +51,10 @@ def _children_cpu():
 
 
 JOBS = [
-    Job("`cnv --help`", partial(whole_command, "cnv --help")),
+    Job("cnv --help", partial(whole_command, "cnv --help")),
     *(
         Job(
-            f"`{name}` on its example, the whole command",
+            f"{name} on its example, the whole command",
             partial(whole_command, f"{name} {arguments}"),
             partial(whole_command, f"{name} {arguments}", compiled=False),
             "first run, compiling",
