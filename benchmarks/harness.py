@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 
 class Unavailable(Exception):
@@ -36,11 +37,19 @@ class Job:
 
 
 def timed(call, warm_up=None):
-    """The result of `call`, its wall time and its CPU time, after `warm_up` has compiled it."""
+    """The result of `call`, its wall time and its CPU time, after `warm_up` has compiled it.
+
+    A quick call is repeated up to five times, and the times are the medians.
+    """
     (warm_up or call)()
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = call()
-    return result, time.perf_counter() - wall, time.process_time() - cpu
+    walls, cpus = [], []
+    while len(walls) < 5 and sum(walls) < 8:
+        result = None  # Or the last result would count towards the peak memory.
+        wall, cpu = time.perf_counter(), time.process_time()
+        result = call()
+        walls.append(time.perf_counter() - wall)
+        cpus.append(time.process_time() - cpu)
+    return result, median(walls), median(cpus)
 
 
 def run_r(package, script, inputs, outputs):

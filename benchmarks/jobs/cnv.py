@@ -61,12 +61,13 @@ def _beside_dnacopy(title, *case):
 JOBS = [
     _beside_dnacopy("850,000 probes, white noise", 850_000, "white", False),
     _beside_dnacopy("850,000 probes, white noise, 20 events", 850_000, "white"),
+    Job("cnv, the same with min_effect 0", partial(ours, 850_000, "white", min_effect=0)),
     _beside_dnacopy("85,000 probes, AR(1) 0.5", 85_000, "AR(1) 0.5", False),
     _beside_dnacopy("85,000 probes, AR(1) 0.5, 20 events", 85_000, "AR(1) 0.5"),
     Job(
-        "cnv, 850,000 probes, 499 replicates, two threads",
-        partial(ours, 850_000, "white", jobs=2, replicates=499),
-        partial(ours, 850_000, "white", jobs=1, replicates=499),
+        "cnv, 850,000 probes, 20 events, two threads",
+        partial(ours, 850_000, "white", jobs=2),
+        partial(ours, 850_000, "white", jobs=1),
         "one thread",
     ),
     Job("cnv, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),

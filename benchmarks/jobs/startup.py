@@ -14,7 +14,7 @@ from benchmarks.harness import Job, Measurement
 PROGRAM = [sys.executable, "-m", "spatialfdr"]
 EXAMPLES = {
     "cnv": "data/coriell.csv",
-    "dmr": "data/methylation.tsv.gz --samples data/methylation_samples.csv --group status",
+    "dmr": "data/methylation.tsv.gz --samples data/methylation_samples.csv --covariates age",
     "hotspots": "data/ny_leukemia.csv",
     "clusters": "data/shapley.csv --window data/shapley_footprint.geojson",
 }

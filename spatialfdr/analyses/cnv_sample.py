@@ -19,6 +19,7 @@ from spatialfdr.null.rates import moving_average_rate, rice_rate
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
 from spatialfdr.null.track_noise import FittedNoise, ShuffledNoise
+from spatialfdr.null.workers import one_blas_thread
 from spatialfdr.scan import LineSmoother, Marking, MeanStatistic, Scores
 from spatialfdr.scan.multiscale import Fields
 from spatialfdr.scan.windows import FAMILY_BUDGET, WindowScan
@@ -43,6 +44,7 @@ class Choices:
         return self.bandwidth is not None or self.request.outlines
 
 
+@one_blas_thread()
 def sample_evidence(track: Track, choices: Choices, plan: Plan) -> tuple[Evidence, Floats]:
     """The evidence, and each candidate's mean log ratio above the baseline.
 

@@ -15,7 +15,7 @@ from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.null.relabelling import Relabelling
 from spatialfdr.null.replicates import Plan
-from spatialfdr.null.workers import workers
+from spatialfdr.null.workers import one_blas_thread
 from spatialfdr.scan.site_model import Terms, fit_sites
 
 # A batch of scores stays below this many numbers.
@@ -40,6 +40,7 @@ class SiteTests:
     """A factor on the expected number of false regions."""
 
 
+@one_blas_thread()
 def permutation_tests(run: Run, data: Methylation, design: Design, line: Line) -> SiteTests:
     plan = run.plan(len(line))
     relabelling = Relabelling.of(
@@ -49,10 +50,8 @@ def permutation_tests(run: Run, data: Methylation, design: Design, line: Line) -
     terms = Terms(design.trait, design.covariates, design.levels)
     fits = fit_sites(data.shares, data.coverage, terms, run.jobs)
     residuals = fits.residuals
-    with workers(fits.observed, jobs=1) as on_one_thread:
-        (observed,) = on_one_thread([relabelling.observed])
     scores = SiteScores(
-        observed=observed,
+        observed=fits.observed(relabelling.observed),
         null=lambda rngs: relabelling.contrasts(rngs).astype(np.float32) @ residuals.T,
         inflation=window_inflation(line, residuals, relabelling.noise_directions()),
         description=_null_text(design, plan, relabelling.enumerated is not None, margin),

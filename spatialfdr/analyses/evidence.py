@@ -17,7 +17,7 @@ from spatialfdr.scan import Candidates, Scores
 NullScan = Callable[[Generators, float], Iterable[Scores]]
 """For each generator, the candidates of one null data set that score at least the floor."""
 
-_PILOT_REPLICATES = 2
+_PILOT_BATCHES = 2
 _NULL_CANDIDATES_KEPT = 20
 
 
@@ -68,7 +68,7 @@ def simulated_evidence(
     With `family_budget`, each family of scales gets that share of the false regions.
     """
     families = 1 if family_budget is None else len(family_budget)
-    pilot = min(plan.replicates, max(batch, _PILOT_REPLICATES))
+    pilot = min(plan.replicates, _PILOT_BATCHES * batch)
     with Replicator.start(_lean(null_scan), plan, batch) as replicator:
         replicates: list[Scores] = list(replicator.run(0, pilot, floor))
         floor = max(floor, _useful_floor(found, replicates, families, len(domain.stratum_names)))

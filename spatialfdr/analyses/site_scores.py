@@ -15,6 +15,7 @@ from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Generators, Plan, generator
+from spatialfdr.null.workers import one_blas_thread
 from spatialfdr.scan import Candidates, Marking, MeanStatistic, Scores
 from spatialfdr.scan.candidates import consecutive
 from spatialfdr.scan.multiscale import Fields
@@ -53,6 +54,7 @@ def window_inflation(line: Line, vectors: Floats, directions: Floats) -> Floats:
     return np.maximum.accumulate(np.maximum(found, 0.1))
 
 
+@one_blas_thread()
 def region_evidence(
     line: Line,
     scores: SiteScores,

@@ -47,6 +47,9 @@ class Replicator:
     @contextmanager
     def start(cls, task: Callable[..., Iterable[Any]], plan: Plan, batch: int) -> Iterator[Self]:
         """`batch` replicates go to `task` together. It must not depend on the number of jobs."""
+        # Once it has freed a block this large, glibc keeps the arrays of one replicate for the
+        # next. Otherwise page faults take a third of the time. The block is never written to.
+        np.empty(31 * 2**20, np.uint8)
         with workers(partial(_run_batch, task, plan.seed), plan.jobs, plan.scheduler) as mapper:
             yield cls(plan, batch, mapper)
 

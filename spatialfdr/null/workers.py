@@ -24,8 +24,7 @@ def available_cores() -> int:
 def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) -> Iterator[Mapper]:
     """Yield a lazy, ordered `map` of `function`. A cluster receives the function once."""
     with ExitStack() as stack:
-        # Threads of our own scale better than those of BLAS, and round the same way everywhere.
-        stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+        stack.enter_context(one_blas_thread())
         if scheduler is not None:
             yield _on_cluster(function, scheduler, stack)
         elif jobs == 1:
@@ -34,6 +33,13 @@ def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) ->
             pool = ThreadPoolExecutor(jobs)
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             yield partial(_in_order, lambda item: pool.submit(function, item), 3 * jobs)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our threads scale better than those of BLAS, which spin when idle and change rounding."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache
@@ -82,5 +88,5 @@ class _Parcel:
 
 
 def _call(parcel: _Parcel, item: Any) -> Any:
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return parcel.function(item)

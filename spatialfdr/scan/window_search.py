@@ -307,7 +307,8 @@ def search(
     # Only the pages that are written to take memory.
     hits, hit_scores = np.empty((room, 3), np.int64), np.empty(room)
     kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
-    found, found_scores, total = np.empty((bounds[-1], 3), np.int64), np.empty(bounds[-1]), 0
+    most = bounds[-1] // widths[0] + 1
+    found, found_scores, total = np.empty((most, 3), np.int64), np.empty(most), 0
     test, screen = _Test(centre, slack, 1.0, float(bounds[-1])), floor - SCREEN_MARGIN
     for run in _busy_runs(running, weight, bounds, widths, run_variance, inflation, test, screen):
         low, high = bounds[run], bounds[run + 1]

@@ -54,6 +54,17 @@ def test_a_higher_floor_only_drops_windows():
     assert set(windows(values, 5)) < set(windows(values, -2))
 
 
+def test_short_runs_that_are_skipped_hold_no_window():
+    rng = np.random.default_rng(0)
+    line = Line.at(np.arange(20_000), chromosomes=np.sort(rng.integers(600, size=20_000)))
+    scan = WindowScan(line, rng.uniform(0.5, 2, 20_000))
+    running = scan.running(rng.normal(0.3, 1.2, 20_000))
+    few, many = (scan(running, floor, centre=0.3) for floor in (1, -8))
+    assert len(few) > 20
+    # A window that refinement lifts far may be missed at the higher floor, and no other.
+    assert set(many.start[many.score >= 2.5]) <= set(few.start) <= set(many.start)
+
+
 def test_no_window_crosses_a_chromosome_end():
     assert windows(steps((980, 1020, 3))) == [(980, 1000, 1), (1000, 1020, 1)]
 
