@@ -36,7 +36,8 @@ def robust_variance(values: Floats) -> float:
     cut, total = np.inf if tied else 4 * low * high / 0.6745**2, 0.0
     for index in range(len(values)):
         total += min(values[index] ** 2, cut, 1e300)
-    return total / max(len(values), 1) / _WINSORISED_VARIANCE
+    # The order of the sum is the compiler's choice. Rounding makes all workers agree.
+    return float(np.float32(min(total / max(len(values), 1) / _WINSORISED_VARIANCE, 1e38)))
 
 
 @_compiled

@@ -16,7 +16,8 @@ SPLIT_SCORE = 10.0
 _CHUNK = 256
 _SHORT_RUN = 256
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+# No reordering of sums: freshly compiled and cached code would round differently.
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nsz"})
 
 
 class _Test(NamedTuple):
