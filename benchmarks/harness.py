@@ -1,5 +1,6 @@
 """What a benchmark job is. A module in benchmarks/jobs has a list JOBS."""
 
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -50,6 +51,17 @@ def timed(call, warm_up=None):
         walls.append(time.perf_counter() - wall)
         cpus.append(time.process_time() - cpu)
     return result, median(walls), median(cpus)
+
+
+def timed_program(command, **options):
+    """The wall time and the CPU time of one run of another program."""
+
+    def children_cpu():
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    wall, cpu = time.perf_counter(), children_cpu()
+    subprocess.run(command, check=True, capture_output=True, **options)
+    return time.perf_counter() - wall, children_cpu() - cpu
 
 
 def run_r(package, script, inputs, outputs):

@@ -1,10 +1,7 @@
 """`hotspots` against SaTScan, whose program the variable SATSCAN names, and at large sizes."""
 
 import os
-import resource
-import subprocess
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -12,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Job, Measurement, Unavailable, timed
+from benchmarks.harness import Job, Measurement, Unavailable, timed, timed_program
 from spatialfdr import find_hotspots
 from tests import hotspots_cases as maps
 from tests.simulation import score_regions
@@ -70,20 +67,12 @@ def satscan(count):
         for suffix, columns in files.items():
             table = data.assign(year=2000)[["id", *columns]]
             table.to_csv(Path(folder, f"map.{suffix}"), sep=" ", header=False, index=False)
-        wall, cpu = time.perf_counter(), _children_cpu()
-        subprocess.run(
-            [Path(program).resolve(), *flags], cwd=folder, check=True, capture_output=True
-        )
-        wall, cpu = time.perf_counter() - wall, _children_cpu() - cpu
+        wall, cpu = timed_program([Path(program).resolve(), *flags], cwd=folder)
         members = pd.read_csv(Path(folder, "out.gis.txt"), sep=r"\s+", header=None)
     members = members[members[2] <= 0.05]
     labels = np.zeros(len(data), int)
     labels[members[0]] = members[1]
     return Measurement(wall, cpu, members[1].nunique(), *score_regions(labels, truth))
-
-
-def _children_cpu():
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 JOBS = [

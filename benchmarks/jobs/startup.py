@@ -1,7 +1,6 @@
 """What a user waits for besides the computation: --help, compilation, and Ctrl-C."""
 
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -9,7 +8,7 @@ import tempfile
 import time
 from functools import partial
 
-from benchmarks.harness import Job, Measurement
+from benchmarks.harness import Job, Measurement, timed_program
 
 PROGRAM = [sys.executable, "-m", "spatialfdr"]
 EXAMPLES = {
@@ -24,12 +23,10 @@ def whole_command(arguments, compiled=True):
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | ({} if compiled else {"NUMBA_CACHE_DIR": empty})
         command = [*PROGRAM, *arguments.split()]
-        run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
+        run = partial(timed_program, command, env=environment)
         if compiled:
             run()
-        wall, cpu = time.perf_counter(), _children_cpu()
-        run()
-        return Measurement(time.perf_counter() - wall, _children_cpu() - cpu)
+        return Measurement(*run())
 
 
 def interruption():
@@ -44,10 +41,6 @@ def interruption():
             process.wait()
             waits.append(time.perf_counter() - start)
     return Measurement(max(waits), None)
-
-
-def _children_cpu():
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 JOBS = [
