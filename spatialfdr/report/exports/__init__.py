@@ -1,1 +1,0 @@
-"""One module per command, whose `write(result, folder)` writes that field's own formats."""
