@@ -3,13 +3,13 @@
 import argparse
 import multiprocessing
 import os
-import pkgutil
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import Unavailable
 from benchmarks.memory import with_peak_memory
+from validation.modules import chosen, modules_under
 
 HEADER = (
     "| job | program | seconds | ratio | CPU seconds | peak GB | regions | false share | power |\n"
@@ -48,7 +48,7 @@ def run_job(job):
 
 
 def main():
-    names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / "jobs")])]
+    names = modules_under(Path(__file__).parent, "JOBS")
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(names)}")
     parser.add_argument("--large", action="store_true", help="add the jobs at ten times the size")
@@ -58,8 +58,8 @@ def main():
     if options.satscan:
         os.environ["SATSCAN"] = options.satscan
     print(HEADER)
-    for name in options.names or names:
-        for job in import_module(f"benchmarks.jobs.{name}").JOBS:
+    for name in chosen(parser, names, options.names):
+        for job in import_module(f"benchmarks.{name.replace('/', '.')}").JOBS:
             if (options.large or not job.large) and options.match in job.title:
                 run_job(job)
 

@@ -1,4 +1,4 @@
-"""What a benchmark job is. A module in benchmarks/jobs has a list JOBS."""
+"""What a benchmark job is. A module in a folder of benchmarks/ has a list JOBS."""
 
 import resource
 import shutil

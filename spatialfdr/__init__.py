@@ -3,21 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spatialfdr.commands import COMMANDS
 from spatialfdr.compile_cache import ensure_writable_cache
 from spatialfdr.errors import InputError
 from spatialfdr.version import __version__
 
 if TYPE_CHECKING:
-    from spatialfdr.analyses.clusters import find_clusters
-    from spatialfdr.analyses.cnv import call_cnv
-    from spatialfdr.analyses.dmr import call_dmr
-    from spatialfdr.analyses.field import threshold_field
-    from spatialfdr.analyses.hotspots import find_hotspots
-    from spatialfdr.analyses.peaks import find_peaks
-    from spatialfdr.analyses.pvalues import bound_fdp
-    from spatialfdr.analyses.result import Result
+    from spatialfdr.commands.clusters.analysis import find_clusters
+    from spatialfdr.commands.cnv.analysis import call_cnv
+    from spatialfdr.commands.dmr.analysis import call_dmr
+    from spatialfdr.commands.field.analysis import threshold_field
+    from spatialfdr.commands.hotspots.analysis import find_hotspots
+    from spatialfdr.commands.peaks.analysis import find_peaks
+    from spatialfdr.commands.pvalues.analysis import bound_fdp
+    from spatialfdr.commands.stored import load
     from spatialfdr.domain import Domain
-    from spatialfdr.report.store import load
+    from spatialfdr.engine.result import Result
 
 __all__ = [
     "Domain",
@@ -37,22 +38,13 @@ __all__ = [
 ensure_writable_cache()
 
 # Imported on first use, so that the command line starts without numba and pandas.
-_HOMES = {
-    "Domain": "domain",
-    "Result": "analyses.result",
-    "bound_fdp": "analyses.pvalues",
-    "call_cnv": "analyses.cnv",
-    "call_dmr": "analyses.dmr",
-    "find_clusters": "analyses.clusters",
-    "find_hotspots": "analyses.hotspots",
-    "find_peaks": "analyses.peaks",
-    "load": "report.store",
-    "threshold_field": "analyses.field",
+_HOMES = {"Domain": "domain", "Result": "engine.result", "load": "commands.stored"} | {
+    command.function: f"commands.{name}.analysis" for name, command in COMMANDS.items()
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
+    if name in _HOMES and name in __all__:
         return getattr(import_module(f"spatialfdr.{_HOMES[name]}"), name)
     if name in ("control", "domain", "null", "scan"):
         return import_module(f"spatialfdr.{name}")

@@ -1,6 +1,6 @@
 """The one error that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from types import ModuleType
 
@@ -9,9 +9,13 @@ class InputError(ValueError):
     """The input or an option is unusable. The message says where, what and how to repair it."""
 
 
-def listed(names: Iterable[object], most: int = 20) -> str:
-    """Names for a message: quoted, and not too many or too long."""
-    quoted = [repr(str(name)[:60]) for name in names]
+def flag(keyword: str) -> str:
+    return "--" + keyword.lstrip("-").replace("_", "-")
+
+
+def listed(names: Iterable[object], most: int = 20, quote: Callable[[str], str] = repr) -> str:
+    """Names for a message, not too many or too long."""
+    quoted = [quote(str(name)[:60]) for name in names]
     shown = ", ".join(quoted[:most]) or "none"
     return shown if len(quoted) <= most else f"{shown} and {len(quoted) - most:,} more"
 

@@ -2,6 +2,7 @@
 
 from spatialfdr.errors import InputError
 
+SMALLEST_P = 1e-300
 LIMITS = {
     "bandwidths": 64,
     "decompressed bytes": 32 * 2**30,

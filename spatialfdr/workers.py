@@ -35,6 +35,11 @@ def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) ->
             yield partial(_in_order, lambda item: pool.submit(function, item), 3 * jobs)
 
 
+def on_threads(function: Callable[[Any], Any], items: Iterable[Any], jobs: int) -> list[Any]:
+    with workers(function, jobs) as spread:
+        return list(spread(items))
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Our threads scale better than those of BLAS, which spin when idle and change rounding."""

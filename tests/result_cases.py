@@ -8,13 +8,15 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.result import Result
 from spatialfdr.control import Decision, Level, RateNull, SimulatedNull
 from spatialfdr.control.tether import Tether
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.result import Result
+from spatialfdr.report.command import Command
+from spatialfdr.report.store import reopen
 from spatialfdr.report.style import new_figure
 from spatialfdr.scan import Candidates
+from spatialfdr.tables.audit import Audit
 
 
 def _figure(result):
@@ -35,8 +37,9 @@ TOY_FIGURES = SimpleNamespace(
     interactive=lambda result: result.facts.get("fragment", ""),
 )
 TOY_EXPORTS = SimpleNamespace(write=_export)
-sys.modules["spatialfdr.report.figures.toy"] = TOY_FIGURES
-sys.modules["spatialfdr.report.exports.toy"] = TOY_EXPORTS
+TOY = Command("toy", "find_toys", "toy")
+sys.modules["toy.figure"] = TOY_FIGURES
+sys.modules["toy.exports"] = TOY_EXPORTS
 
 
 def toy_evidence(strong=5, null="simulated", sample=None, seed=0, names=("left", "right")):
@@ -88,7 +91,7 @@ def toy_result(strong=5, null="simulated", samples=(None,), names=("left", "righ
         "first_day": pd.Series([date(2020, 1, 1 + n % 28) for n in site], dtype=object),
     }
     usual = {
-        "command": "toy",
+        "origin": TOY,
         "level": Level("area_fdx", 0.1) if null == "outline" else Level(),
         "evidence": evidence,
         "sites": pd.DataFrame({"value": np.linspace(0, 1, sites)}),
@@ -99,6 +102,10 @@ def toy_result(strong=5, null="simulated", samples=(None,), names=("left", "righ
         "audit": Audit(dropped={"no value": 1}, notes=["Read 'value'."], warnings=["A doubt."]),
     }
     return Result(**(usual | fields))
+
+
+def load_toy(folder):
+    return reopen(folder, {"toy": TOY})
 
 
 def assert_same_result(first, second):

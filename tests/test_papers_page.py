@@ -9,7 +9,7 @@ from typing import get_args
 import pytest
 
 import spatialfdr
-from spatialfdr.analyses import options as shared_options
+from spatialfdr.engine import options as shared_options
 
 PAGE = (Path(__file__).parents[1] / "docs" / "papers.md").read_text("utf-8")
 PAPERS = [part for part in PAGE.split("\n## ") if "| implemented by |" in part]

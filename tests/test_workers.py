@@ -9,8 +9,8 @@ import pytest
 
 from spatialfdr import InputError, call_cnv
 from spatialfdr.null import Plan, Replicator
-from tests import track_cases as cases
 from tests.command_cases import small_run
+from tests.commands.cnv import cases
 
 TRACK = cases.track(0, "wavy", 12)[0]
 COHORT = TRACK.drop(columns="log2").assign(

@@ -1,18 +1,18 @@
 """Rerun the calibration studies and the papers' experiments: python -m validation [NAME ...]
 
-A module in validation/studies has a one-line docstring, its title, and a list STUDIES.
+A module in a folder of validation/ has a one-line docstring, its title, and a list STUDIES. Its
+tables stand beside it. A NAME is any part of its path, such as cnv or cnv/rates.
 """
 
 import argparse
-import pkgutil
-import re
 import sys
 import warnings
 from importlib import import_module
 from pathlib import Path
 
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
-FOLDER = Path(__file__).parent / "studies"
+from validation.modules import chosen, modules_under
+
+FOLDER = Path(__file__).parent
 HEADER = "| setting | quantity | ours | runs | bound | published |\n|---|---|---|---|---|---|"
 
 
@@ -29,13 +29,13 @@ def table_line(row):
 
 def run_module(name, scale, only):
     """Print a module's tables as they come. Returns the text and the number of missed bounds."""
-    module, lines, missed = import_module(f"validation.studies.{name}"), [], 0
+    module, lines, missed = import_module(f"validation.{name.replace('/', '.')}"), [], 0
 
     def say(text):
         lines.append(text)
         print(text, flush=True)
 
-    say(f"## {module.__doc__.splitlines()[0].rstrip('.')}")
+    say(f"# {module.__doc__.splitlines()[0].rstrip('.')}")
     for study in module.STUDIES:
         if only and study.__name__ not in only:
             continue
@@ -46,29 +46,23 @@ def run_module(name, scale, only):
     return "\n".join(lines), missed
 
 
-def rewrite_section(name, text):
-    page, section = PAGE.read_text("utf-8"), f"<!-- {name} -->\n{text}\n<!-- end -->"
-    old = re.search(rf"<!-- {name} -->.*?<!-- end -->", page, re.DOTALL)
-    PAGE.write_text(page.replace(old[0], section) if old else f"{page}\n{section}\n", "utf-8")
-
-
 def main():
-    names = [module.name for module in pkgutil.iter_modules([str(FOLDER)])]
+    names = modules_under(FOLDER, "STUDIES")
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(names)}")
     parser.add_argument("--scale", type=float, default=1, help="share of the runs to do")
     parser.add_argument("--only", nargs="+", help="names of study functions")
-    parser.add_argument("--write", action="store_true", help="update docs/validation.md")
+    parser.add_argument("--write", action="store_true", help="update the tables beside the code")
     options = parser.parse_args()
     if options.write and (options.scale != 1 or options.only):
         parser.error("--write needs whole modules at full scale")
-    warnings.simplefilter("ignore", import_module("spatialfdr.analyses.run").ResultWarning)
+    warnings.simplefilter("ignore", import_module("spatialfdr.engine.run").ResultWarning)
     missed = 0
-    for name in options.names or names:
+    for name in chosen(parser, names, options.names):
         text, count = run_module(name, options.scale, options.only)
         missed += count
         if options.write:
-            rewrite_section(name, text)
+            (FOLDER / f"{name}.md").write_text(f"{text}\n", "utf-8")
     sys.exit(f"{missed} bounds were missed." if missed else 0)
 
 

@@ -9,7 +9,7 @@ import shapely
 
 from benchmarks.harness import Job, Measurement, Unavailable, run_r, timed
 from spatialfdr import find_clusters
-from tests import clusters_cases as cases
+from tests.commands.clusters import cases
 
 _DATA = Path(__file__).parents[2] / "data"
 _RADII_DEGREES = [0.25, 0.5, 1.0]

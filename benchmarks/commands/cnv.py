@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.harness import Job, Measurement, run_r, timed
 from spatialfdr import call_cnv
-from tests import track_cases as cases
+from tests.commands.cnv import cases
 from tests.simulation import score_regions
 
 _DNACOPY = """

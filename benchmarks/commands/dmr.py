@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Job, Measurement, Unavailable, timed
 from spatialfdr import call_dmr
-from tests.methylation_cases import study
+from tests.commands.dmr.cases import study
 from tests.simulation import score_regions
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.harness import Job, Measurement, Unavailable, timed, timed_program
 from spatialfdr import find_hotspots
-from tests import hotspots_cases as maps
+from tests.commands.hotspots import cases as maps
 from tests.simulation import score_regions
 
 _SATSCAN_SETTINGS = {

@@ -10,19 +10,11 @@ from typing import Any
 import typer
 
 from spatialfdr.cli.signatures import Keyword, read_signature
+from spatialfdr.commands import COMMANDS
 from spatialfdr.errors import InputError
+from spatialfdr.report.command import Command
 from spatialfdr.version import __version__
 
-COMMANDS = {
-    "cnv": "call_cnv",
-    "dmr": "call_dmr",
-    "hotspots": "find_hotspots",
-    "clusters": "find_clusters",
-    "field": "threshold_field",
-    "peaks": "find_peaks",
-    "pvalues": "bound_fdp",
-    "demo": "run_demo",
-}
 _BY_NAME = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -46,8 +38,8 @@ def build_app(chosen: str | None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_options)
-    for command, function in COMMANDS.items():
-        app.command(command)(_command(command, function, with_flags=command == chosen))
+    for name, command in COMMANDS.items():
+        app.command(name)(_command(command, with_flags=name == chosen))
     return app
 
 
@@ -68,8 +60,8 @@ def _options(
     """
 
 
-def _command(command: str, function: str, with_flags: bool) -> Callable[..., None]:
-    signature = read_signature(command, function)
+def _command(command: Command, with_flags: bool) -> Callable[..., None]:
+    signature = read_signature(command)
 
     def run(output: str | None = None, quiet: bool = False, **given: Any) -> None:
         try:
@@ -77,7 +69,7 @@ def _command(command: str, function: str, with_flags: bool) -> Callable[..., Non
 
             keywords = {name: value for name, value in given.items() if value is not None}
             takes_progress = any(keyword.name == "jobs" for keyword in signature.keywords)
-            run_command(command, function, keywords, output, quiet, takes_progress)
+            run_command(command, keywords, output, quiet, takes_progress)
         except KeyboardInterrupt:
             print("\nInterrupted.", file=sys.stderr, flush=True)
             os._exit(130)  # A normal exit would wait for the replicates that are under way.

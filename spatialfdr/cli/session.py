@@ -3,23 +3,22 @@
 import os
 import sys
 import warnings
-from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import ResultWarning
 from spatialfdr.cli.progress import compile_notice, progress_bar
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import ResultWarning
 from spatialfdr.errors import InputError
+from spatialfdr.report.command import Command
 from spatialfdr.report.tsv import cell_text, write_tsv
 
 _TERMINAL_ROWS = 40
 
 
 def run_command(
-    command: str,
-    function: str,
+    command: Command,
     keywords: dict[str, Any],
     output: str | None,
     quiet: bool,
@@ -30,7 +29,7 @@ def run_command(
         from spatialfdr.report.folder import check_folder
 
         check_folder(output, [path for path in data if path != "-"])
-    analyse = getattr(import_module(f"spatialfdr.analyses.{command}"), function)
+    analyse = getattr(command.part("analysis"), command.function)
     with warnings.catch_warnings(), compile_notice(quiet), progress_bar() as progress:
         warnings.simplefilter("ignore", ResultWarning)  # The summary lists them.
         if takes_progress and not quiet:

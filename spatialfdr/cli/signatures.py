@@ -12,7 +12,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_ANALYSES = Path(__file__).parents[1] / "analyses"
+from spatialfdr.report.command import Command
+
+_ROOT = Path(__file__).parents[2]
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,11 @@ class Signature:
     keywords: tuple[Keyword, ...]
 
 
-def read_signature(command: str, function: str) -> Signature:
-    definitions = {**_definitions("options"), **_definitions(command)}
-    node = definitions[function]
+def read_signature(command: Command) -> Signature:
+    definitions = _definitions("spatialfdr.engine.options") | _definitions(
+        f"{command.package}.analysis"
+    )
+    node = definitions[command.function]
     docstring, arguments = ast.get_docstring(node) or "", node.args
     described = _parameters(docstring)
     keywords = [
@@ -50,7 +54,7 @@ def read_signature(command: str, function: str) -> Signature:
 
 @cache
 def _definitions(module: str) -> dict[str, Any]:
-    body = ast.parse((_ANALYSES / f"{module}.py").read_text("utf-8")).body
+    body = ast.parse(_ROOT.joinpath(*module.split(".")).with_suffix(".py").read_text("utf-8")).body
     return {node.name: node for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
 
 

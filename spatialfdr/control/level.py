@@ -1,11 +1,12 @@
 """Which error rate is promised, and at what level."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
 
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, flag
 
 CRITERIA = ("fdr", "fwer", "fdx", "area_fdx", "area_fdr")
 ROUNDING = 1 + 1e-12
@@ -22,7 +23,7 @@ class Level:
     separate: bool = False
 
     @classmethod
-    def from_options(cls, options: dict[str, Any], default: "Level") -> Self:
+    def from_options(cls, options: Mapping[str, Any], default: "Level") -> Self:
         """The level that a user's keywords ask for."""
         given = [name for name in CRITERIA if options.get(name) is not None]
         if len(given) > 1:
@@ -65,10 +66,6 @@ class Level:
             "area_fdr": f"on average, at most {share} of the reported area is false",
         }[self.criterion]
         return f"{clause} in each stratum alone, but not overall" if self.separate else clause
-
-
-def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
 
 
 def proportion(keyword: str, value: Any, *, zero: bool = False) -> float:

@@ -18,6 +18,8 @@ class NullCounts(ABC):
 
     pi0: float = 1.0
     """The share of the domain without signal (Chouldechova 2014, section 1.4)."""
+    safety_factor: float = 1.0
+    """Multiplies the expected count, where too few replicates exist to trust their mean."""
 
     @abstractmethod
     def expected(self, score: Floats) -> Floats:
@@ -69,7 +71,8 @@ class SimulatedNull(NullCounts):
         return rank[order], score[order]
 
     def expected(self, score: Floats) -> Floats:
-        return self.pi0 * (1 + _at_least(self._sorted, score)) / self.replicates
+        factor = self.pi0 * self.safety_factor
+        return factor * (1 + _at_least(self._sorted, score)) / self.replicates
 
     def exceedance(self, score: Floats, allowed: int | Ints = 0) -> Floats:
         allowed = np.broadcast_to(allowed, np.shape(score))
@@ -115,7 +118,7 @@ class RateNull(NullCounts):
         return np.asarray(np.exp(np.interp(score, self.score, logs)))
 
     def expected(self, score: Floats) -> Floats:
-        return self.pi0 * self._rate(score)
+        return self.pi0 * self.safety_factor * self._rate(score)
 
     def exceedance(self, score: Floats, allowed: int | Ints = 0) -> Floats:
         if self.poisson:

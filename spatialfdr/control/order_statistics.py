@@ -83,7 +83,7 @@ class UniformNull(NullCounts):
         """m * p gives Benjamini-Hochberg; times 1 + ... + 1/m, Benjamini-Yekutieli."""
         tests = len(self.score)
         harmonic = digamma(tests + 1) + np.euler_gamma if self.dependent else 1.0
-        return np.asarray(self.pi0 * harmonic * tests * 10.0**-score)
+        return np.asarray(self.pi0 * self.safety_factor * harmonic * tests * 10.0**-score)
 
     def exceedance(self, score: Floats, allowed: int | Ints = 0) -> Floats:
         """Step-down p-values for k-FWER. With none allowed they are Holm-Sidak's, or Holm's."""

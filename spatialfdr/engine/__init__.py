@@ -1,1 +1,1 @@
-"""One module per command, wiring adapters, scans, nulls and decisions into a `Result`."""
+"""What every command runs on: its options, evidence, kernel scans and the `Result`."""

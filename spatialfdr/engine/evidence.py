@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.analyses.request import Request
 from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull, decide
 from spatialfdr.control.tether import Tether, tether_families, tether_strata
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.request import Request
 from spatialfdr.null.replicates import Generators, Plan, Replicator
 from spatialfdr.scan import Candidates, Scores
 

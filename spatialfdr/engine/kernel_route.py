@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialfdr.analyses.evidence import Evidence, formula_evidence, simulated_evidence
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.outlines import outline_evidence, rejected_by_level
-from spatialfdr.analyses.request import Request
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence, formula_evidence, simulated_evidence
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.outlines import outline_evidence, rejected_by_level
+from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Plan
 from spatialfdr.scan import Candidates

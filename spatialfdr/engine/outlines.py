@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from spatialfdr.analyses.evidence import Evidence, null_shares
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.request import Request
 from spatialfdr.control import Decision, benjamini_hochberg, superset
 from spatialfdr.control.tether import Tether
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.engine.evidence import Evidence, null_shares
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Generators, Plan, Replicator, generator
 from spatialfdr.scan import Candidates, Smoother

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from spatialfdr.control import Level
-from spatialfdr.control.level import flag, one_of, proportion, real_number, whole_number
+from spatialfdr.control.level import one_of, proportion, real_number, whole_number
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, flag
 from spatialfdr.scan import Marking
 
 _OUTLINE_ONLY = ("shave", "combine", "augment")
@@ -33,7 +33,7 @@ class Request:
     min_mark: float | None = None
 
     @classmethod
-    def from_options(cls, options: dict[str, Any], default: Level) -> Self:
+    def from_options(cls, options: Mapping[str, Any], default: Level) -> Self:
         given = {name: value for name, value in options.items() if value is not None}
         pi0, tolerance, merge = given.get("pi0", 1), given.get("tolerance"), given.get("merge")
         request = cls(

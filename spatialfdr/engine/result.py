@@ -8,25 +8,22 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.options import LevelOptions
 from spatialfdr.control import Decision, Level, estimate_fdr
 from spatialfdr.control.level import CRITERIA
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.options import LevelOptions
 from spatialfdr.errors import InputError
+from spatialfdr.tables.audit import Audit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_THINGS = {"peaks": "peak", "pvalues": "rejection"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """Regions with their error rate. Start with `regions`, `summary()` and `plot()`."""
 
-    command: str
     level: Level
     sites: pd.DataFrame
     """One row per tested site, with its place and its data. Samples follow one another."""
@@ -35,6 +32,8 @@ class Result:
     settings: dict[str, Any]
 
     # The remaining fields serve the package's own reports, and may change between releases.
+    origin: Any
+    """The command's `report.command.Command`, which draws and writes from a layer above."""
     evidence: tuple[Evidence, ...]
     """One per sample."""
     row_site: Ints
@@ -45,6 +44,10 @@ class Result:
     facts: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def command(self) -> str:
+        return str(self.origin.name)
 
     @cached_property
     def _decisions(self) -> list[Decision]:
@@ -99,10 +102,9 @@ class Result:
 
     def locate(self, coords: Any) -> Ints:
         """For point patterns: the region number at each row of an (n, d) array of positions."""
-        if self.command != "clusters":
+        if self.origin.locator is None:
             raise InputError(f"locate is for point patterns. Use labels for {self.command}.")
-        from spatialfdr.adapters.pixels import site_at
-
+        site_at = self.origin.part(self.origin.locator).site_at
         site = site_at(self.facts["cells"], self.sites["cell"].to_numpy(), coords)
         return np.asarray(np.append(self.site_labels, np.int32(0))[site])
 
@@ -161,14 +163,14 @@ class Result:
             raise TypeError(f"at_level takes no keyword {name!r}.")
         if self.evidence[0].verdict is not None:
             raise InputError("A bound on area is computed for one level. Run the analysis again.")
-        level = Level.from_options(dict(options), self.level)
+        level = Level.from_options(options, self.level)
         cleared = dict.fromkeys(name for name in CRITERIA if name in self.settings)
         chosen = {level.criterion: level.value, "max_false": level.max_false}
         return replace(self, level=level, settings=self.settings | cleared | {**options} | chosen)
 
     def headline(self) -> str:
         """One sentence on what was found and what is guaranteed."""
-        count, thing = len(self.regions), _THINGS.get(self.command, "region")
+        count, thing = len(self.regions), self.origin.thing
         promise = self.level.guarantee(f"{thing}s")
         each = f" in each of the {len(self.evidence)} samples" if len(self.evidence) > 1 else ""
         if count:
@@ -181,9 +183,8 @@ class Result:
 
     def summary(self) -> str:
         """The headline, then the rows left out, the notes and the warnings, one to a line."""
-        item = "cell" if self.command == "field" else "row"
         dropped = [
-            f"Left out {count:,} {item}{'s' * (count > 1)}: {reason}."
+            f"Left out {count:,} {self.origin.item}{'s' * (count > 1)}: {reason}."
             for reason, count in self.audit.dropped.items()
         ]
         warned = [f"Warning: {text}" for text in self.warnings]
@@ -191,15 +192,11 @@ class Result:
 
     def plot(self) -> "Figure":
         """The main figure, as `figure.png` shows it."""
-        from spatialfdr.report.figures import main_figure
-
-        return main_figure(self)
+        return self.origin.plot(self)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write tables, figures and `report.html` to `folder`, whole or not at all."""
-        from spatialfdr.report.folder import write_folder
-
-        write_folder(self, folder)
+        self.origin.write(self, folder)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command}: {self.headline()}>"

@@ -1,81 +1,103 @@
 """One call of a command: its checked options, its reader, and the result that it ends in."""
 
+import inspect
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from difflib import get_close_matches
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, get_args
 
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.reader import Dialect, Reader
-from spatialfdr.adapters.weights import read_weights
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.request import Request
-from spatialfdr.analyses.result import Result
 from spatialfdr.control import Level
 from spatialfdr.control.level import whole_number
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.request import Request
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.weights import read_weights
+from spatialfdr.errors import InputError, flag
 from spatialfdr.limits import check_limit
 from spatialfdr.null.replicates import Plan
-from spatialfdr.null.workers import available_cores
+from spatialfdr.tables.reader import Dialect, Reader
+from spatialfdr.workers import available_cores
 
 # Site visits that the default number of replicates may cost, between 99 and 999 of them.
 _WORK_BUDGET = 8e6
+Arguments = ParamSpec("Arguments")
 
 
 class ResultWarning(UserWarning):
     """A reason to doubt a result. The same text is in `Result.warnings`."""
 
 
+def recorded(analyse: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a public function: refuse unknown keywords, keep the settings, and issue the warnings."""
+    signature = inspect.signature(analyse)
+    shared = get_args(signature.parameters["options"].annotation)[0].__annotations__
+    defaults = {name: own.default for name, own in signature.parameters.items()}
+    defaults |= dict.fromkeys(shared)
+    del defaults["options"]
+
+    @wraps(analyse)
+    def call(*data: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        for name in keywords.keys() - defaults.keys():
+            near = "".join(f" Did you mean {n!r}?" for n in get_close_matches(name, defaults, 1))
+            raise TypeError(f"{analyse.__name__} takes no keyword {name!r}.{near}")
+        result = analyse(*data, **keywords)
+        settings = defaults | dict(zip(defaults, data, strict=False)) | keywords | result.settings
+        settings.pop("progress", None)
+        for text in result.warnings:
+            warnings.warn(text, ResultWarning, stacklevel=2)
+        return replace(result, settings=_plain(settings))
+
+    return call
+
+
 class Run:
-    """Start a command with `Run(name, locals(), OptionsType)`, and end it with `run.result`."""
+    """Sorts the shared keywords into a `Request`, a `Dialect` and a `Plan`. End with `result`."""
 
     def __init__(
-        self, command: str, arguments: dict[str, Any], accepted: Any, default: Level | None = None
+        self, command: Any, options: Mapping[str, Any], default: Level | None = None
     ) -> None:
         self.command = command
-        self.options: dict[str, Any] = dict(arguments["options"])
-        own = {name: value for name, value in arguments.items() if name != "options"}
-        known = [*own, *accepted.__annotations__]
-        for name in self.options.keys() - set(known):
-            hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, known, 1))
-            raise TypeError(f"{command} takes no keyword {name!r}.{hint}")
-        self.unweighted = Request.from_options(self.options, default or Level())
+        self.unweighted = Request.from_options(options, default or Level())
         self.level = self.unweighted.level
         self.outlines = self.unweighted.outlines
-        dialect = {item.name: self.options.get(item.name) for item in fields(Dialect)}
-        self.reader = Reader(Dialect(**dialect))
+        self.reader = Reader(Dialect(*(options.get(item.name) for item in fields(Dialect))))
         self.audit = self.reader.audit
-        self.seed = self._count("seed", 0, least=0)
-        self.jobs = self._count("jobs", available_cores(), least=1)
-        self._replicates = self._count("replicates", 0, least=1)
-        check_limit("replicates", self._replicates, "Lower --replicates.")
-        given = dict.fromkeys(accepted.__annotations__) | self.options
-        self.settings: dict[str, Any] = _plain(own | given)
-        """Every setting, as JSON values. Overwrite a default with what it came to."""
-        self.settings.pop("progress", None)
-        self.settings[self.level.criterion] = self.level.value
-
-    def _count(self, name: str, default: int, least: int) -> int:
-        value = self.options.get(name)
-        return default if value is None else whole_number(name, value, least=least)
+        self._weights = options.get("weights")
+        self.seed = _count(options, "seed", 0, least=0)
+        self.jobs = _count(options, "jobs", available_cores(), least=1)
+        replicates = _count(options, "replicates", 0, least=1)
+        check_limit("replicates", replicates, "Lower --replicates.")
+        scheduler, progress = options.get("scheduler"), options.get("progress")
+        self._asked = Plan(replicates, self.seed, self.jobs, scheduler, progress)
+        self.settings: dict[str, Any] = {self.level.criterion: self.level.value}
+        """What settings came to, where the run chose or converted them. For the record only."""
 
     def request(self, strata: Sequence[str]) -> Request:
         """The statistical choices, with weights matched to the names of the `strata`."""
-        weights = self.options.get("weights")
-        if weights is None:
+        if self._weights is None:
             return self.unweighted
-        return replace(self.unweighted, weights=read_weights(self.reader, weights, list(strata)))
+        weights = read_weights(self.reader, self._weights, list(strata))
+        return replace(self.unweighted, weights=weights)
+
+    def refuse_replicates(self, why: str) -> None:
+        """For a null that is a formula."""
+        if self._asked.replicates or self._asked.scheduler is not None:
+            keyword = "replicates" if self._asked.replicates else "scheduler"
+            raise InputError(f"{flag(keyword)} {why}")
 
     def plan(self, work: float) -> Plan:
         """`work` is what one replicate costs, in sites of a one-dimensional scan."""
         # Five steps of 1/B below the level, so that the level itself costs little power.
         needed = int(np.ceil(5 / self.level.alpha)) - 1
         affordable = int(np.clip(_WORK_BUDGET / max(work, 1) // 100, 1, 10)) * 100 - 1
-        replicates = self._replicates or max(needed, affordable)
+        replicates = self._asked.replicates or max(needed, affordable)
         check_limit("replicates", replicates, "Use a larger error level.")
         if replicates * self.level.alpha < 1:
             self.audit.warn(
@@ -83,8 +105,7 @@ class Run:
                 f"{self.level.alpha:g}. Use at least {needed}."
             )
         self.settings.update(replicates=replicates, seed=self.seed, jobs=self.jobs)
-        scheduler, progress = self.options.get("scheduler"), self.options.get("progress")
-        return Plan(replicates, self.seed, self.jobs, scheduler, progress)
+        return replace(self._asked, replicates=replicates)
 
     def result(
         self,
@@ -101,8 +122,8 @@ class Run:
         for part in evidence:
             for text in part.warnings:
                 self.audit.warn(f"{part.sample}: {text}" if len(evidence) > 1 else text)
-        result = Result(
-            command=self.command,
+        return Result(
+            origin=self.command,
             level=self.level,
             evidence=evidence,
             sites=sites,
@@ -115,9 +136,11 @@ class Run:
             arrays=dict(arrays or {}),
             tables=dict(tables or {}),
         )
-        for text in result.warnings:
-            warnings.warn(text, ResultWarning, stacklevel=3)
-        return result
+
+
+def _count(options: Mapping[str, Any], name: str, default: int, least: int) -> int:
+    value = options.get(name)
+    return default if value is None else whole_number(name, value, least=least)
 
 
 def _plain(value: Any) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from spatialfdr.adapters.chromosomes import chromosome_key
-from spatialfdr.adapters.reader import Reader
 from spatialfdr.errors import InputError
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.spelling import chromosome_key
 
 
 def read_weights(reader: Reader, weights: Any, strata: Sequence[str]) -> dict[str, float]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.chromosomes import natural_order
+from spatialfdr.genome.chromosomes import natural_order
 from spatialfdr.report.tsv import write_tsv
 
 

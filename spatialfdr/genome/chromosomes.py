@@ -1,22 +1,13 @@
 """Chromosome names: which are the same, their order, and regions written as text."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.spelling import chromosome_key
 
 _AFTER_AUTOSOMES = ("X", "Y", "XY", "W", "Z", "M")
 _NUMBERED_SEX = {"23": "X", "24": "Y"}
-
-
-def chromosome_key(name: object) -> str:
-    """One spelling for each chromosome: chr1, Chr01 and 1.0 give "1"; chrM and MT give "M"."""
-    text = unicodedata.normalize("NFKC", str(name)).strip().upper()
-    key = re.sub(r"^CHR(OM(OSOME)?)?[\s_]*(?=.)", "", text)
-    if number := re.fullmatch(r"0*([0-9]+)(\.0*)?", key):
-        return number[1]
-    return "M" if key == "MT" else key
 
 
 def _is_numbered(key: str) -> bool:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.chromosomes import match_chromosomes
-from spatialfdr.adapters.probes import Probes, read_probes
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.table import Table
 from spatialfdr.errors import InputError
+from spatialfdr.genome.chromosomes import match_chromosomes
+from spatialfdr.genome.probes import Probes, read_probes
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.table import Table
 
 _NAME_KEYS = ("gene_name", "gene", "Name", "gene_id", "ID")
 

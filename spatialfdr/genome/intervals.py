@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.probes import Probes
-from spatialfdr.adapters.units import parse_length, parse_lengths
-from spatialfdr.analyses.request import Request
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
+from spatialfdr.genome.probes import Probes
 from spatialfdr.scan import Candidates, Kernel, LineSmoother, Marking
+from spatialfdr.tables.units import parse_length, parse_lengths
 
 
 def track_smoother(

@@ -7,12 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.chromosomes import chromosome_key, natural_order
-from spatialfdr.adapters.table import Table
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.genome.chromosomes import natural_order
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.spelling import chromosome_key
+from spatialfdr.tables.table import Table
 
 CHROM_NAMES = ("chrom", "chromosome", "chr", "contig", "seqnames", "seqname", "chrm", "seqid")
 POSITION_NAMES = ("position", "pos", "maploc", "mapinfo", "bp", "base", "location", "coordinate")

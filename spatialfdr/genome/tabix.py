@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
-from spatialfdr.adapters.delimited import Request, read_delimited
-from spatialfdr.adapters.layout import find_layout
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.sniff import COMMENT, split_line
-from spatialfdr.adapters.table import Table
 from spatialfdr.errors import InputError
+from spatialfdr.genome.chromosomes import match_chromosomes, parse_region
+from spatialfdr.tables.delimited import Request, read_delimited
+from spatialfdr.tables.layout import find_layout
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.sniff import COMMENT, split_line
+from spatialfdr.tables.table import Table
 
 
 def tabix_table(reader: Reader, path: str | os.PathLike, region: str) -> Table:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spatialfdr.adapters.reader import Reader, Source
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
+from spatialfdr.tables.reader import Reader, Source
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spatialfdr.null.workers import Mapper, available_cores, workers
+from spatialfdr.workers import Mapper, available_cores, workers
 
 Generators = Sequence[np.random.Generator]
 

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.control import NullCounts
 from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.result import Result
 from spatialfdr.report.style import GREY, HIGH, INK, LOW, house_style, new_figure
 
 _SIZE = 5.2, 3.1

@@ -5,17 +5,16 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.analyses.result import Result
+from spatialfdr.engine.result import Result
 from spatialfdr.errors import InputError
 from spatialfdr.report import store
 from spatialfdr.report.json_values import readable, write_json
 from spatialfdr.report.staging import move_in, nearest_existing, scratch_folder
 from spatialfdr.report.tsv import write_tsv
+from spatialfdr.tables.audit import Audit
 
 Place = str | os.PathLike[str]
 
@@ -69,7 +68,7 @@ def _write_files(result: Result, folder: Path) -> list[str]:
     from spatialfdr.report.page import report_html
     from spatialfdr.report.style import png
 
-    import_module(f"spatialfdr.report.exports.{result.command}").write(result, folder)
+    result.origin.part("exports").write(result, folder)
     write_tsv(result.regions, folder / "regions.tsv")
     write_tsv(result.strata, folder / "strata.tsv")
     pictures = {"figure.png": png(result.plot())}

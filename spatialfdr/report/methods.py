@@ -1,7 +1,7 @@
 """The methods paragraph: the command's own sentences, then the decision and the replicates."""
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.control import Level, RateNull, SimulatedNull
+from spatialfdr.engine.result import Result
 from spatialfdr.version import __version__
 
 

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from spatialfdr.analyses.result import Result
+from spatialfdr.engine.result import Result
 from spatialfdr.report import error_charts
 from spatialfdr.report.display import display_pairs, display_table
 from spatialfdr.report.figures import interactive_html
@@ -18,16 +18,6 @@ from spatialfdr.report.references import references_in
 from spatialfdr.report.style import png
 from spatialfdr.version import __version__
 
-_TITLES = {
-    "cnv": "Copy-number changes",
-    "dmr": "Differentially methylated regions",
-    "hotspots": "Hotspots",
-    "clusters": "Clusters of points",
-    "field": "Regions of a field",
-    "peaks": "Peaks",
-    "pvalues": "Rejected hypotheses",
-    "demo": "Simulated copy-number changes",
-}
 _MEANINGS = {
     "n_sites": "Sites that it holds.",
     "score": "Strength of the evidence, on a scale that all strata share.",
@@ -57,7 +47,7 @@ def report_html(result: Result, pictures: Mapping[str, bytes]) -> str:
     methods = methods_paragraph(result)
     return assets.get_template("report.html").render(
         result=result,
-        title=_TITLES.get(result.command, result.command),
+        title=result.origin.title,
         version=__version__,
         meanings=_MEANINGS,
         inputs=[(Path(path).name, sha) for path, sha in result.audit.inputs.items()],

@@ -14,16 +14,16 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 import numpy as np
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.result import Result
 from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull
 from spatialfdr.control.order_statistics import UniformNull
 from spatialfdr.control.tether import Tether
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.result import Result
 from spatialfdr.errors import InputError
 from spatialfdr.report.json_values import parse_tagged, tagged, write_json
 from spatialfdr.report.parquet import read_table, write_table
 from spatialfdr.scan import Candidates
+from spatialfdr.tables.audit import Audit
 from spatialfdr.version import __version__
 
 FORMAT_VERSION = 1
@@ -36,11 +36,12 @@ _AUDIT = ("inputs", "dropped", "notes", "warnings")
 _CANDIDATES = ("score", "site", "family", "sign", "scale", "bounds", "members")
 _TETHER = ("offset", "slope")
 _VERDICT = ("called", "q_value", "p_fwer", "threshold", "expected_false")
+_FACTORS = ("pi0", "safety_factor")
 # For each kind of null: its class, its arrays and its plain values.
 _NULLS: dict[str, tuple[type[NullCounts], tuple[str, ...], tuple[str, ...]]] = {
-    "simulated": (SimulatedNull, ("score", "replicate", "stratum"), ("pi0", "replicates", "floor")),
-    "rate": (RateNull, ("score", "rate", "shares"), ("pi0", "poisson")),
-    "uniform": (UniformNull, ("score", "orders"), ("pi0", "dependent")),
+    "simulated": (SimulatedNull, ("score", "replicate", "stratum"), ("replicates", "floor")),
+    "rate": (RateNull, ("score", "rate", "shares"), ("poisson",)),
+    "uniform": (UniformNull, ("score", "orders"), ("dependent",)),
 }
 
 
@@ -74,14 +75,10 @@ def save(result: Result, folder: Path) -> None:
     write_json(tagged(index), store / INDEX)
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """Reopen the result that `Result.write` or `-o` put in `folder`.
-
-    It plots, writes and takes another level with `at_level`, without the inputs.
-    """
+def reopen(folder: str | os.PathLike[str], commands: Mapping[str, Any]) -> Result:
     store = Path(folder).expanduser() / SUBFOLDER
     with _reading(store / INDEX):
-        index = _read_index(store)
+        index = _read_index(store, commands)
         files = _table_files(len(index["tables"]))
         checksums = {file: index["crc32"][file] for file in [ARRAYS, *files]}
     for file, checksum in checksums.items():
@@ -91,7 +88,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     with _reading(store), np.load(store / ARRAYS, allow_pickle=False) as arrays:
         sites, details, *tables = (read_table(store / f, index["layouts"][f]) for f in files)
         return Result(
-            command=index["command"],
+            origin=commands[index["command"]],
             level=Level(**_look_up(index["level"], "", _LEVEL)),
             sites=sites,
             method=index["method"],
@@ -109,7 +106,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         )
 
 
-def _read_index(store: Path) -> dict[str, Any]:
+def _read_index(store: Path, commands: Mapping[str, Any]) -> dict[str, Any]:
     folder = store.parent
     remedy = "Give the folder that -o or Result.write made."
     if not folder.is_dir():
@@ -126,7 +123,7 @@ def _read_index(store: Path) -> dict[str, Any]:
             f"{index.get('package_version')}. This is spatialfdr {__version__}, which reads up to "
             f"format {FORMAT_VERSION}. Upgrade spatialfdr."
         )
-    if not str.isidentifier(index["command"]):
+    if index["command"] not in commands:
         raise ValueError(f"{index['command']!r} is not a command")
     return index
 
@@ -159,7 +156,8 @@ def _evidence_arrays(part: Evidence) -> dict[str, Any]:
 def _evidence_values(part: Evidence) -> dict[str, Any]:
     null = None
     if part.null is not None:
-        null = {"kind": _kind(part.null)} | _pick(part.null, _NULLS[_kind(part.null)][2])
+        kind = _kind(part.null)
+        null = {"kind": kind} | _pick(part.null, _FACTORS + _NULLS[kind][2])
     return {
         "sample": part.sample,
         "stratum_names": list(part.stratum_names),
@@ -175,7 +173,8 @@ def _evidence(values: dict[str, Any], arrays: Mapping[str, Any], prefix: str) ->
     if values["null"] is not None:
         build, array_names, value_names = _NULLS[values["null"]["kind"]]
         null_arrays = _look_up(arrays, f"{prefix}null.", array_names)
-        null = build(**null_arrays, **_look_up(values["null"], "", value_names))
+        stored = {"safety_factor": 1.0} | values["null"]  # The first release kept it in pi0.
+        null = build(**null_arrays, **_look_up(stored, "", _FACTORS + value_names))
     if values["verdict"]:
         verdict = Decision(**_look_up(arrays, f"{prefix}verdict.", _VERDICT))
     return Evidence(

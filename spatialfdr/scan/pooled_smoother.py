@@ -1,7 +1,6 @@
 """Kernel sums over nested pixels. Wide kernels work on coarser pixels, so each costs little."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -16,6 +15,7 @@ from spatialfdr.limits import check_limit
 from spatialfdr.scan.bandwidths import equivalent_radius
 from spatialfdr.scan.kernels import Kernel
 from spatialfdr.scan.smoother import Smoother
+from spatialfdr.workers import on_threads
 
 # A kernel reads pixels as coarse as leave this many to its radius, and writes ones half as wide.
 _SOURCES_PER_RADIUS = 2
@@ -62,8 +62,7 @@ class PooledSmoother(Smoother):
             check_limit("windows", pairs, "Use a larger --bandwidth.")
             blocks = np.array_split(readers, min(1 + int(pairs / _PAIRS_AT_ONCE), len(readers)))
             rows = partial(_weights, domain, kernel, radius, _tree(writers))
-            with ThreadPoolExecutor(jobs) as pool:
-                matrix = sparse.vstack(list(pool.map(rows, blocks)), format="csr")
+            matrix = sparse.vstack(on_threads(rows, blocks, jobs), format="csr")
             self._levels.append(_Level(source, target, matrix))
 
     def sums(self, values: Floats, power: int = 1) -> Floats:

@@ -5,7 +5,6 @@ statistic is e . c / s. The variance s**2 is moderated (Smyth 2004) and does not
 the data and every permutation are treated alike, and many permutations are one matrix product.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numba
@@ -13,6 +12,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.workers import on_threads
 
 # Added to both intensities' shares, so that betas of 0 and 1 have finite, moderate M-values.
 BETA_OFFSET = 0.01
@@ -80,8 +80,7 @@ def fit_sites(
             response, weights = shares, coverage_weights(coverage[rows], correlation)
         summary[:, rows] = _fit(response, shares, weights, columns, terms.levels, residuals[rows])
 
-    with ThreadPoolExecutor(jobs) as pool:
-        list(pool.map(fit_chunk, chunks))
+    on_threads(fit_chunk, chunks, jobs)
     squares, df, mean, effect, discount = summary
     prior, prior_df = variance_prior(squares, df, mean)
     full_df = samples - terms.levels.max() - len(columns)

@@ -1,1 +1,1 @@
-"""Users' files and frames to a `Domain`: all parsing and all input messages."""
+"""Any file to a `Table`: streams, dialects, containers, numbers, dates and units."""

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialfdr.adapters.numbers import MISSING_TEXT, decimal_votes, seems_grouped, two_readings
+from spatialfdr.tables.numbers import MISSING_TEXT, decimal_votes, seems_grouped, two_readings
 
 _MISSING = pa.array(MISSING_TEXT)
 _PLACEHOLDERS = pa.array([".", "-", "--", "?", "na", "None"])

@@ -13,10 +13,10 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.streams import BLOCK_BYTES, SPLIT_THE_FILE, File
 from spatialfdr.errors import InputError, import_extra
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.streams import BLOCK_BYTES, SPLIT_THE_FILE, File
 
 # A workbook is held whole, as cells that take this much memory each, empty ones included.
 _BYTES_PER_CELL = 100

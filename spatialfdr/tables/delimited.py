@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.column_builder import ColumnBuilder
-from spatialfdr.adapters.dialect import Dialect
-from spatialfdr.adapters.layout import Layout, find_layout
-from spatialfdr.adapters.numbers import MISSING_TEXT
-from spatialfdr.adapters.sniff import COMMENT, SEPARATOR_NAMES, find_separator, split_line
-from spatialfdr.adapters.table import Table, name_key
 from spatialfdr.errors import InputError
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.column_builder import ColumnBuilder
+from spatialfdr.tables.dialect import Dialect
+from spatialfdr.tables.layout import Layout, find_layout
+from spatialfdr.tables.numbers import MISSING_TEXT
+from spatialfdr.tables.sniff import COMMENT, SEPARATOR_NAMES, find_separator, split_line
+from spatialfdr.tables.table import Table, name_key
 
 MOST_COLUMNS = 100_000
 _SAMPLE_LINES = 500

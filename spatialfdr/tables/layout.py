@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spatialfdr.adapters.numbers import decimal_shown
-from spatialfdr.adapters.sniff import ROW_LABELS, is_value, is_word
+from spatialfdr.tables.numbers import decimal_shown
+from spatialfdr.tables.sniff import ROW_LABELS, is_value, is_word
 
 _CHROMOSOME = re.compile(r"(?i)(chr)?([xyzw]|xy|mt?)|chr\d+")
 _ID_HEADING = re.compile(r"(?i)|.*\b(id|name|probe|cpg|site|index)|id_?ref|(probe|ilmn|target)_?id")

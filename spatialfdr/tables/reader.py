@@ -15,20 +15,20 @@ from typing import IO, TypeAlias
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.containers import (
+from spatialfdr.errors import InputError
+from spatialfdr.limits import check_limit
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.containers import (
     astropy_frame,
     container_kind,
     read_container,
     sheet_as_text,
 )
-from spatialfdr.adapters.delimited import Request, read_delimited
-from spatialfdr.adapters.dialect import Dialect
-from spatialfdr.adapters.sniff import ROW_LABELS
-from spatialfdr.adapters.streams import BLOCK_BYTES, SPLIT_THE_FILE, File, text_blocks
-from spatialfdr.adapters.table import Table
-from spatialfdr.errors import InputError
-from spatialfdr.limits import check_limit
+from spatialfdr.tables.delimited import Request, read_delimited
+from spatialfdr.tables.dialect import Dialect
+from spatialfdr.tables.sniff import ROW_LABELS
+from spatialfdr.tables.streams import BLOCK_BYTES, SPLIT_THE_FILE, File, text_blocks
+from spatialfdr.tables.table import Table
 
 __all__ = ["Dialect", "Reader", "Source"]
 

@@ -5,9 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from spatialfdr.adapters.dates import split_date
-from spatialfdr.adapters.numbers import MISSING_NUMBER
 from spatialfdr.errors import InputError
+from spatialfdr.tables.dates import split_date
+from spatialfdr.tables.numbers import MISSING_NUMBER
 
 ROW_LABELS = "row name"
 """The name given to the unnamed first column that R and pandas write."""

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from spatialfdr.adapters.audit import Audit
 from spatialfdr.errors import InputError
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.audit import Audit
 
 BLOCK_BYTES = 16 * 2**20
 LONGEST_LINE = 16 * 2**20

@@ -11,11 +11,12 @@ import pyarrow as pa
 from numpy.typing import DTypeLike
 from pandas.api import types
 
-from spatialfdr.adapters import numbers as written
-from spatialfdr.adapters.dates import readings, split_date
-from spatialfdr.adapters.dialect import Dialect
-from spatialfdr.adapters.sniff import ROW_LABELS
 from spatialfdr.errors import InputError, listed
+from spatialfdr.errors import flag as as_flag
+from spatialfdr.tables import numbers as written
+from spatialfdr.tables.dates import readings, split_date
+from spatialfdr.tables.dialect import Dialect
+from spatialfdr.tables.sniff import ROW_LABELS
 
 
 def name_key(name: str) -> str:
@@ -70,15 +71,15 @@ class Table:
                 found = [name]
             if len(found) > 1:
                 raise InputError(
-                    f"{self.name} has {len(found)} columns that could be {_flag(flag)}: "
-                    f"{listed(found)}. Choose one with {_flag(flag)}."
+                    f"{self.name} has {len(found)} columns that could be {as_flag(flag)}: "
+                    f"{listed(found)}. Choose one with {as_flag(flag)}."
                 )
             if found:
                 self._column(found[0])
                 return found[0]
         if given is not None:
             raise InputError(
-                f"{self.name} has no column {str(given)!r}, which {_flag(flag)} names. "
+                f"{self.name} has no column {str(given)!r}, which {as_flag(flag)} names. "
                 f"Its columns are: {listed(columns)}.{self._hint()}"
             )
         return None
@@ -89,7 +90,7 @@ class Table:
         if column is None:
             raise InputError(
                 f"{self.name} has no column with a name like {listed(names[:4])}. Its columns "
-                f"are: {listed(self.columns)}. Name the right one with {_flag(flag)}."
+                f"are: {listed(self.columns)}. Name the right one with {as_flag(flag)}."
                 f"{self._hint()}"
             )
         return column
@@ -129,6 +130,14 @@ class Table:
         cells = written.tidy(pa.array(labels, pa.string()))
         present = ~written.matches(cells, written.MISSING_NUMBER)
         return _mostly(codes, written.looks_numeric(cells), present)
+
+    def numbers_below(self, column: str, largest: float) -> np.ndarray:
+        """For values that are squared and summed, where a huge one would overflow."""
+        values = self.numbers(column)
+        if (huge := np.isfinite(values) & (np.abs(values) >= largest)).any():
+            remedy = "Correct it, use a larger unit, or leave the cell empty if it is missing."
+            raise self.error(int(huge.argmax()), column, "is too large", remedy)
+        return values
 
     def matrix(self, columns: Sequence[str], dtype: DTypeLike = np.float32) -> np.ndarray:
         """The `columns` as numbers, side by side."""
@@ -306,7 +315,3 @@ def _first_row(codes: np.ndarray, marked: np.ndarray) -> int:
 def _mostly(codes: np.ndarray, marked: np.ndarray, present: np.ndarray) -> bool:
     counts = np.bincount(codes[codes >= 0], minlength=len(marked))
     return bool(2 * counts[marked & present].sum() > counts[present].sum())
-
-
-def _flag(name: str) -> str:
-    return "--" + name.lstrip("-").replace("_", "-")

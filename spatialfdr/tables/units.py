@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from spatialfdr.errors import InputError
+from spatialfdr.errors import flag as as_flag
 from spatialfdr.limits import check_limit
 
 Unit = Literal["", "bp", "km", "deg", "day"]
@@ -53,7 +54,7 @@ def parse_length(value: float | str, *, flag: str, units: Collection[str]) -> Le
     >>> parse_length("50kb", flag="bandwidth", units=["bp"])
     Length(value=50000.0, unit='bp')
     """
-    option = "--" + flag.lstrip("-").replace("_", "-")
+    option = as_flag(flag)
     allowed = ", ".join(_EXAMPLES[unit] for unit in _EXAMPLES if unit in units)
     remedy = "Give a positive number" + (
         f", bare or with one of: {allowed}." if allowed else " without a unit."
@@ -75,7 +76,7 @@ def parse_lengths(
     value: float | str | Sequence[float | str] | np.ndarray, *, flag: str, units: Collection[str]
 ) -> list[Length]:
     """Read one length or several, as in "5,10,20". They come back sorted and distinct."""
-    option = "--" + flag.lstrip("-").replace("_", "-")
+    option = as_flag(flag)
     items = np.asarray(value, dtype=object).ravel()
     texts = []
     for item in map(str, items):

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.streams import BLOCK_BYTES, File
-from spatialfdr.adapters.table import Table
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, flag
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.streams import BLOCK_BYTES, File
+from spatialfdr.tables.table import Table
 
 
 def file_of(reader: Reader, source: Any) -> File | None:
@@ -102,6 +102,5 @@ def value_column(
 
 def positive(keyword: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        option = keyword.replace("_", "-")
-        raise InputError(f"--{option} {value!r} is unusable. Give a positive number.")
+        raise InputError(f"{flag(keyword)} {value!r} is unusable. Give a positive number.")
     return float(value)

@@ -7,15 +7,14 @@ import signal
 import subprocess
 import sys
 import typing
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import spatialfdr
-from spatialfdr.cli.main import COMMANDS
 from spatialfdr.cli.signatures import read_signature
+from spatialfdr.commands import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 CORIELL = ROOT / "data" / "coriell.csv"
@@ -88,10 +87,10 @@ def test_help_loads_no_numerical_library():
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_keyword_is_a_flag_with_help(command):
-    function = getattr(import_module(f"spatialfdr.analyses.{command}"), COMMANDS[command])
+    function = getattr(COMMANDS[command].part("analysis"), COMMANDS[command].function)
     parameters = inspect.signature(function).parameters.values()
     expected = {p.name for p in parameters if p.kind is p.KEYWORD_ONLY}
     for shared in (p for p in parameters if p.kind is p.VAR_KEYWORD):
         expected |= set(typing.get_args(shared.annotation)[0].__annotations__)
-    flags = read_signature(command, COMMANDS[command]).keywords
+    flags = read_signature(COMMANDS[command]).keywords
     assert {flag.name for flag in flags if flag.help} == expected - {"progress"}

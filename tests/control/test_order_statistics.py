@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from spatialfdr.control import combined_bound, false_count_bound
-from tests.pvalue_cases import brute_force_bound, mixture
+from tests.commands.pvalues.cases import brute_force_bound, mixture
 from tests.simulation import assert_rate_at_most
 
 

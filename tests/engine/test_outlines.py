@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from spatialfdr import InputError
-from tests import clusters_cases as cases
-from tests.clusters_cases import INTERVALS
+from tests.commands.clusters import cases
+from tests.commands.clusters.cases import INTERVALS
 from tests.simulation import assert_mean_at_most, assert_rate_at_most
 
 # The two clusters that stand clear of the mean density.

@@ -1,13 +1,13 @@
 import pytest
 
-from spatialfdr.adapters.chromosomes import (
+from spatialfdr.errors import InputError
+from spatialfdr.genome.chromosomes import (
     chromosome_key,
     match_chromosomes,
     natural_order,
     parse_region,
     sex_chromosomes,
 )
-from spatialfdr.errors import InputError
 
 SOURCES = ("a.bed", "b.bed")
 

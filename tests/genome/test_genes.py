@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError
-from spatialfdr.adapters.genes import read_genes
-from spatialfdr.adapters.reader import Reader
+from spatialfdr.genome.genes import read_genes
+from spatialfdr.tables.reader import Reader
 
 GTF = '{}\tsrc\t{}\t{}\t{}\t.\t+\t.\tgene_id "G{}"; gene_name "{}";\n'
 GFF = "{}\tsrc\t{}\t{}\t{}\t.\t+\t.\tID=gene:G{};Name={}\n"

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.tabix import tabix_table
 from spatialfdr.errors import InputError
+from spatialfdr.genome.tabix import tabix_table
+from spatialfdr.tables.reader import Reader
 
 pysam = pytest.importorskip("pysam")
 

@@ -5,7 +5,7 @@ from scipy import stats
 from spatialfdr.null import Moments, optimal_bandwidth, palm_p_values, supremum_bound
 from spatialfdr.null.resampled_noise import ResampledNoise
 from spatialfdr.scan.maxima import Filter, local_maxima
-from tests.peak_cases import gaussian_noise, peak_train
+from tests.commands.peaks.cases import gaussian_noise, peak_train
 from tests.simulation import assert_rate_at_most
 
 KERNEL = Filter.gaussian(4)

@@ -4,7 +4,7 @@ from scipy import stats
 
 from spatialfdr.domain import Grid
 from spatialfdr.null import SmoothNoise
-from tests.field_cases import planted_balls, ragged_mask, smooth_field, t_field
+from tests.commands.field.cases import planted_balls, ragged_mask, smooth_field, t_field
 
 
 def draws(noise, count):

@@ -9,7 +9,7 @@ from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.probe_precision import probe_precision
 from spatialfdr.null.track_fit import TrackFitter
 from spatialfdr.null.track_noise import FittedNoise
-from tests import track_cases as cases
+from tests.commands.cnv import cases
 
 BOUNDS = np.array([0, 400, 1000])
 VALUES = np.random.default_rng(0).standard_t(3, 1000).astype(np.float32)

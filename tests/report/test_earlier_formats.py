@@ -27,6 +27,6 @@ def test_a_stored_folder_opens_whole(folder, tmp_path):
 
 
 def test_every_command_has_a_stored_folder():
-    from spatialfdr.cli.main import COMMANDS
+    from spatialfdr.commands import COMMANDS
 
     assert {folder.name for folder in FOLDERS} >= set(COMMANDS)

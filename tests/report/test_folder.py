@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError, __version__
-from spatialfdr.adapters.audit import Audit
 from spatialfdr.report import page, store
 from spatialfdr.report.folder import check_folder
+from spatialfdr.tables.audit import Audit
 from tests.result_cases import toy_result
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links and permission bits")

@@ -4,10 +4,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from spatialfdr.adapters.audit import Audit
 from spatialfdr.report.display import ROWS_SHOWN
 from spatialfdr.report.page import report_html
 from spatialfdr.report.style import png
+from spatialfdr.tables.audit import Audit
 from tests.browser import chromium
 from tests.result_cases import toy_result
 

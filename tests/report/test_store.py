@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 import shapely
 
-from spatialfdr import InputError, load
+from spatialfdr import InputError
 from spatialfdr.report.store import save
 from tests.result_cases import assert_same_result, assert_same_table, toy_result
+from tests.result_cases import load_toy as load
 
 AWKWARD = pd.DataFrame(
     {

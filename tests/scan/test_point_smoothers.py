@@ -8,7 +8,7 @@ from spatialfdr.domain.sphere import SpherePixels
 from spatialfdr.scan import GridSmoother, Kernel
 from spatialfdr.scan import bandwidths as sizes
 from spatialfdr.scan.pooled_smoother import PooledSmoother
-from tests.clusters_cases import separation
+from tests.commands.clusters.cases import separation
 
 EPANECHNIKOV, GAUSSIAN = Kernel.named("epanechnikov"), Kernel.named("gaussian")
 

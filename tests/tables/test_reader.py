@@ -15,9 +15,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spatialfdr import limits
-from spatialfdr.adapters import streams
-from spatialfdr.adapters.reader import Dialect, Reader
 from spatialfdr.errors import InputError
+from spatialfdr.tables import streams
+from spatialfdr.tables.reader import Dialect, Reader
 
 CLEAN = (
     "zip,town,population,rate\n"

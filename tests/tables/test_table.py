@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatialfdr.adapters.reader import Dialect, Reader
 from spatialfdr.errors import InputError
+from spatialfdr.tables.reader import Dialect, Reader
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from spatialfdr.adapters.units import Length, parse_length, parse_lengths
 from spatialfdr.errors import InputError
+from spatialfdr.tables.units import Length, parse_length, parse_lengths
 
 ALL = ("bp", "km", "deg", "day")
 

@@ -7,24 +7,25 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.events import Space, is_galactic, read_events
-from spatialfdr.adapters.geography import kilometres_per_unit
-from spatialfdr.adapters.pattern import Pattern, read_pattern
-from spatialfdr.adapters.pixels import describe
-from spatialfdr.adapters.units import parse_lengths
-from spatialfdr.analyses import catalogue, point_problem
-from spatialfdr.analyses.kernel_route import kernel_evidence, kernel_method, scale_space
-from spatialfdr.analyses.options import RegionOptions
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
+from spatialfdr.commands.clusters import COMMAND, catalogue, point_problem
+from spatialfdr.commands.clusters.adapter.events import Space, is_galactic, read_events
+from spatialfdr.commands.clusters.adapter.pattern import Pattern, read_pattern
+from spatialfdr.commands.clusters.pixels import describe
 from spatialfdr.control.level import one_of, whole_number
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method, scale_space
+from spatialfdr.engine.options import RegionOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
+from spatialfdr.geo.shapes import kilometres_per_unit
 from spatialfdr.null import Plan
 from spatialfdr.scan import Kernel
 from spatialfdr.scan.bandwidths import equivalent_radius, is_smooth
+from spatialfdr.tables.units import parse_lengths
 
 
+@recorded
 def find_clusters(
     data: str | os.PathLike[str] | pd.DataFrame | np.ndarray,
     *,
@@ -87,7 +88,7 @@ def find_clusters(
         Parts of the window with a threshold each: a file of named polygons, or a column of the
         points. In Python, also a dict of windows by name.
     """
-    run = Run("clusters", locals(), RegionOptions)
+    run = Run(COMMAND, options)
     weight = Kernel.named(kernel)
     formula = one_of("null", null, ("simulated", "piterbarg")) == "piterbarg"
     if formula:
@@ -161,10 +162,10 @@ def _read_bandwidths(bandwidth: Any, space: Space) -> list[float]:
 def _check_formula(run: Run, kernel: Kernel, randoms: Any, background: bool) -> None:
     if not is_smooth(kernel):
         raise InputError("--null piterbarg needs a kernel without a jump. Use --kernel gaussian.")
-    given = {"randoms": randoms, "background": background or None} | run.options
-    for name in ("randoms", "background", "replicates", "scheduler"):
-        if given.get(name) is not None:
-            raise InputError(f"--{name} needs the simulated null. Leave out --null piterbarg.")
+    why = "needs the simulated null. Leave out --null piterbarg."
+    if randoms is not None or background:
+        raise InputError(f"{'--background' if randoms is None else '--randoms'} {why}")
+    run.refuse_replicates(why)
 
 
 def _check_bandwidths(

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.events import Space
-from spatialfdr.adapters.pattern import Pattern
-from spatialfdr.adapters.pixels import as_dates
+from spatialfdr.commands.clusters.adapter.events import Space
+from spatialfdr.commands.clusters.adapter.pattern import Pattern
+from spatialfdr.commands.clusters.pixels import as_dates
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.graph import to_degrees, unit_vectors
 from spatialfdr.scan import Candidates

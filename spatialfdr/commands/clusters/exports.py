@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Ints
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.sphere import SpherePixels
+from spatialfdr.engine.result import Result
 from spatialfdr.report.tsv import write_tsv
 
 _CORNERS = ((0, 0), (1, 0), (1, 1), (0, 1))

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from spatialfdr.adapters.pixels import days_since_1970, tiling_of
-from spatialfdr.analyses.result import Result
+from spatialfdr.commands.clusters.pixels import days_since_1970, tiling_of
+from spatialfdr.commands.clusters.sphere_view import SphereView
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.graph import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES, unit_vectors
 from spatialfdr.domain.sphere import position_in
-from spatialfdr.report.figures.sphere_view import SphereView
+from spatialfdr.engine.result import Result
 from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
 
 _WINDOW = "#ECECEC"

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from spatialfdr.adapters.pattern import Pattern
-from spatialfdr.adapters.resolution import CELLS_PER_RADIUS
-from spatialfdr.analyses.kernel_problem import KernelProblem
+from spatialfdr.commands.clusters.adapter.pattern import Pattern
+from spatialfdr.commands.clusters.adapter.resolution import CELLS_PER_RADIUS
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.engine.kernel_problem import KernelProblem
 from spatialfdr.null import piterbarg_rate
 from spatialfdr.null.counts import Multinomial, Relabelling
 from spatialfdr.null.replicates import Generators

@@ -8,23 +8,24 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.copy_number import read_copy_number
-from spatialfdr.adapters.reader import Source
-from spatialfdr.adapters.samples import Track, sample_tracks
-from spatialfdr.adapters.tracks import Columns
-from spatialfdr.analyses.cnv_sample import Choices, sample_evidence
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.kernel_route import kernel_method
-from spatialfdr.analyses.options import RegionOptions
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
-from spatialfdr.analyses.tracks import base_pairs, describe_intervals
+from spatialfdr.commands.cnv import COMMAND
+from spatialfdr.commands.cnv.adapter.ratios import Columns
+from spatialfdr.commands.cnv.adapter.read import read_copy_number
+from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
+from spatialfdr.commands.cnv.calling import Choices, sample_evidence
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.kernel_route import kernel_method
+from spatialfdr.engine.options import RegionOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
+from spatialfdr.genome.intervals import base_pairs, describe_intervals
 from spatialfdr.null.replicates import Plan
-from spatialfdr.null.workers import workers
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Source
+from spatialfdr.workers import workers
 
 _SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,)}
 _NULLS = {
@@ -35,6 +36,7 @@ _NULLS = {
 }
 
 
+@recorded
 def call_cnv(
     data: Source,
     *,
@@ -107,7 +109,7 @@ def call_cnv(
         For BAM, CRAM or bigWig: the length of bins. Default: about 200 normal reads each, or a
         bigWig's own intervals.
     """
-    run = Run("cnv", locals(), RegionOptions)
+    run = Run(COMMAND, options)
     choices = Choices(
         run.unweighted,
         real_number("min_effect", min_effect, least=0),

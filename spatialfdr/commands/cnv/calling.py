@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters.samples import Track
-from spatialfdr.analyses.evidence import Evidence, simulated_evidence
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.kernel_route import kernel_evidence
-from spatialfdr.analyses.request import Request
-from spatialfdr.analyses.tracks import track_marking, track_smoother
+from spatialfdr.commands.cnv.adapter.tracks import Track
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence, simulated_evidence
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.kernel_route import kernel_evidence
+from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
+from spatialfdr.genome.intervals import track_marking, track_smoother
 from spatialfdr.null.probe_precision import probe_precision
 from spatialfdr.null.rates import moving_average_rate, rice_rate
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
 from spatialfdr.null.track_noise import FittedNoise, ShuffledNoise
-from spatialfdr.null.workers import one_blas_thread
 from spatialfdr.scan import LineSmoother, Marking, MeanStatistic, Scores
 from spatialfdr.scan.multiscale import Fields
 from spatialfdr.scan.windows import FAMILY_BUDGET, WindowScan
+from spatialfdr.workers import one_blas_thread
 
 Sampler = Callable[[np.random.Generator], Floats]
 _LOWEST_SCORE = -3.0

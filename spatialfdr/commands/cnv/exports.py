@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.report.exports.bed import write_bed
+from spatialfdr.engine.result import Result
+from spatialfdr.genome.bed import write_bed
 from spatialfdr.report.tsv import write_tsv
 
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.report.figures.genome import GenomeAxis
+from spatialfdr.engine.result import Result
+from spatialfdr.genome.axis import GenomeAxis
 from spatialfdr.report.style import GREY, HIGH, INK, LOW, new_figure
 
 _SAMPLES_PER_FIGURE = 4

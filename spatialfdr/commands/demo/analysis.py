@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from spatialfdr.analyses.cnv import call_cnv
-from spatialfdr.analyses.result import Result
+from spatialfdr.commands.cnv.analysis import call_cnv
+from spatialfdr.commands.demo import COMMAND
 from spatialfdr.control import benjamini_hochberg
 from spatialfdr.control.level import whole_number
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.engine.result import Result
 from spatialfdr.scan import Candidates, Kernel, LineSmoother, MeanStatistic
 
 _CHROMOSOMES, _EVENTS_EACH, _PROBES_PER_EVENT = 6, 5, 300
@@ -44,7 +45,7 @@ def run_demo(*, seed: int = 0) -> Result:
     }
     result = replace(
         result,
-        command="demo",
+        origin=COMMAND,
         details=result.details.assign(truth=truth),
         sites=result.sites.assign(planted=shift),
         tables=result.tables | tables,

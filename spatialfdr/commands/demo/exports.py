@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.report.exports import cnv
+from spatialfdr.commands.cnv import exports as cnv
+from spatialfdr.engine.result import Result
 from spatialfdr.report.tsv import write_tsv
 
 

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spatialfdr.analyses.demo import events_found
-from spatialfdr.analyses.result import Result
+from spatialfdr.commands.demo.analysis import events_found
+from spatialfdr.engine.result import Result
 from spatialfdr.report.style import HIGH, INK, LOW, PALE, new_figure
 
 # Heights of the two lanes of calls, below the data.

@@ -7,29 +7,31 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.cpg_places import Places, Placing
-from spatialfdr.adapters.genes import read_genes
-from spatialfdr.adapters.methylation_study import Study, read_study
-from spatialfdr.adapters.reader import Source
-from spatialfdr.adapters.table import name_key
-from spatialfdr.analyses.dmr_samples import permutation_tests, sample_table
-from spatialfdr.analyses.dmr_summary import summary_tests
-from spatialfdr.analyses.options import RegionOptions
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
-from spatialfdr.analyses.site_scores import region_evidence, with_effect_of
-from spatialfdr.analyses.tracks import base_pairs, describe_intervals, track_marking
+from spatialfdr.commands.dmr import COMMAND
+from spatialfdr.commands.dmr.adapter.cpgs import Places, Placing
+from spatialfdr.commands.dmr.adapter.read import Given, Study, read_study
+from spatialfdr.commands.dmr.from_samples import permutation_tests, sample_table
+from spatialfdr.commands.dmr.from_summaries import summary_tests
+from spatialfdr.commands.dmr.site_scores import region_evidence, with_effect_of
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.options import RegionOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
+from spatialfdr.genome.genes import read_genes
+from spatialfdr.genome.intervals import base_pairs, describe_intervals, track_marking
 from spatialfdr.scan import Candidates
+from spatialfdr.tables.reader import Source
+from spatialfdr.tables.table import name_key
 
 PLOTTED_REGIONS = 6
 _FLANK_SITES = 10
 _MOST_PLOTTED_SITES = 400
 
 
+@recorded
 def call_dmr(
     data: Source,
     *,
@@ -97,11 +99,10 @@ def call_dmr(
     effect
         For summary statistics: the column of signed effects.
     """
-    run = Run("dmr", locals(), RegionOptions)
+    run = Run(COMMAND, options)
     least, gap = _least_effect(run, min_effect), base_pairs(max_gap, "max_gap")
     scale = scale and one_of("scale", str(scale).lower(), ("beta", "percent", "m"))
-    given: dict[str, Any] = {"group": group, "contrast": contrast, "covariates": covariates}
-    given |= {"block": block, "scale": scale, "value": value, "effect": effect}
+    given = Given(group, contrast, covariates, block, scale, value, effect)
     placing = Placing(chrom, position, manifest, region, strata)
     study = read_study(run.reader, data, samples, placing, given)
     source = study.methylation if isinstance(study, Study) else study
@@ -120,8 +121,7 @@ def call_dmr(
     evidence, method = region_evidence(line, tests.scores, tests.plan, request, marking, bandwidth)
     evidence = replace(evidence, diagnostics=evidence.diagnostics | tests.diagnostics)
     if null := evidence.null:
-        # pi0 is the null's own factor on expected counts.
-        evidence = replace(evidence, null=replace(null, pi0=null.pi0 * tests.margin))
+        evidence = replace(evidence, null=replace(null, safety_factor=tests.margin))
     means = _mean_effects(evidence.candidates, tests.effect)
     evidence, means = with_effect_of(evidence, means, least)
     directions = ("hyper", "hypo") if len(tests.scores.signs) == 2 else ("unknown", "unknown")

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.report.exports.bed import write_bed
+from spatialfdr.engine.result import Result
+from spatialfdr.genome.bed import write_bed
 
 
 def write(result: Result, folder: Path) -> None:

@@ -12,9 +12,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.report.figures.genome import GenomeAxis
+from spatialfdr.engine.result import Result
+from spatialfdr.genome.axis import GenomeAxis
 from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
 
 _COLOURS = {"hyper": HIGH, "hypo": LOW, "unknown": ACCENT}

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.methylation import Methylation
-from spatialfdr.adapters.sample_sheet import Design
-from spatialfdr.analyses.run import Run
-from spatialfdr.analyses.site_scores import SiteScores, window_inflation
+from spatialfdr.commands.dmr.adapter.matrix import Methylation
+from spatialfdr.commands.dmr.adapter.sample_sheet import Design
+from spatialfdr.commands.dmr.site_scores import SiteScores, window_inflation
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
 from spatialfdr.null.relabelling import Relabelling
 from spatialfdr.null.replicates import Plan
-from spatialfdr.null.workers import one_blas_thread
 from spatialfdr.scan.site_model import Terms, fit_sites
+from spatialfdr.workers import one_blas_thread
 
 # A batch of scores stays below this many numbers.
 _BATCH_CELLS = 2**24

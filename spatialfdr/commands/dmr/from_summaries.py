@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from spatialfdr.adapters.ewas import Associations
-from spatialfdr.analyses.dmr_samples import SiteTests
-from spatialfdr.analyses.run import Run
-from spatialfdr.analyses.site_scores import SiteScores, window_inflation
+from spatialfdr.commands.dmr.adapter.ewas import Associations
+from spatialfdr.commands.dmr.from_samples import SiteTests
+from spatialfdr.commands.dmr.site_scores import SiteScores, window_inflation
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.run import Run
 from spatialfdr.null.distance_noise import DistanceNoise, genomic_inflation
 from spatialfdr.null.replicates import generator
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.analyses.evidence import Evidence, simulated_evidence
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.kernel_route import kernel_evidence, kernel_method
-from spatialfdr.analyses.request import Request
-from spatialfdr.analyses.tracks import track_smoother
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence, simulated_evidence
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method
+from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
+from spatialfdr.genome.intervals import track_smoother
 from spatialfdr.null.replicates import Generators, Plan, generator
-from spatialfdr.null.workers import one_blas_thread
 from spatialfdr.scan import Candidates, Marking, MeanStatistic, Scores
 from spatialfdr.scan.candidates import consecutive
 from spatialfdr.scan.multiscale import Fields
 from spatialfdr.scan.windows import WindowScan
+from spatialfdr.workers import one_blas_thread
 
 _SITES_PER_OCTAVE = 8192
 _DEFAULT_BANDWIDTHS = (3, 6, 12, 24)

@@ -10,29 +10,31 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from spatialfdr.adapters.statistic_maps import StatisticMap, read_statistic_map
-from spatialfdr.adapters.vectors import positive
-from spatialfdr.analyses import field_envelopes as envelopes
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.kernel_route import kernel_evidence
-from spatialfdr.analyses.options import RegionOptions
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
+from spatialfdr.commands.field import COMMAND
+from spatialfdr.commands.field import thresholds as envelopes
+from spatialfdr.commands.field.adapter.read import StatisticMap, read_statistic_map
 from spatialfdr.control import benjamini_hochberg, bonferroni
 from spatialfdr.control.envelopes import minimum_envelope
-from spatialfdr.control.level import flag, one_of, whole_number
+from spatialfdr.control.level import one_of, whole_number
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.kernel_route import kernel_evidence
+from spatialfdr.engine.options import RegionOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.null.smooth_noise import SmoothNoise
 from spatialfdr.scan import Candidates, Marking
 from spatialfdr.scan.identity import IdentitySmoother
 from spatialfdr.scan.multiscale import Fields
+from spatialfdr.tables.vectors import positive
 
 _SIGNS = {"both": (1, -1), "high": (1,), "low": (-1,)}
 _USUAL_TOLERANCE = 0.1
 
 
+@recorded
 def threshold_field(
     data: Any,
     *,
@@ -74,7 +76,7 @@ def threshold_field(
         The weakest signal, on the image's scale. It adds a bound on the share of the area below
         each threshold that holds signal.
     """
-    run = Run("field", locals(), RegionOptions)
+    run = Run(COMMAND, options)
     signs = _SIGNS[one_of("direction", direction, tuple(_SIGNS))]
     simulated = one_of("null", null, ("simulated", "piterbarg")) == "simulated"
     _refuse_idle_options(run, simulated)
@@ -142,11 +144,10 @@ def _null_fields(noise: SmoothNoise, rngs: Generators) -> Iterator[Fields]:
 
 
 def _refuse_idle_options(run: Run, simulated: bool) -> None:
-    if run.options.get("shave") is False or run.options.get("combine") not in (None, "joint"):
+    if not run.unweighted.shave or run.unweighted.combine != "joint":
         raise InputError("An image is tested without smoothing. Leave out --shave and --combine.")
-    for name in () if simulated else ("replicates", "scheduler"):
-        if run.options.get(name) is not None:
-            raise InputError(f"{flag(name)} has no meaning with --null piterbarg. Leave it out.")
+    if not simulated:
+        run.refuse_replicates("has no meaning with --null piterbarg. Leave it out.")
 
 
 def _given_noise(run: Run, fitted: SmoothNoise, fwhm: Floats) -> SmoothNoise:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Ints
+from spatialfdr.engine.result import Result
 from spatialfdr.errors import import_extra
 from spatialfdr.report.tsv import write_tsv
 

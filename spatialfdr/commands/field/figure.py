@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.result import Result
 from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
 
 _NUMBERED = 15

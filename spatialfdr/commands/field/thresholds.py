@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.outlines import reject
-from spatialfdr.analyses.request import Request
 from spatialfdr.control import false_cluster_envelope, fdp_envelope
 from spatialfdr.control.envelopes import fnp_envelope
 from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.outlines import reject
+from spatialfdr.engine.request import Request
 from spatialfdr.null.replicates import Plan
 from spatialfdr.scan.multiscale import Fields
 

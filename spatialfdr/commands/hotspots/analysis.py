@@ -2,23 +2,24 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.area_records import AreaColumns
-from spatialfdr.adapters.areas import Areas, read_areas
-from spatialfdr.analyses import hotspot_tables
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.hotspot_scans import Search, circle_search, kernel_search
-from spatialfdr.analyses.options import RegionOptions
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
+from spatialfdr.commands.hotspots import COMMAND
+from spatialfdr.commands.hotspots import details as hotspot_tables
+from spatialfdr.commands.hotspots.adapter.read import Areas, read_areas
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns
+from spatialfdr.commands.hotspots.searches import Search, circle_search, kernel_search
 from spatialfdr.control import Level
 from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.options import RegionOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
 from spatialfdr.null.area_models import AreaModel
 from spatialfdr.null.overdispersion import risk_variance
@@ -38,6 +39,7 @@ _NULLS = {
 }
 
 
+@recorded
 def find_hotspots(
     data: str | os.PathLike[str] | pd.DataFrame,
     *,
@@ -122,10 +124,27 @@ def find_hotspots(
     strata
         A column, such as the state, whose values each get a threshold of their own.
     """
-    given = dict(locals())
-    run = Run("hotspots", given, RegionOptions)
+    run = Run(COMMAND, options)
     signs = _SIGNS[one_of("direction", direction, tuple(_SIGNS))]
-    columns = AreaColumns(**{item.name: given[item.name] for item in fields(AreaColumns)})
+    columns = AreaColumns(
+        id=id,
+        cases=cases,
+        population=population,
+        expected=expected,
+        controls=controls,
+        value=value,
+        shapes=shapes,
+        x=x,
+        y=y,
+        lon=lon,
+        lat=lat,
+        crs=crs,
+        adjust=adjust,
+        time=time,
+        period=period,
+        strata=strata,
+        suppressed=suppressed,
+    )
     areas = read_areas(run.reader, data, columns)
     if bandwidth is None and not run.outlines:
         if kernel is not None:

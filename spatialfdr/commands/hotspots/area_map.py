@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
-from spatialfdr.adapters.geography import kilometres_per_unit
-from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.report.figures.maps import equal_area
+from spatialfdr.engine.result import Result
+from spatialfdr.geo.maps import equal_area
+from spatialfdr.geo.shapes import kilometres_per_unit
 
 COLOURS = ListedColormap(
     ["#2F7FB5", "#84B7D8", "#C9DFEE", "#E9E7E2", "#F8D3AE", "#EE9E5B", "#CF5A0A"]

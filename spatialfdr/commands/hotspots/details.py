@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.areas import Areas
+from spatialfdr.commands.hotspots.adapter.read import Areas
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.area_models import AreaModel
 from spatialfdr.scan import Candidates

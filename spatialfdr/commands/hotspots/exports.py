@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialfdr.adapters.geography import DEGREES
-from spatialfdr.analyses.result import Result
+from spatialfdr.engine.result import Result
+from spatialfdr.geo.shapes import DEGREES
 from spatialfdr.report.tsv import write_tsv
 
 

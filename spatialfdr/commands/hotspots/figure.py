@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.report.figures.area_map import COLOURS, AreaMap
-from spatialfdr.report.figures.maps import polygon_paths, scale_bar
+from spatialfdr.commands.hotspots.area_map import COLOURS, AreaMap
+from spatialfdr.engine.result import Result
+from spatialfdr.geo.maps import polygon_paths, scale_bar
 from spatialfdr.report.style import GREY, INK, new_figure
 
 _STYLES = {"high": ("solid", "Hotspot"), "low": ((0, (3, 1.5)), "Cold spot")}
@@ -132,7 +132,7 @@ def interactive(result: Result) -> str:
     }
     # With no "<" in the data, no id can end the script element.
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    page = files("spatialfdr.report").joinpath("assets/area_map.html").read_text("utf-8")
+    page = files(__package__).joinpath("area_map.html").read_text("utf-8")
     return page.replace("/*DATA*/", text)
 
 

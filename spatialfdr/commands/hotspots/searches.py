@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters.areas import Areas
-from spatialfdr.adapters.geography import kilometres_per_unit
-from spatialfdr.adapters.units import parse_lengths
-from spatialfdr.analyses.evidence import Evidence, simulated_evidence
-from spatialfdr.analyses.kernel_problem import KernelProblem
-from spatialfdr.analyses.kernel_route import kernel_evidence, kernel_method
-from spatialfdr.analyses.request import Request
-from spatialfdr.analyses.run import Run
+from spatialfdr.commands.hotspots.adapter.read import Areas
 from spatialfdr.control.level import proportion, whole_number
 from spatialfdr.domain import EARTH_RADIUS_KM, Domain
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence, simulated_evidence
+from spatialfdr.engine.kernel_problem import KernelProblem
+from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method
+from spatialfdr.engine.request import Request
+from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
+from spatialfdr.geo.shapes import kilometres_per_unit
 from spatialfdr.limits import check_limit
 from spatialfdr.null.area_models import AreaModel
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.scan import Candidates, Kernel, Marking, Scores, SparseSmoother
 from spatialfdr.scan.circles import LANES, Circles, CircleScan, intervals
 from spatialfdr.scan.multiscale import LOWEST_PEAK, Fields
+from spatialfdr.tables.units import parse_lengths
 
 _LOWEST_RATIO = LOWEST_PEAK**2 / 2
 _USUAL_WINDOWS = 10_000_000

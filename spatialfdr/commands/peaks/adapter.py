@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.table import Table
-from spatialfdr.adapters.units import parse_lengths
-from spatialfdr.adapters.vectors import read_vector_table, value_column
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.table import Table
+from spatialfdr.tables.units import parse_lengths
+from spatialfdr.tables.vectors import read_vector_table, value_column
 
 _VALUES = ("value", "signal", "y", "intensity", "amplitude", "voltage", "flux", "absorbance")
 _POSITIONS = (
@@ -55,7 +55,7 @@ def read_signal(reader: Reader, source: Any, value: str | None, position: str | 
     table = read_vector_table(reader, source)
     place = _position_column(table, value, position)
     column = value_column(reader, table, _VALUES, value, [place] if place else [])
-    values = _samples(table, column)
+    values = table.numbers_below(column, _LARGEST)
     positions: Floats = np.arange(len(table))
     if place:
         positions = table.dates(place) if table.is_dates(place) else table.numbers(place)
@@ -83,7 +83,7 @@ def read_companion(reader: Reader, source: Any, value_name: str, flag: str) -> F
     table = read_vector_table(reader, source)
     place = _position_column(table, value_name, None)
     column = value_column(reader, table, (value_name, flag, *_VALUES), None, [place or ""])
-    values = _samples(table, column)
+    values = table.numbers_below(column, _LARGEST)
     finite = np.isfinite(values)
     if flag == "template" and not finite.all():
         raise table.error(int(finite.argmin()), column, "is unusable", "Complete the template.")
@@ -93,14 +93,6 @@ def read_companion(reader: Reader, source: Any, value_name: str, flag: str) -> F
         if np.ptp(values[finite]) == 0:
             raise InputError(f"--noise is constant in {table.name}. Give a recording of noise.")
     return values[finite]
-
-
-def _samples(table: Table, column: str) -> Floats:
-    values = table.numbers(column)
-    if (huge := np.isfinite(values) & (np.abs(values) > _LARGEST)).any():
-        remedy = "Rescale the signal, or leave the cell empty if the value is missing."
-        raise table.error(int(huge.argmax()), column, "is too large", remedy)
-    return values
 
 
 def _position_column(table: Table, value: str | None, given: str | None) -> str | None:

@@ -6,19 +6,18 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.pvalues import SMALLEST_P
-from spatialfdr.adapters.signals import Signal, read_signal
-from spatialfdr.analyses import peak_choices as choices
-from spatialfdr.analyses import stem
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.options import LevelOptions, ReadOptions, ReplicateOptions
-from spatialfdr.analyses.peak_checks import check_noise
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
+from spatialfdr.commands.peaks import COMMAND, choices, stem
+from spatialfdr.commands.peaks.adapter import Signal, read_signal
+from spatialfdr.commands.peaks.noise_checks import check_noise
 from spatialfdr.control import RateNull
 from spatialfdr.control.level import one_of
 from spatialfdr.control.tether import Tether
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.options import LevelOptions, ReadOptions, ReplicateOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
+from spatialfdr.limits import SMALLEST_P
 from spatialfdr.null.palm import palm_p_values, supremum_bound
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.maxima import peak_candidates, peak_sites
@@ -34,6 +33,7 @@ class PeakOptions(LevelOptions, ReplicateOptions, ReadOptions, total=False):
     """The shared options that apply to a signal."""
 
 
+@recorded
 def find_peaks(
     data: Any,
     *,
@@ -81,7 +81,7 @@ def find_peaks(
         'palm' (default) for Gaussian noise, 'simulated' for any noise (it needs a recording), or
         'supremum' for the bound on the highest value.
     """
-    run = Run("peaks", locals(), PeakOptions)
+    run = Run(COMMAND, options)
     sign = 1 if one_of("direction", direction, ("high", "low")) == "high" else -1
     learn = isinstance(template, str) and template in ("learn", "auto")
     choices.check_rivals(bandwidth, width, None if learn else template, noise, sigma, noise_width)

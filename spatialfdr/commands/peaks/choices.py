@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters.signals import Signal, read_companion
-from spatialfdr.adapters.vectors import positive
-from spatialfdr.analyses import stem
-from spatialfdr.analyses.run import Run
-from spatialfdr.control.level import flag
+from spatialfdr.commands.peaks import stem
+from spatialfdr.commands.peaks.adapter import Signal, read_companion
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.errors import InputError
+from spatialfdr.engine.run import Run
+from spatialfdr.errors import InputError, flag
 from spatialfdr.null.palm import optimal_bandwidth
 from spatialfdr.scan.maxima import Filter
+from spatialfdr.tables.vectors import positive
 
 # A shorter recording gives too rough a variance for the error rate to hold.
 _RECORDING_BANDWIDTHS = 50
@@ -32,13 +31,10 @@ def check_rivals(
 
 
 def check_null(run: Run, null: str, noise: Any) -> None:
-    if null == "simulated":
-        if noise is None:
-            raise InputError("--null simulated resamples a recording of noise. Add --noise.")
-        return
-    for name in ("replicates", "scheduler"):
-        if run.options.get(name) is not None:
-            raise InputError(f"{flag(name)} belongs to --null simulated. Leave it out.")
+    if null != "simulated":
+        run.refuse_replicates("belongs to --null simulated. Leave it out.")
+    elif noise is None:
+        raise InputError("--null simulated resamples a recording of noise. Add --noise.")
 
 
 def record_of(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialfdr.analyses.result import Result
+from spatialfdr.engine.result import Result
 from spatialfdr.report.tsv import write_tsv
 
 

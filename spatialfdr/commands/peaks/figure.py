@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.result import Result
 from spatialfdr.report.style import GREY, HIGH, INK, LOW, PALE, new_figure
 
 _DRAWN = 4000

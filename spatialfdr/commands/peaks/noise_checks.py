@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.analyses.stem import Record, Smoothed
+from spatialfdr.commands.peaks.stem import Record, Smoothed
 from spatialfdr.null.palm import Moments, palm_p_values
 from spatialfdr.scan.maxima import local_maxima
+from spatialfdr.tables.audit import Audit
 
 _HARMLESS_SKEW, _HARMLESS_KURTOSIS = 0.1, 0.5
 

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.sniff import ROW_LABELS
-from spatialfdr.adapters.table import Table, name_key
-from spatialfdr.adapters.vectors import read_vector_table, value_column
 from spatialfdr.domain.arrays import Ints
 from spatialfdr.errors import InputError
-
-SMALLEST_P = 1e-300
+from spatialfdr.limits import SMALLEST_P
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.sniff import ROW_LABELS
+from spatialfdr.tables.table import Table, name_key
+from spatialfdr.tables.vectors import read_vector_table, value_column
 
 _VALUES = ("p_value", "p", "pval", "pvalues", "pvals", "raw_p", "p_raw", "Pr(>|t|)", "Pr(>|z|)")
 _NAMES = ("id", "name", "gene", "gene_id", "snp", "rsid", "probe", "feature", "marker", "test")

@@ -5,18 +5,20 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from spatialfdr.adapters.pvalues import SMALLEST_P, read_pvalues
-from spatialfdr.analyses.evidence import Evidence
-from spatialfdr.analyses.options import LevelOptions, ReadOptions
-from spatialfdr.analyses.result import Result
-from spatialfdr.analyses.run import Run
+from spatialfdr.commands.pvalues import COMMAND
+from spatialfdr.commands.pvalues.adapter import read_pvalues
 from spatialfdr.control import Level
 from spatialfdr.control.envelopes import minimum_envelope
 from spatialfdr.control.level import one_of, whole_number
 from spatialfdr.control.order_statistics import UniformNull, default_orders
 from spatialfdr.control.tether import Tether
 from spatialfdr.domain.arrays import Ints
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.options import LevelOptions, ReadOptions
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
+from spatialfdr.limits import SMALLEST_P
 from spatialfdr.scan import Candidates
 
 
@@ -24,6 +26,7 @@ class PValueOptions(LevelOptions, ReadOptions, total=False):
     """The shared options that apply to a list of p-values."""
 
 
+@recorded
 def bound_fdp(
     data: Any,
     *,
@@ -49,7 +52,7 @@ def bound_fdp(
         The P(k) envelopes to combine, such as '1,10'. Default: 1, 2, 4 and so on. Choose them
         before seeing the p-values.
     """
-    run = Run("pvalues", locals(), PValueOptions, Level("fdx", 0.1))
+    run = Run(COMMAND, options, Level("fdx", 0.1))
     dependent = _is_dependent(dependence)
     if k is not None and (run.level.criterion != "fdx" or run.level.max_false is not None):
         raise InputError("--k belongs to --fdx without --max-false. Leave it out.")

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from spatialfdr.analyses.result import Result
 from spatialfdr.control.order_statistics import UniformNull
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.result import Result
 from spatialfdr.report.tsv import write_tsv
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
-from spatialfdr.analyses.result import Result
-from spatialfdr.report.exports.pvalues import envelope
+from spatialfdr.commands.pvalues.exports import envelope
+from spatialfdr.engine.result import Result
 from spatialfdr.report.style import GREY, HIGH, INK, LOW, PALE, new_figure
 
 

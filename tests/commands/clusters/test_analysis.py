@@ -9,11 +9,11 @@ import shapely
 
 from spatialfdr import InputError
 from spatialfdr.domain.graph import to_degrees, unit_vectors
-from tests import clusters_cases as cases
-from tests.clusters_cases import UNIT_SQUARE, scan
+from tests.commands.clusters import cases
+from tests.commands.clusters.cases import UNIT_SQUARE, scan
 from tests.simulation import assert_mean_at_most, assert_rate_at_most, score_regions
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 @pytest.fixture

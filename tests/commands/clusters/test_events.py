@@ -8,8 +8,8 @@ import shapely
 from astropy.table import Table
 
 from spatialfdr import InputError
-from spatialfdr.adapters.events import read_events
-from spatialfdr.adapters.reader import Dialect, Reader
+from spatialfdr.commands.clusters.adapter.events import read_events
+from spatialfdr.tables.reader import Dialect, Reader
 
 SKY = pd.DataFrame({"RAJ2000": [10.5, 359.25, 201.0], "DEJ2000": [-0.5, 89.0, -31.5]})
 

@@ -10,9 +10,9 @@ import shapely
 from astropy.table import Table
 
 import spatialfdr
-from spatialfdr.report.exports import clusters as exports
-from spatialfdr.report.figures import clusters as figures
-from tests import clusters_cases as cases
+from spatialfdr.commands.clusters import exports
+from spatialfdr.commands.clusters import figure as figures
+from tests.commands.clusters import cases
 
 
 def on_sphere(names, centre, extra=80, **options):

@@ -9,10 +9,10 @@ from astropy.table import Table
 from astropy_healpix import HEALPix
 
 from spatialfdr import InputError
-from spatialfdr.adapters.events import read_events
-from spatialfdr.adapters.pattern import read_pattern
-from spatialfdr.adapters.reader import Dialect, Reader
-from tests import clusters_cases as cases
+from spatialfdr.commands.clusters.adapter.events import read_events
+from spatialfdr.commands.clusters.adapter.pattern import read_pattern
+from spatialfdr.tables.reader import Dialect, Reader
+from tests.commands.clusters import cases
 
 WHOLE_SKY = 4 * np.pi * np.degrees(1) ** 2
 

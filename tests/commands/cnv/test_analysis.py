@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from spatialfdr import call_cnv
-from tests import track_cases as cases
+from tests.commands.cnv import cases
 from tests.simulation import assert_mean_at_most, assert_rate_at_most, score_regions
 
-CORIELL = Path(__file__).parents[2] / "data" / "coriell.csv"
+CORIELL = Path(__file__).parents[3] / "data" / "coriell.csv"
 LEVEL = 0.2
 
 

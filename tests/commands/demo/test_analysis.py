@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError, call_cnv, load
-from spatialfdr.analyses.demo import run_demo
+from spatialfdr.commands.demo.analysis import run_demo
 from tests.result_cases import assert_same_result
 from tests.simulation import score_regions
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from spatialfdr import InputError, call_dmr
-from tests.methylation_cases import (
+from tests.commands.dmr.cases import (
     beta_table,
     count_table,
     null_betas,

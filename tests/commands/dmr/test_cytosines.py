@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from spatialfdr import InputError, call_dmr
-from spatialfdr.adapters.cpg_places import Placing
-from spatialfdr.adapters.cytosine_files import read_cytosines
-from spatialfdr.adapters.reader import Reader
-from tests.methylation_cases import study
+from spatialfdr.commands.dmr.adapter.cpgs import Placing
+from spatialfdr.commands.dmr.adapter.cytosines import read_cytosines
+from spatialfdr.tables.reader import Reader
+from tests.commands.dmr.cases import study
 
 BED = "{c}\t{o}\t{p}\t%s\t{n}\t+\t{o}\t{p}\t0,0,0\t"
 MODKIT = "{n} {f:.2f} {m} {u} 0 0 0 0 0"

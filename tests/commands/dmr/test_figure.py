@@ -7,9 +7,9 @@ import pytest
 from spatialfdr import call_dmr, load
 from spatialfdr.report.figures import extra_figures
 from spatialfdr.report.style import png
-from tests.methylation_cases import study
+from tests.commands.dmr.cases import study
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 def test_the_example_is_written_with_bed_genes_and_region_plots(tmp_path):

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError
-from spatialfdr.adapters.cpg_places import Placing
-from spatialfdr.adapters.methylation_study import read_study
-from spatialfdr.adapters.reader import Reader
-from tests.methylation_cases import beta_table, sheet_of
+from spatialfdr.commands.dmr.adapter.cpgs import Placing
+from spatialfdr.commands.dmr.adapter.read import read_study
+from spatialfdr.tables.reader import Reader
+from tests.commands.dmr.cases import beta_table, sheet_of
 
 BETA = np.random.default_rng(0).uniform(0.02, 0.98, (30, 4)).round(3)
 TABLE, SHEET = beta_table(np.arange(30) * 50 + 101, BETA.copy()), sheet_of([0, 0, 1, 1])

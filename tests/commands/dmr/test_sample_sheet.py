@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.sample_sheet import read_design, read_sheet
+from spatialfdr.commands.dmr.adapter.sample_sheet import read_design, read_sheet
+from spatialfdr.tables.reader import Reader
 
 SHEET = pd.DataFrame(
     {

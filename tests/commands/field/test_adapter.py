@@ -8,7 +8,7 @@ from astropy.wcs import WCS
 from scipy import stats
 
 from spatialfdr import InputError, threshold_field
-from tests.field_cases import smooth_field
+from tests.commands.field.cases import smooth_field
 
 nibabel = pytest.importorskip("nibabel")
 

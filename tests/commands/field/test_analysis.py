@@ -4,7 +4,7 @@ import pytest
 from scipy import ndimage, stats
 
 from spatialfdr import InputError, threshold_field
-from tests.field_cases import planted_balls, ragged_mask, smooth_field, t_field
+from tests.commands.field.cases import planted_balls, ragged_mask, smooth_field, t_field
 from tests.simulation import (
     assert_mean_at_most,
     assert_rate_at_most,

@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from spatialfdr import InputError
-from spatialfdr.adapters.area_records import AreaColumns
-from spatialfdr.adapters.areas import read_areas
-from spatialfdr.adapters.reader import Reader
+from spatialfdr.commands.hotspots.adapter.read import read_areas
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns
+from spatialfdr.tables.reader import Reader
 
 ZIPS = "zip,cases,population\n10001,1,100\n10002,2,200\n10003,3,300\n"
 

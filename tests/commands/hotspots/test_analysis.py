@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError, find_hotspots
-from tests import hotspots_cases as maps
+from tests.commands.hotspots import cases as maps
 from tests.simulation import (
     assert_mean_at_most,
     assert_rate_at_most,
@@ -13,7 +13,7 @@ from tests.simulation import (
     score_regions,
 )
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 def scan(data, **options):

@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 from spatialfdr import find_hotspots, load
-from spatialfdr.report.figures.maps import equal_area, polygon_paths
-from tests import hotspots_cases as maps
+from spatialfdr.geo.maps import equal_area, polygon_paths
 from tests.browser import chromium
+from tests.commands.hotspots import cases as maps
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 AWKWARD = "=</script><b>$x$"
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from spatialfdr import InputError, find_peaks
-from tests.peak_cases import centres, gaussian_noise, peak_train, score_peaks
+from tests.commands.peaks.cases import centres, gaussian_noise, peak_train, score_peaks
 from tests.simulation import assert_mean_at_most, assert_rate_at_most
 
 KNOWN = {"bandwidth": 3, "sigma": 1, "baseline": "zero"}

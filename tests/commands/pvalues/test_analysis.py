@@ -5,7 +5,7 @@ from scipy import stats
 
 from spatialfdr import InputError, bound_fdp
 from spatialfdr.control import false_count_bound
-from tests.pvalue_cases import mixture
+from tests.commands.pvalues.cases import mixture
 from tests.simulation import assert_mean_at_most, assert_rate_at_most
 
 P = mixture(np.random.default_rng(0), 1000, 0.15, 3.5)[0]

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests import clusters_cases as cases
+from tests.commands.clusters import cases
 from tests.simulation import score_regions
 from validation.study import Row, real_data, runs
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 def shapley(scale):

@@ -9,7 +9,7 @@ from spatialfdr import call_cnv
 from spatialfdr.control import Level, SimulatedNull, decide
 from spatialfdr.domain import Line
 from spatialfdr.scan import WindowScan
-from tests import track_cases as cases
+from tests.commands.cnv import cases
 from tests.simulation import score_regions
 from validation.study import Row, real_data, runs
 

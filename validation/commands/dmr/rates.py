@@ -9,7 +9,7 @@ from scipy import stats
 from spatialfdr import call_dmr
 from spatialfdr.control import benjamini_hochberg
 from spatialfdr.scan.site_model import m_values
-from tests.methylation_cases import (
+from tests.commands.dmr.cases import (
     beta_table,
     count_table,
     null_betas,

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import stats
 
 from spatialfdr import threshold_field
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.statistic_maps import read_statistic_map
-from spatialfdr.analyses.field import field_problem
-from spatialfdr.analyses.field_envelopes import null_superset
+from spatialfdr.commands.field.adapter.read import read_statistic_map
+from spatialfdr.commands.field.analysis import field_problem
+from spatialfdr.commands.field.thresholds import null_superset
 from spatialfdr.control import fdp_envelope, fixed_ceiling, fnp_envelope, step_down
 from spatialfdr.null import Plan, SmoothNoise, piterbarg_rate
 from spatialfdr.scan import Marking
-from tests.field_cases import planted_balls, ragged_mask, smooth_field, t_field
+from spatialfdr.tables.reader import Reader
+from tests.commands.field.cases import planted_balls, ragged_mask, smooth_field, t_field
 from tests.simulation import false_area_share, score_regions
 from validation.study import Row, real_data, runs
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr import find_hotspots
-from tests import hotspots_cases as maps
+from tests.commands.hotspots import cases as maps
 from tests.simulation import false_area_share, score_regions
 from validation.study import Row, real_data, runs
 
-NEW_YORK = Path(__file__).parents[2] / "data" / "ny_leukemia.csv"
+NEW_YORK = Path(__file__).parents[3] / "data" / "ny_leukemia.csv"
 
 
 def _scan(data, seed, **options):

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from spatialfdr import find_peaks
-from tests.peak_cases import gaussian_noise, peak_train, score_peaks
+from tests.commands.peaks.cases import gaussian_noise, peak_train, score_peaks
 from validation.study import Row, real_data, runs
 
 KNOWN = {"sigma": 1, "baseline": "zero"}

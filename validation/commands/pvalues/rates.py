@@ -4,7 +4,7 @@ import numpy as np
 
 from spatialfdr import bound_fdp
 from spatialfdr.control.order_statistics import UniformNull, default_orders, false_count_bound
-from tests.pvalue_cases import brute_force_bound, mixture
+from tests.commands.pvalues.cases import brute_force_bound, mixture
 from validation.study import Row, runs
 
 ORDERS = {"combined": default_orders(10_000), "P(1)": np.array([1]), "P(10)": np.array([10])}

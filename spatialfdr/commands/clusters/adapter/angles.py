@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.numbers import MISSING_NUMBER
-from spatialfdr.adapters.table import Table
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.numbers import MISSING_NUMBER
+from spatialfdr.tables.table import Table
 
 _PART = r"\d+(?:[.,]\d*)?"
 _ANGLE = re.compile(

@@ -9,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import geography
-from spatialfdr.adapters.angles import read_angles
-from spatialfdr.adapters.pixels import days_since_1970
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.commands.clusters.adapter.angles import read_angles
+from spatialfdr.commands.clusters.pixels import days_since_1970
 from spatialfdr.domain import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
+from spatialfdr.geo import shapes as geography
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.table import Table, name_key
 
 _USUAL_NAMES = {
     "ra": (

@@ -9,14 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import geography, sky_masks
-from spatialfdr.adapters.events import Space, is_galactic, read_companion, shapes_in
-from spatialfdr.adapters.pixels import days_since_1970
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.table import name_key
+from spatialfdr.commands.clusters.adapter import sky_masks
+from spatialfdr.commands.clusters.adapter.events import (
+    Space,
+    is_galactic,
+    read_companion,
+    shapes_in,
+)
+from spatialfdr.commands.clusters.pixels import days_since_1970
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.window import Convex, Outline, Window
 from spatialfdr.errors import InputError
+from spatialfdr.geo import shapes as geography
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.table import name_key
 
 _FITS_NAME = re.compile(r"\.(fits?|fts)(\.gz)?$", re.IGNORECASE)
 _BOUNDS_TEXT = re.compile(r"[-+\d.eET:,;\s()\[\]]+")

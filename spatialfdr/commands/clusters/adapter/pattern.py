@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters import resolution
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.events import Events, Space, read_companion
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.windows import infer_window, read_window
-from spatialfdr.adapters.zones import read_zones
+from spatialfdr.commands.clusters.adapter import resolution
+from spatialfdr.commands.clusters.adapter.events import Events, Space, read_companion
+from spatialfdr.commands.clusters.adapter.footprint import infer_window, read_window
+from spatialfdr.commands.clusters.adapter.zones import read_zones
 from spatialfdr.domain import Domain, Graph
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.base import stratify
@@ -18,6 +16,8 @@ from spatialfdr.domain.sphere import position_in
 from spatialfdr.domain.tiling import Tiling, cover_boxes, cover_sphere
 from spatialfdr.domain.window import Convex, SkyMask, Window
 from spatialfdr.errors import InputError
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader
 
 _FEWEST_POINTS = 5
 # Axes whose lengths differ by more than this are unlikely to share a unit.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters.reader import Reader
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.sphere import FINEST_ORDER
 from spatialfdr.domain.window import SkyMask
 from spatialfdr.errors import InputError
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.reader import Reader
 
 _COARSER = "Lower the resolution of the mask."
 

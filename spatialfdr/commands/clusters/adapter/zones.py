@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import geography
-from spatialfdr.adapters.events import Events, shapes_in
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.table import Table
-from spatialfdr.adapters.windows import outline_of, read_window
+from spatialfdr.commands.clusters.adapter.events import Events, shapes_in
+from spatialfdr.commands.clusters.adapter.footprint import outline_of, read_window
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.graph import unit_vectors
 from spatialfdr.domain.window import Window
 from spatialfdr.errors import InputError
+from spatialfdr.geo import shapes as geography
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.table import Table
 
 _FLAG, _REST = "--strata", "other"
 

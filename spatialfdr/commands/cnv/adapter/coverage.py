@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
-from spatialfdr.adapters.probes import Probes
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.tracks import Rows, sample_name
+from spatialfdr.commands.cnv.adapter.ratios import Rows, sample_name
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError, import_extra
+from spatialfdr.genome.chromosomes import match_chromosomes, parse_region
+from spatialfdr.genome.probes import Probes
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.reader import Reader
 
 Path = str | os.PathLike[str]
 Spans = dict[str, tuple[int, int]]

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.probes import (
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.errors import InputError
+from spatialfdr.genome.probes import (
     END_NAMES,
     POSITION_NAMES,
     START_NAMES,
@@ -16,9 +17,8 @@ from spatialfdr.adapters.probes import (
     place_columns,
     read_probes,
 )
-from spatialfdr.adapters.table import Table, name_key
-from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.table import Table, name_key
 
 VALUE_NAMES = (
     *("log2", "log2ratio", "log2_copy_ratio", "logratio", "log_r_ratio", "lrr", "logr", "log2r"),

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
-from spatialfdr.adapters.coverage import alignment_rows, bigwig_rows
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.tabix import tabix_table
-from spatialfdr.adapters.tracks import Columns, Rows, table_rows
+from spatialfdr.commands.cnv.adapter.coverage import alignment_rows, bigwig_rows
+from spatialfdr.commands.cnv.adapter.ratios import Columns, Rows, table_rows
 from spatialfdr.errors import InputError
+from spatialfdr.genome.chromosomes import match_chromosomes, parse_region
+from spatialfdr.genome.tabix import tabix_table
+from spatialfdr.tables.reader import Reader, Source
 
 
 def read_copy_number(

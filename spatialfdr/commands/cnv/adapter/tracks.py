@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.chromosomes import sex_chromosomes
-from spatialfdr.adapters.probes import Probes
-from spatialfdr.adapters.tracks import Rows
+from spatialfdr.commands.cnv.adapter.ratios import Rows
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
+from spatialfdr.genome.chromosomes import sex_chromosomes
+from spatialfdr.genome.probes import Probes
+from spatialfdr.tables.audit import Audit
 
 FEWEST_PROBES = 20
 _LARGEST_VALUE = 1e15

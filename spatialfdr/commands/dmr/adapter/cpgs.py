@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.chromosomes import match_chromosomes, parse_region
-from spatialfdr.adapters.probes import CHROM_NAMES, Probes, place_columns, read_probes
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.sniff import ROW_LABELS
-from spatialfdr.adapters.tabix import tabix_table
-from spatialfdr.adapters.table import Table, name_key
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.genome.chromosomes import match_chromosomes, parse_region
+from spatialfdr.genome.probes import CHROM_NAMES, Probes, place_columns, read_probes
+from spatialfdr.genome.tabix import tabix_table
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.sniff import ROW_LABELS
+from spatialfdr.tables.table import Table, name_key
 
 PROBE_NAMES = ("ilmnid", "probe", "probe_id", "id_ref", "targetid", "cpg", "name", "id", ROW_LABELS)
 _REPLICATE_SUFFIX = re.compile(r"_[TB][CO][12]\d+$")

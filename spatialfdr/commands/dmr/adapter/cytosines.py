@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.chromosomes import chromosome_key, match_chromosomes
-from spatialfdr.adapters.cpg_places import Places, Placing, in_region, site_table
-from spatialfdr.adapters.methylation import read_counts
-from spatialfdr.adapters.probes import Probes, read_probes
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.sample_columns import SampleColumns
-from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.commands.dmr.adapter.cpgs import Places, Placing, in_region, site_table
+from spatialfdr.commands.dmr.adapter.matrix import read_counts
+from spatialfdr.commands.dmr.adapter.sample_columns import SampleColumns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.genome.chromosomes import match_chromosomes
+from spatialfdr.genome.probes import Probes, read_probes
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.spelling import chromosome_key
+from spatialfdr.tables.table import Table, name_key
 
 FILE_NAMES = ("file", "path", "filename", "filepath", "files")
 _METHYL_CODES = ("m", "5mC", "C")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.cpg_places import Places
-from spatialfdr.adapters.table import Table
+from spatialfdr.commands.dmr.adapter.cpgs import Places
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.table import Table
 
 P_NAMES = ("p", "p_value", "pval", "pvalues", "pvals", "raw_p")
 _EFFECT_NAMES = ("delta_beta", "effect", "effect_size", "estimate", "coef", "logfc", "beta", "diff")

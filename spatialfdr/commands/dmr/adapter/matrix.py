@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.cpg_places import Places
-from spatialfdr.adapters.sample_columns import SampleColumns
-from spatialfdr.adapters.table import Table
+from spatialfdr.commands.dmr.adapter.cpgs import Places
+from spatialfdr.commands.dmr.adapter.sample_columns import SampleColumns
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.table import Table
 
 _RANGES = {"beta": (0, 1), "percent": (0, 100), "m": (-50, 50)}
 _SCALE_NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}

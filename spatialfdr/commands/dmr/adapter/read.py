@@ -1,21 +1,40 @@
 """A methylation study as the user has it: a table and a sample sheet, or a sheet of files."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from spatialfdr.adapters.cpg_places import Placing, read_places, site_table
-from spatialfdr.adapters.cytosine_files import FILE_NAMES, read_cytosines, sample_paths
-from spatialfdr.adapters.ewas import Associations, read_associations
-from spatialfdr.adapters.methylation import Methylation, read_matrix, to_sites
-from spatialfdr.adapters.probes import CHROM_NAMES, END_NAMES, POSITION_NAMES, START_NAMES
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.sample_columns import ColumnIndex
-from spatialfdr.adapters.sample_sheet import SAMPLE_NAMES, Design, read_design, read_sheet
-from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.commands.dmr.adapter.cpgs import Placing, read_places, site_table
+from spatialfdr.commands.dmr.adapter.cytosines import FILE_NAMES, read_cytosines, sample_paths
+from spatialfdr.commands.dmr.adapter.ewas import Associations, read_associations
+from spatialfdr.commands.dmr.adapter.matrix import Methylation, read_matrix, to_sites
+from spatialfdr.commands.dmr.adapter.sample_columns import ColumnIndex
+from spatialfdr.commands.dmr.adapter.sample_sheet import (
+    SAMPLE_NAMES,
+    Design,
+    read_design,
+    read_sheet,
+)
 from spatialfdr.errors import InputError, listed
+from spatialfdr.genome.probes import CHROM_NAMES, END_NAMES, POSITION_NAMES, START_NAMES
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.table import Table, name_key
 
 _MODEL = ("group", "contrast", "covariates", "block")
+
+
+@dataclass(frozen=True)
+class Given:
+    """The keywords of `call_dmr` that say what to test."""
+
+    group: str | None
+    contrast: str | Sequence[str] | None
+    covariates: str | Sequence[str] | None
+    block: str | None
+    scale: str | None
+    value: str | None
+    effect: str | None
 
 
 @dataclass(frozen=True)
@@ -25,12 +44,11 @@ class Study:
 
 
 def read_study(
-    reader: Reader, data: Source, samples: Source | None, placing: Placing, given: dict[str, Any]
+    reader: Reader, data: Source, samples: Source | None, placing: Placing, given: Given
 ) -> Study | Associations:
-    """`given` has group, contrast, covariates, block, scale, value and effect."""
     if samples is not None and not _same(data, samples):
         return _from_table(reader, data, read_sheet(reader, samples), placing, given)
-    modelled = samples is not None or any(given[name] is not None for name in _MODEL)
+    modelled = samples is not None or any(getattr(given, name) is not None for name in _MODEL)
     table = read_sheet(reader, data) if modelled else site_table(reader, data, placing, None)
     if table.find(FILE_NAMES, flag="samples"):
         return _from_files(reader, table, data, placing, given)
@@ -43,9 +61,9 @@ def read_study(
     if not table.has_header and len(table.columns) > 3:
         # BED, as comb-p reads it.
         table.frame = table.frame.rename(columns={"1": "chrom", "2": "start", "3": "end"})
-        given = given | {"value": given["value"] or ("4" if len(table.columns) == 4 else None)}
+        given = replace(given, value=given.value or ("4" if len(table.columns) == 4 else None))
     places = read_places(reader, table, placing)
-    return read_associations(table, places, given["value"], given["effect"], reader.audit)
+    return read_associations(table, places, given.value, given.effect, reader.audit)
 
 
 def _same(data: Source, samples: Source) -> bool:
@@ -53,22 +71,24 @@ def _same(data: Source, samples: Source) -> bool:
     return data is samples or (paths and str(data) == str(samples))
 
 
-def _refuse(given: dict[str, Any], names: tuple[str, ...], why: str) -> None:
+def _refuse(given: Given | Placing, names: tuple[str, ...], why: str) -> None:
     for name in names:
-        if given[name] is not None:
+        if getattr(given, name) is not None:
             raise InputError(f"--{name} {why}")
 
 
-def _design(reader: Reader, sheet: Table, column: str, given: dict[str, Any]) -> Design:
+def _design(reader: Reader, sheet: Table, column: str, given: Given) -> Design:
     _refuse(given, ("value", "effect"), "is for summary statistics, not samples. Leave it out.")
-    return read_design(sheet, column, reader.audit, **{name: given[name] for name in _MODEL})
+    return read_design(
+        sheet, column, reader.audit, **{name: getattr(given, name) for name in _MODEL}
+    )
 
 
 def _from_files(
-    reader: Reader, sheet: Table, source: Source, placing: Placing, given: dict[str, Any]
+    reader: Reader, sheet: Table, source: Source, placing: Placing, given: Given
 ) -> Study:
-    unused = vars(placing) | given
-    _refuse(unused, ("scale", "manifest", "chrom", "position"), "does not apply to sample files.")
+    _refuse(given, ("scale",), "does not apply to sample files.")
+    _refuse(placing, ("manifest", "chrom", "position"), "does not apply to sample files.")
     if placing.annotation:
         raise InputError("Sample files have no annotation. Use --strata chrom or --strata none.")
     design = _design(reader, sheet, sheet.require(SAMPLE_NAMES + FILE_NAMES, flag="samples"), given)
@@ -77,7 +97,7 @@ def _from_files(
 
 
 def _from_table(
-    reader: Reader, data: Source, sheet: Table, placing: Placing, given: dict[str, Any]
+    reader: Reader, data: Source, sheet: Table, placing: Placing, given: Given
 ) -> Study:
     table = site_table(reader, data, placing, True)
     index = ColumnIndex(table)
@@ -88,7 +108,7 @@ def _from_table(
     listed_samples = filter(None, map(index.columns, sheet.text(column)))
     known = {name for sample in listed_samples for name in vars(sample).values()}
     _warn_of_others(reader, table, {*known, *places.columns, placing.annotation}, sheet.name)
-    values = read_matrix(table, columns, given["scale"], reader.audit)
+    values = read_matrix(table, columns, given.scale, reader.audit)
     del table, index
     return Study(to_sites(places, *values, design.samples, reader.audit), design)
 

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from spatialfdr.adapters.sample_sheet import SAMPLE_NAMES
-from spatialfdr.adapters.table import Table
+from spatialfdr.commands.dmr.adapter.sample_sheet import SAMPLE_NAMES
 from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.table import Table
 
 _AFFIXES = {
     "value": "beta|avg.beta",

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.sniff import ROW_LABELS
-from spatialfdr.adapters.table import Table, name_key
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.sniff import ROW_LABELS
+from spatialfdr.tables.table import Table, name_key
 
 SAMPLE_NAMES = ("sample", "sample_id", "sample_name", "id", "name", ROW_LABELS, "iid", "basename")
 GROUP_NAMES = ("group", "sample_group", "status", "condition", "phenotype", "treatment", "trait")
@@ -115,19 +115,15 @@ def _complete(
     complete = np.ones(len(sheet), bool)
     for column in terms + labels:
         numeric = column in terms and _is_quantity(sheet, column)
-        known = np.isfinite(_quantity(sheet, column)) if numeric else sheet.text(column) != ""
+        known = (
+            np.isfinite(sheet.numbers_below(column, _LARGEST))
+            if numeric
+            else sheet.text(column) != ""
+        )
         if not known.all():
             audit.warn(f"Left out for having no {column!r}: {listed(names[~known])}.")
         complete &= known
     return complete
-
-
-def _quantity(sheet: Table, column: str) -> Floats:
-    values = sheet.numbers(column)
-    if (huge := np.isfinite(values) & (np.abs(values) >= _LARGEST)).any():
-        remedy = "Correct it, use a larger unit, or leave the cell empty if the value is missing."
-        raise sheet.error(int(huge.argmax()), column, "is too large to model", remedy)
-    return values
 
 
 def _is_quantity(sheet: Table, column: str) -> bool:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.sniff import ROW_LABELS
-from spatialfdr.adapters.streams import BLOCK_BYTES, File
-from spatialfdr.adapters.vectors import file_of, read_npy, real_array
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError, import_extra
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.sniff import ROW_LABELS
+from spatialfdr.tables.streams import BLOCK_BYTES, File
+from spatialfdr.tables.vectors import file_of, read_npy, real_array
 
 _MILLIMETRES = {"meter": 1000.0, "mm": 1.0, "micron": 0.001, "unknown": 1.0}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)

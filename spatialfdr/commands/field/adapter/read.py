@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr
 
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.images import Image, read_image
-from spatialfdr.adapters.reader import Reader
-from spatialfdr.adapters.vectors import positive
+from spatialfdr.commands.field.adapter.images import Image, read_image
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.vectors import positive
 
 _MOST_STRATA = 1000
 _WIDTH = re.compile(r"(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?(mm)?")

@@ -9,8 +9,8 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.table import name_key
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.tables.table import name_key
 
 ZIP_NAMES = (
     *("zip", "zip code", "zip5", "zip codes", "zip cd", "zip+4", "zcta", "zcta5", "zcta5ce10"),
@@ -84,10 +84,3 @@ def look_alikes(ids: np.ndarray) -> np.ndarray:
     keys = pd.Index([normalize("NFKC", text).casefold().rstrip(".") for text in ids], dtype=object)
     alike = np.flatnonzero(keys.duplicated(keep=False))
     return np.asarray(ids[alike[keys[alike].argsort(kind="stable")]])
-
-
-def some(ids: Iterable[object], most: int = 5) -> str:
-    """The first few ids, for a message."""
-    names = [str(name)[:40] for name in ids]
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.table import Table
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.table import Table
 
 CALENDAR = {"day": 1, "week": 7, "month": 1, "quarter": 3, "year": 12}
 """The length of each named period, in days or in months."""

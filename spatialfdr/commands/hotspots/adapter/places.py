@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import area_ids, satscan
-from spatialfdr.adapters.area_records import AreaColumns, Records
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.geography import DEGREES, fits_degrees, read_shapes, with_known_crs
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.commands.hotspots.adapter import ids as area_ids
+from spatialfdr.commands.hotspots.adapter import satscan
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Records
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
+from spatialfdr.geo.shapes import DEGREES, fits_degrees, read_shapes, with_known_crs
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.table import Table, name_key
 
 _NAMES = {
     "lon": ("lon", "longitude", "long", "lng", "intptlon", "intptlong"),
@@ -120,12 +121,10 @@ def places_in_file(
 
     column = max(attributes.columns, key=merit)
     if not merit(column)[1]:
-        seen = (
-            f"{name!r} ({area_ids.some(attributes.text(name)[:2])})" for name in attributes.columns
-        )
+        seen = [f"{name!r} ({listed(attributes.text(name)[:2])})" for name in attributes.columns]
         raise InputError(
-            f"No column of the shapes holds the ids in {id_column!r} ({area_ids.some(ids, 3)}). "
-            f"The shapes have {area_ids.some(seen, 8)}. Name a matching column with --id."
+            f"No column of the shapes holds the ids in {id_column!r} ({listed(ids, 3)}). "
+            f"The shapes have {', '.join(seen[:8])}. Name a matching column with --id."
         )
     reader.audit.note(f"Shapes are joined on their column {column!r}.")
     return replace(

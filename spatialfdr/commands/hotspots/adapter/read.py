@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import satscan
-from spatialfdr.adapters.area_ids import some
-from spatialfdr.adapters.area_places import neighbours
-from spatialfdr.adapters.area_records import AreaColumns, Basis, Records, read_records
-from spatialfdr.adapters.area_sites import Sites, name_sites
-from spatialfdr.adapters.area_totals import Totals, add_up
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.periods import CALENDAR, Periods
-from spatialfdr.adapters.reader import Reader, Source
+from spatialfdr.commands.hotspots.adapter import satscan
+from spatialfdr.commands.hotspots.adapter.periods import CALENDAR, Periods
+from spatialfdr.commands.hotspots.adapter.places import neighbours
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis, Records, read_records
+from spatialfdr.commands.hotspots.adapter.sites import Sites, name_sites
+from spatialfdr.commands.hotspots.adapter.totals import Totals, add_up
 from spatialfdr.domain import EARTH_RADIUS_KM, Graph
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader, Source
 
 _MOST_INDIVIDUALS = 1e9
 _MOST_CASES = 1e12
@@ -100,9 +99,8 @@ def _usable(audit: Audit, records: Records, sites: Sites, totals: Totals) -> Boo
         if (out := faulty & kept).any():
             rows = np.append(out, False)[site]
             audit.drop(reason, rows.sum())
-            audit.note(
-                f"Left out {out.sum():,} area(s) with {reason}{lost(rows)}: {some(names[out])}."
-            )
+            which = listed(names[out], 5, str)
+            audit.note(f"Left out {out.sum():,} area(s) with {reason}{lost(rows)}: {which}.")
             kept &= ~out
     if kept.sum() < 3:
         why = "".join(f" {note}" for note in audit.notes if note.startswith("Left out"))

@@ -10,13 +10,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import area_ids
-from spatialfdr.adapters.geography import is_shapes, read_shapes
-from spatialfdr.adapters.periods import read_times
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.table import Table, name_key
+from spatialfdr.commands.hotspots.adapter import ids as area_ids
+from spatialfdr.commands.hotspots.adapter.periods import read_times
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
+from spatialfdr.geo.shapes import is_shapes, read_shapes
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.table import Table, name_key
 
 Basis = Literal["population", "expected", "controls", "values"]
 
@@ -214,7 +214,7 @@ def _find(table: Table, role: str, given: str | None) -> str | None:
     if near and len(plainest) != 1:
         raise InputError(
             f"{table.name} has {len(near)} columns that could be --{role}: "
-            f"{area_ids.some(map(repr, near))}. Choose one with --{role}."
+            f"{listed(near)}. Choose one with --{role}."
         )
     return plainest[0] if near else None
 

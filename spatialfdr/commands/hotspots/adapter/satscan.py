@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.area_records import (
+from spatialfdr.commands.hotspots.adapter.periods import read_times
+from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,
     Records,
     fill_suppressed,
     read_counts,
 )
-from spatialfdr.adapters.geography import DEGREES, fits_degrees
-from spatialfdr.adapters.periods import read_times
-from spatialfdr.adapters.reader import Reader, Source
-from spatialfdr.adapters.table import Table
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
+from spatialfdr.geo.shapes import DEGREES, fits_degrees
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.table import Table
 
 
 def has_suffix(source: object, *suffixes: str) -> bool:

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters import area_ids
-from spatialfdr.adapters.area_places import (
+from spatialfdr.commands.hotspots.adapter import ids as area_ids
+from spatialfdr.commands.hotspots.adapter.places import (
     Places,
     parse_crs,
     places_in_file,
     places_in_table,
     shapes_in,
 )
-from spatialfdr.adapters.area_records import AreaColumns, Records
-from spatialfdr.adapters.geography import DEGREES
-from spatialfdr.adapters.reader import Reader
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Records
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
+from spatialfdr.geo.shapes import DEGREES
+from spatialfdr.tables.reader import Reader
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def name_sites(reader: Reader, records: Records, columns: AreaColumns) -> Sites:
     names, case_site, base_site = _named(records)
     if len(alike := area_ids.look_alikes(names)):
         reader.audit.warn(
-            f"The ids {area_ids.some(map(repr, alike), 6)} count as different areas, though they "
+            f"The ids {listed(alike, 6)} count as different areas, though they "
             "look alike. If they are the same, spell them the same."
         )
     filed, row = None, None
@@ -85,7 +85,7 @@ def _no_geography(records: Records) -> InputError:
     return InputError(
         f"{records.table.name} does not say where its areas are. Give --shapes with a file of "
         "shapes, --lon and --lat or --x and --y, or --id with a column of US ZIP codes. "
-        f"Its columns are: {area_ids.some(map(repr, records.table.columns), 20)}."
+        f"Its columns are: {listed(records.table.columns, 20)}."
     )
 
 
@@ -121,8 +121,8 @@ def _named(records: Records) -> tuple[np.ndarray, Ints, Ints]:
         row = area_ids.match_ids(labels, spelled)
         if (row < 0).all():
             raise InputError(
-                f"No id of the cases ({area_ids.some(spelled, 3)}) is among those of the "
-                f"{records.basis} ({area_ids.some(labels, 3)}). Use the same ids in both."
+                f"No id of the cases ({listed(spelled, 3, str)}) is among those of the "
+                f"{records.basis} ({listed(labels, 3, str)}). Use the same ids in both."
             )
         ids = np.concatenate([ids, np.where(row < 0, labels, spelled[row])[codes]])
     site, names = pd.factorize(ids, sort=True)

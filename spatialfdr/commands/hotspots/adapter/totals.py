@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.adapters.area_ids import some
-from spatialfdr.adapters.area_records import AreaColumns, Ledger, Records
-from spatialfdr.adapters.area_sites import Sites
-from spatialfdr.adapters.audit import Audit
-from spatialfdr.adapters.periods import Periods, interpolated
+from spatialfdr.commands.hotspots.adapter.periods import Periods, interpolated
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Ledger, Records
+from spatialfdr.commands.hotspots.adapter.sites import Sites
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.audit import Audit
 
 _COARSER = "Use a longer --period, or fewer groups in --adjust."
 
@@ -155,8 +154,8 @@ def _person_time(
     cells = (groups, size, len(census))
     check_limit("grid cells", np.prod(cells, dtype=float), _COARSER)
     index = (group, site, np.searchsorted(census, position))
-    listed = _sums(cells, index, np.ones(len(site))) > 0
-    people = np.where(listed, _sums(cells, index, base.amount), np.nan).reshape(-1, len(census))
+    has_row = _sums(cells, index, np.ones(len(site))) > 0
+    people = np.where(has_row, _sums(cells, index, base.amount), np.nan).reshape(-1, len(census))
     people = np.nan_to_num(interpolated(people, census))
     shares = periods.exposure(census) if periods else np.full((len(census), 1), 1 / len(census))
     shares = shares if count > 1 else shares.sum(axis=1, keepdims=True)
@@ -190,14 +189,14 @@ def _note_rules(
     audit: Audit, records: Records, sites: Sites, groups: int, periods: Periods | None
 ) -> None:
     named = sites.case_site[sites.case_site >= 0]
-    listed = len(np.unique(named))
+    distinct = len(np.unique(named))
     if groups > 1:
         audit.note(f"Expected counts are indirectly standardised over {groups:,} groups.")
-    elif len(named) > listed and periods is None and records.basis != "values":
+    elif len(named) > distinct and periods is None and records.basis != "values":
         also = "" if records.separate else f", and so was their {records.basis}"
         also = also.replace("was", "were") if records.basis == "controls" else also
-        audit.note(f"The cases in {len(named):,} rows were summed into {listed:,} areas{also}.")
-    if absent := len(sites.places.ids) - listed:
+        audit.note(f"The cases in {len(named):,} rows were summed into {distinct:,} areas{also}.")
+    if absent := len(sites.places.ids) - distinct:
         audit.note(f"{absent:,} area(s) have no row of cases, and count as having none.")
     if periods is not None:
         first, last = periods.labels()
@@ -206,13 +205,13 @@ def _note_rules(
 
 def _note_gaps(audit: Audit, periods: Periods, period: Ints, site: Ints, size: int) -> None:
     """The population is carried across a missing row, which then reads as no cases."""
-    listed = _sums((len(periods), size), (period, site), np.ones(len(site))) > 0
-    if (empty := ~listed.any(axis=1)).any():
-        starts = np.array(periods.labels()[0])[empty]
+    has_row = _sums((len(periods), size), (period, site), np.ones(len(site))) > 0
+    if (empty := ~has_row.any(axis=1)).any():
+        starts = listed(np.array(periods.labels()[0])[empty], 5, str)
         audit.warn(
-            f"No row falls in the period(s) from {some(starts)}, which count as having no cases. "
+            f"No row falls in the period(s) from {starts}, which count as having no cases. "
             "If nothing was recorded then, the other periods look too high: give --expected, or a "
             "longer --period. Write dates as 2020-03-31, not as a spreadsheet's day numbers."
         )
-    elif not listed.all():
-        audit.note(f"{(~listed).sum():,} pair(s) of area and period have no row, and so no cases.")
+    elif not has_row.all():
+        audit.note(f"{(~has_row).sum():,} pair(s) of area and period have no row, and so no cases.")

@@ -1,0 +1,3 @@
+from spatialfdr.report.command import Command
+
+COMMAND = Command(__name__, "find_hotspots", "Hotspots")

@@ -1,0 +1,1 @@
+"""The user's files to a domain and its values."""

@@ -1,0 +1,3 @@
+from spatialfdr.report.command import Command
+
+COMMAND = Command(__name__, "bound_fdp", "Rejected hypotheses", thing="rejection")
