@@ -40,6 +40,7 @@ TOY_EXPORTS = SimpleNamespace(write=_export)
 TOY = Command("toy", "find_toys", "toy")
 sys.modules["toy.figure"] = TOY_FIGURES
 sys.modules["toy.exports"] = TOY_EXPORTS
+sys.modules["toy.summary"] = SimpleNamespace()
 
 
 def toy_evidence(strong=5, null="simulated", sample=None, seed=0, names=("left", "right")):

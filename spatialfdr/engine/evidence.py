@@ -34,6 +34,8 @@ class Evidence:
     """Each site's part of the null rate. It sums to 1."""
     tether: Tether
     """From each stratum's own scale to the shared one."""
+    family_tether: Tether | None = None
+    """From each family's scale to the strata's. It serves the run itself, and is not stored."""
     null: NullCounts | None = None
     verdict: Decision | None = None
     sample: str | None = None
@@ -43,6 +45,12 @@ class Evidence:
     @property
     def stratum_shares(self) -> Floats:
         return np.bincount(self.strata, self.null_share, len(self.stratum_names))
+
+    def shared_scores(self, scores: Scores) -> Floats:
+        """Scores as the scan gave them, on the scale of `candidates`."""
+        by_family = self.family_tether
+        own = scores.score if by_family is None else by_family(scores.score, scores.family)
+        return self.tether(own, self.strata[scores.site])
 
     def decide(self, level: Level) -> Decision:
         if self.verdict is not None:
@@ -80,7 +88,7 @@ def simulated_evidence(
         np.concatenate([getattr(scores, name) for scores in replicates])
         for name in ("score", "site", "family")
     )
-    observed = found.score
+    observed, by_family = found.score, None
     if family_budget is not None:
         by_family = tether_families(score, family, family_budget, plan.replicates)
         score, observed = by_family(score, family), by_family(observed, found.family)
@@ -108,6 +116,7 @@ def simulated_evidence(
         stratum_names=domain.stratum_names,
         null_share=null_shares(domain, site, budget),
         tether=tether,
+        family_tether=by_family,
         null=null,
         diagnostics={"replicates": plan.replicates, "null_variance_to_mean": ratio},
         warnings=_dispersion_warning(ratio, plan.replicates),

@@ -11,6 +11,7 @@ import pandas as pd
 from spatialfdr.control import Decision, Level, estimate_fdr
 from spatialfdr.control.level import CRITERIA
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.detectable import detectable_effects, typical_point
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.options import LevelOptions
 from spatialfdr.errors import InputError
@@ -130,6 +131,18 @@ class Result:
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
+    def segments(self) -> pd.DataFrame:
+        """For copy number: every probe in one row, by stretches of one level."""
+        if (segments := self.origin.offered("segments", "segments")) is None:
+            raise InputError(f"segments is for copy number. Use regions for {self.command}.")
+        return segments(self)
+
+    @cached_property
+    def detectable(self) -> pd.DataFrame:
+        """By `n_sites` (and `sample`), the `effect` that this run finds 80% of the time."""
+        return detectable_effects(self.tables.get("reach"), self.evidence, self.level)
+
+    @cached_property
     def null_rate(self) -> Floats:
         """lambda(t): the false regions expected at each row of `sites`, at the chosen threshold."""
         rates = []
@@ -181,14 +194,22 @@ class Result:
             closest = " (nothing stood out enough to be a candidate)"
         return f"Found no {thing}{closest}, under the rule that {promise}{each}."
 
+    def findings(self) -> list[str]:
+        """What was found, in the user's terms; or else what would have been."""
+        lines = list(self.origin.offered("summary", "findings", lambda _: ())(self))
+        if self.regions.empty and (point := typical_point(self.detectable)):
+            what = self.origin.offered("summary", "detectable_text")(self, *point)
+            lines.append(f"This run would find {what}, four times out of five.")
+        return lines
+
     def summary(self) -> str:
-        """The headline, then the rows left out, the notes and the warnings, one to a line."""
+        """The headline and findings, then the rows left out, the notes and the warnings."""
         dropped = [
             f"Left out {count:,} {self.origin.item}{'s' * (count > 1)}: {reason}."
             for reason, count in self.audit.dropped.items()
         ]
         warned = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([self.headline(), *dropped, *self.audit.notes, *warned])
+        return "\n".join([self.headline(), *self.findings(), *dropped, *self.audit.notes, *warned])
 
     def plot(self) -> "Figure":
         """The main figure, as `figure.png` shows it."""

@@ -1,10 +1,12 @@
 """The record through which a command meets the report and the command line."""
 
 import os
+import sys
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,7 +17,16 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Command:
     package: str
-    """The command's folder, which holds `analysis`, `figure` and `exports`."""
+    """The command's folder. It holds these modules, with the names in brackets optional:
+
+    - `analysis`: the function.
+    - `figure`: `figure(result)`, [`extra_figures(result)`, `interactive(result)`].
+    - `exports`: `write(result, folder)`.
+    - [`summary`: `findings(result)`, lines that follow the headline; `MEANINGS` of its columns;
+      `REFERENCES` by first author and year; `detectable_text(result, n_sites, effect)`, as in "a
+      change of 0.3 over 10 probes"; `DETECTABLE_AXES`, the labels of size and effect.]
+    - [`segments`: `segments(result)`.]
+    """
     function: str
     title: str
     thing: str = "region"
@@ -32,6 +43,12 @@ class Command:
     def part(self, module: str) -> ModuleType:
         """Imported on first use, so that --help loads no numerical library."""
         return import_module(f"{self.package}.{module}")
+
+    def offered(self, module: str, name: str, default: Any = None) -> Any:
+        """An optional name of an optional module."""
+        path = f"{self.package}.{module}"
+        present = path in sys.modules or find_spec(path) is not None
+        return getattr(self.part(module), name, default) if present else default
 
     def plot(self, result: "Result") -> "Figure":
         from spatialfdr.report.figures import main_figure

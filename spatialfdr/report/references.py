@@ -1,6 +1,7 @@
 """The works that methods paragraphs cite, by first author and year."""
 
 import re
+from collections.abc import Mapping
 
 _WORKS = {
     ("Benjamini", 1995): (
@@ -87,11 +88,11 @@ def citations(text: str) -> list[tuple[str, int]]:
     return [(authors, int(year)) for authors, years in found for year in years.split(", ")]
 
 
-def references_in(text: str) -> list[str]:
-    """The full reference of each work that `text` cites, in alphabetical order."""
+def references_in(text: str, own: Mapping[tuple[str, int], str] | None = None) -> list[str]:
+    """The full reference of each work that `text` cites, in order. `own` are the command's."""
     cited = citations(text)
     return [
         reference
-        for (author, year), reference in sorted(_WORKS.items())
+        for (author, year), reference in sorted({**_WORKS, **(own or {})}.items())
         if any(author in authors and year == when for authors, when in cited)
     ]

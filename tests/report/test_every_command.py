@@ -59,8 +59,9 @@ def test_a_loaded_result_takes_another_level(written):
 
 def test_every_citation_has_its_reference(written):
     cited = citations(methods_paragraph(written[0]))
+    own = written[0].origin.offered("summary", "REFERENCES")
     assert cited
-    assert [work for work in cited if not references_in("{} {}".format(*work))] == []
+    assert [work for work in cited if not references_in("{} {}".format(*work), own)] == []
 
 
 def test_the_report_opens_cleanly(written, browser):
