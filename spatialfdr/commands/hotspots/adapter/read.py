@@ -27,11 +27,17 @@ class Areas:
     domain: Graph
     """Its measure is the population, the expected cases, or the number of individuals or values."""
     ids: np.ndarray
+    names: np.ndarray | None = None
+    """Of the places, as people say them; "" where one is unknown."""
     basis: Basis
     observed: Floats
     """(periods, sites): cases, or sums of measurements."""
     mass: Floats
-    """(periods, sites): expected cases, cases and controls together, or measurements made."""
+    """(periods, sites): expected cases, cases and controls together, or measurements made.
+
+    If the basis is "cases", it is the product of the margins of `observed`, in each group."""
+    group_observed: Floats | None = None
+    """(groups, periods, sites), if the basis is "cases": the groups are those of `adjust`."""
     measurements: tuple[Floats, Ints] | None
     """Each measured value, and its cell of the flattened `mass`."""
     periods: Periods | None
@@ -52,7 +58,7 @@ def read_areas(reader: Reader, data: Source, columns: AreaColumns) -> Areas:
             columns = replace(columns, period=columns.time)
     else:
         records = read_records(reader, data, columns)
-    if records.basis != "population" and columns.covariates:
+    if records.basis not in ("population", "cases") and columns.covariates:
         raise InputError("--adjust needs a population for each group. Add --population.")
     sites = name_sites(reader, records, columns)
     totals = add_up(reader.audit, records, sites, columns)
@@ -118,6 +124,10 @@ def _usable(audit: Audit, records: Records, sites: Sites, totals: Totals) -> Boo
 def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: Bools) -> Areas:
     places = sites.places
     observed, mass = totals.observed[:, kept], totals.mass(kept)
+    by_group = totals.exposure[:, :, kept] if records.basis == "cases" else None
+    if by_group is not None:
+        share = by_group.sum(axis=2) / np.maximum(by_group.sum(axis=(1, 2)), 1e-300)[:, None]
+        mass = share.T @ by_group.sum(axis=1)
     number = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
     row_site = np.where(totals.row_period >= 0, number[sites.case_site], -1)
     used, measurements = row_site >= 0, None
@@ -146,6 +156,7 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
         basis=records.basis,
         observed=observed,
         mass=mass,
+        group_observed=by_group,
         measurements=measurements,
         periods=totals.periods,
         row_site=row_site,

@@ -18,7 +18,8 @@ from spatialfdr.geo.shapes import is_shapes, read_shapes
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table, name_key
 
-Basis = Literal["population", "expected", "controls", "values"]
+Basis = Literal["population", "expected", "controls", "values", "cases"]
+"""What the cases are compared with. "cases" is nothing but their own margins in space and time."""
 
 _NAMES = {
     "cases": (
@@ -60,6 +61,8 @@ class AreaColumns:
     period: str | int | None = None
     strata: str | None = None
     suppressed: float | None = None
+    name: str | None = None
+    cumulative: bool | None = None
 
     @property
     def covariates(self) -> list[str]:
@@ -155,7 +158,15 @@ def _ledger(table: Table, id_column: str | None, columns: AreaColumns, is_main: 
 def _counts(
     reader: Reader, table: Table, rows: Ledger, columns: AreaColumns
 ) -> tuple[Ledger, Ledger, str, bool]:
-    column = _find(table, "cases", columns.cases) or table.require(_NAMES["cases"], flag="cases")
+    column = _find(table, "cases", columns.cases)
+    bases = ("population", "expected", "controls")
+    if columns.time is not None and not any(
+        getattr(columns, name) is not None or _find(table, name, None) for name in bases
+    ):
+        if column:
+            rows = replace(rows, amount=_cases(reader, table, column, columns.suppressed))
+        return rows, rows, "cases", False
+    column = column or table.require(_NAMES["cases"], flag="cases")
     for basis in ("population", "controls"):
         source = getattr(columns, basis)
         if _is_table(source, table):

@@ -109,7 +109,8 @@ def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | 
     if any(map(len, known)):
         # Where time is not scanned, it only weights the censuses, and every step of it counts.
         period = 1 if columns.time is None else columns.period
-        periods = Periods.spanning(np.concatenate(known), period, records.separate)
+        sparse = records.separate or records.basis == "cases"
+        periods = Periods.spanning(np.concatenate(known), period, sparse)
     if columns.time is not None and (periods is None or len(periods) < 2):
         raise InputError("All cases fall in one period. Leave out --time, or shorten --period.")
     return periods
@@ -171,6 +172,11 @@ def _faults(records: Records, sites: Sites, observed: Floats, people: Floats) ->
     empty = people.sum(axis=0) <= 0
     if records.basis == "values":
         return {"no measurement at all": empty}
+    if records.basis == "cases":
+        return {
+            "a suppressed or missing count": unknown(records.cases, sites.case_site),
+            "no case at any time": empty,
+        }
     what = {"expected": "expected count", "controls": "number of controls"}.get(
         records.basis, "population"
     )
