@@ -111,7 +111,11 @@ def _astropy(content: IO[bytes], name: str, kind: str) -> pd.DataFrame:
 
 def astropy_frame(table: Any) -> pd.DataFrame:
     """The scalar columns of an Astropy table, in native byte order."""
-    return table[[name for name in table.colnames if np.ndim(table[name]) == 1]].to_pandas()
+    scalars = table[[name for name in table.colnames if np.ndim(table[name]) == 1]]
+    frame: pd.DataFrame = scalars.to_pandas()
+    units = {name: getattr(scalars[name], "unit", None) for name in scalars.colnames}
+    frame.attrs["units"] = {name: str(unit) for name, unit in units.items() if unit is not None}
+    return frame
 
 
 def sheet_as_text(file: File, sheet: str | None, audit: Audit) -> bytes:

@@ -156,7 +156,9 @@ class Reader:
         for i, dtype in enumerate(frame.dtypes):
             if isinstance(dtype, np.dtype) and not dtype.isnative:
                 frame.isetitem(i, frame.iloc[:, i].to_numpy().astype(dtype.newbyteorder("=")))
-        return Table(frame, name, has_header=not numbered, dialect=self.dialect)
+        units = frame.attrs.get("units")
+        units = units if isinstance(units, dict) else None
+        return Table(frame, name, has_header=not numbered, dialect=self.dialect, units=units)
 
     def _without_margins(self, table: Table) -> Table:
         """Drop a last row of totals and the row numbers of R and pandas, which pass for data."""

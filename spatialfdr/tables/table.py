@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from pandas.api import types
 
 from spatialfdr.errors import InputError, listed
 from spatialfdr.errors import flag as as_flag
+from spatialfdr.tables import declared
 from spatialfdr.tables import numbers as written
 from spatialfdr.tables.dates import readings, split_date
 from spatialfdr.tables.dialect import Dialect
@@ -28,7 +29,8 @@ class Table:
     """Rows and named columns, with what is needed to point at a cell in a message.
 
     `decimal` is the mark that the table as a whole shows. `lines` has two rows: the row numbers
-    at which consecutive line numbering restarts, and the lines there.
+    at which consecutive line numbering restarts, and the lines there. `units` has those that the
+    file declares, by column.
     """
 
     def __init__(
@@ -42,12 +44,14 @@ class Table:
         decimal: str | None = None,
         point_is_usual: bool = True,
         lines: np.ndarray | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         self.frame, self._repeated = _with_distinct_names(frame)
         self.name = name
         self.has_header = has_header
         self.preamble = list(preamble)
         self.lines = lines
+        self.units = dict(units or {})
         self.line_word = "line"
         self._dialect = dialect or Dialect()
         self._decimal = decimal
@@ -118,6 +122,19 @@ class Table:
                 remedy = f"The decimal mark is taken to be {decimal!r}; --decimal sets it."
             raise self.error(row, column, "is not a number", remedy)
         return np.append(values, np.nan)[codes]
+
+    def numbers_in(self, column: str, unit: str) -> np.ndarray:
+        """As `numbers`, converted to `unit` from the one that the file declares, if it does."""
+        values = self.numbers(column)
+        if column not in self.units:
+            return values
+        try:
+            return values * (declared.factor(self.units[column], unit) or 1.0)
+        except ValueError:
+            raise InputError(
+                f"{self.name} gives column {column!r} the unit {self.units[column]!r}, which "
+                f"cannot be converted to {unit}. Name another column, or correct the unit."
+            ) from None
 
     def is_numeric(self, column: str) -> bool:
         """Whether most cells that are not missing are numbers. Row labels never count."""

@@ -22,11 +22,11 @@ _REMEDY = "Write decimal degrees, or three parts as in 13:27:54.8 or -31:29:32."
 def read_angles(table: Table, column: str, audit: Audit, *, hours: bool = False) -> Floats:
     """Degrees, with NaN for missing. With `hours`, an angle in parts is a right ascension."""
     if table.frame[column].dtype.kind in "iuf":
-        return table.numbers(column)
+        return table.numbers_in(column, "deg")
     codes, labels = table.categories(column)
     texts = pd.Series(labels, dtype=object)
     if not texts.str.contains(r"[\d.,]\s*[:hd°ºNSEW]\s*(?:\d|$)|\d\s+\d|^[NSEW]\s*\d").any():
-        return table.numbers(column)
+        return table.numbers_in(column, "deg")
     parts = texts.str.extract(_ANGLE)
     whole, minutes, seconds = (
         np.array([float(text.replace(",", ".")) for text in parts[name].fillna("nan")])

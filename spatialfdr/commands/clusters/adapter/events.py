@@ -12,7 +12,7 @@ import pandas as pd
 from spatialfdr.commands.clusters.adapter.angles import read_angles
 from spatialfdr.commands.clusters.pixels import days_since_1970
 from spatialfdr.domain import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
 from spatialfdr.geo import shapes as geography
 from spatialfdr.tables.reader import Reader
@@ -77,6 +77,15 @@ class Events:
     coords: Floats
     """One row per input row, with NaN where a coordinate is missing."""
     table: Table
+    """All the columns of the same rows."""
+    copies: Bools | None = None
+    """The rows that repeat an earlier one's id and position."""
+
+    @property
+    def usable(self) -> Bools:
+        """The rows that are events: they have every coordinate, and are no copies."""
+        placed = np.asarray(~np.isnan(self.coords).any(axis=1))
+        return placed if self.copies is None else placed & ~self.copies
 
 
 def read_events(reader: Reader, source: Any, given: Mapping[str, Any]) -> Events:

@@ -1,0 +1,41 @@
+"""The units that a file declares for its columns."""
+
+import re
+import warnings
+
+# Spellings in catalogues that astropy does not know. It reads "h" as a time, and so do we, unless
+# an angle is asked for.
+_SPELLINGS = {
+    r"(decimal[ _]?)?deg(rees?|s)?\.?|°|degrees?[ _](east|north|e|n)": "deg",
+    r"rad(ians?|s)?": "rad",
+    r"arc[ _-]?min(utes?|s)?": "arcmin",
+    r"arc[ _-]?sec(onds?|s)?": "arcsec",
+    r"h|hrs?|hours?|hourangle": "h",
+    r"km ?(/ ?s(ec)?|[. ]?s(ec)?(\^|\*\*)?-1)": "km/s",
+}
+
+
+def factor(declared: str, wanted: str) -> float | None:
+    """What turns the `declared` unit into the `wanted` one, or None if it is no known unit.
+
+    Raises a ValueError if it measures something else.
+
+    >>> factor("Hours", "deg")
+    15.0
+    """
+    unit = declared.strip()
+    unit = next((to for text, to in _SPELLINGS.items() if re.fullmatch(text, unit, re.I)), unit)
+    if unit == wanted:
+        return 1.0
+    if (unit, wanted) == ("h", "deg"):
+        return 15.0
+    from astropy import units
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for spelling in ("generic", "cds"):
+            parsed = units.Unit(unit, format=spelling, parse_strict="silent")
+            if not isinstance(parsed, units.UnrecognizedUnit):
+                unitless = parsed == units.dimensionless_unscaled
+                return None if unitless else float(parsed.to(wanted))
+    return None
