@@ -9,7 +9,8 @@ from typing import Any
 
 import typer
 
-from spatialfdr.cli.signatures import Keyword, read_signature
+from spatialfdr.cli.help import help_text
+from spatialfdr.cli.signatures import read_signature
 from spatialfdr.commands import COMMANDS
 from spatialfdr.errors import InputError
 from spatialfdr.report.command import Command
@@ -39,7 +40,8 @@ def build_app(chosen: str | None) -> typer.Typer:
     )
     app.callback()(_options)
     for name, command in COMMANDS.items():
-        app.command(name)(_command(command, with_flags=name == chosen))
+        if name == chosen or chosen not in COMMANDS:
+            app.command(name)(_command(command, name == chosen))
     return app
 
 
@@ -60,42 +62,44 @@ def _options(
     """
 
 
-def _command(command: Command, with_flags: bool) -> Callable[..., None]:
+def _command(command: Command, chosen: bool) -> Callable[..., None]:
     signature = read_signature(command)
 
-    def run(output: str | None = None, quiet: bool = False, **given: Any) -> None:
+    def run(settings: str | None, help: bool, help_all: bool, **given: Any) -> None:
         try:
             from spatialfdr.cli.session import run_command
 
-            keywords = {name: value for name, value in given.items() if value is not None}
-            takes_progress = any(keyword.name == "jobs" for keyword in signature.keywords)
-            run_command(command, keywords, output, quiet, takes_progress)
+            flags = {name: value for name, value in given.items() if value is not None}
+            run_command(command, signature, flags, settings)
         except KeyboardInterrupt:
             print("\nInterrupted.", file=sys.stderr, flush=True)
             os._exit(130)  # A normal exit would wait for the replicates that are under way.
 
-    data = typer.Argument(help=f"{signature.data_help} '-' is standard input.", show_default=False)
-    output = typer.Option(
-        None, "--output", "-o", metavar="FOLDER", help="Write tables, figures and report.html here."
-    )
-    quiet = typer.Option(False, "--quiet", "-q", help="Print only the regions and warnings.")
-    parameters = [
-        *[inspect.Parameter("data", _BY_NAME, default=data, annotation=str)]
-        * bool(signature.data_help),
-        inspect.Parameter("output", _BY_NAME, default=output, annotation=str | None),
-        *(_flag(keyword) for keyword in signature.keywords if with_flags),
-        inspect.Parameter("quiet", _BY_NAME, default=quiet, annotation=bool),
-    ]
+    def help_option(everything: bool, *spellings: str) -> Any:
+        def show(asked: bool) -> None:
+            if asked:
+                print(help_text(command, signature, everything))
+                raise typer.Exit
+
+        return typer.Option(False, *spellings, callback=show, is_eager=True)
+
+    flags: dict[str, tuple[Any, Any]] = {
+        "output": (str, typer.Option(None, "--output", "-o")),
+        "settings": (str, typer.Option(None, "--settings")),
+        "quiet": (bool, typer.Option(None, "--quiet", "-q")),
+        "help": (bool, help_option(False, "--help", "-h")),
+        "help_all": (bool, help_option(True, "--help-all")),
+    }
+    if signature.data_help:
+        flags["data"] = str, typer.Argument(None)
+    for keyword in signature.keywords if chosen else ():
+        flags[keyword.name] = keyword.kind, typer.Option(None, keyword.spelling)
     run.__doc__ = signature.summary
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run.__annotations__ = {name: kind | None for name, (kind, _) in flags.items()}
+    run.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [
+            inspect.Parameter(name, _BY_NAME, default=option, annotation=kind | None)
+            for name, (kind, option) in flags.items()
+        ]
+    )
     return run
-
-
-def _flag(keyword: Keyword) -> inspect.Parameter:
-    name = keyword.name.replace("_", "-")
-    spelling = f"--{name}/--no-{name}" if keyword.kind is bool else f"--{name}"
-    shown = keyword.default not in (None, ()) and keyword.kind is not bool
-    text = f"{keyword.help} Default: {keyword.default}." if shown else keyword.help
-    option = typer.Option(None, spelling, help=text, show_default=False)
-    return inspect.Parameter(keyword.name, _BY_NAME, default=option, annotation=keyword.kind | None)

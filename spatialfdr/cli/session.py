@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from spatialfdr.cli.progress import compile_notice, progress_bar
+from spatialfdr.cli.settings import Settings, read_settings
+from spatialfdr.cli.signatures import Signature
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import ResultWarning
 from spatialfdr.errors import InputError
@@ -18,29 +20,25 @@ _TERMINAL_ROWS = 40
 
 
 def run_command(
-    command: Command,
-    keywords: dict[str, Any],
-    output: str | None,
-    quiet: bool,
-    takes_progress: bool,
+    command: Command, signature: Signature, flags: dict[str, Any], settings_file: str | None
 ) -> None:
-    data = [keywords.pop("data")] if "data" in keywords else []
+    settings = Settings()
+    if settings_file is not None:
+        settings = read_settings(settings_file, command.name, signature)
+    keywords = settings.under(flags)
+    output, quiet = keywords.pop("output", None), keywords.pop("quiet", False)
+    if signature.data_help and "data" not in keywords:
+        raise InputError(f"No input was given. See: spatialfdr {command.name} --help")
     if output is not None:
         from spatialfdr.report.folder import check_folder
 
-        check_folder(output, [path for path in data if path != "-"])
-    analyse = getattr(command.part("analysis"), command.function)
-    with warnings.catch_warnings(), compile_notice(quiet), progress_bar() as progress:
-        warnings.simplefilter("ignore", ResultWarning)  # The summary lists them.
-        if takes_progress and not quiet:
-            keywords["progress"] = progress
-        try:
-            result = analyse(*data, **keywords)
-        except MemoryError as error:
-            raise InputError("This does not fit in memory. Analyse it in parts.") from error
+        check_folder(output, [path for path in [keywords.get("data", "-")] if path != "-"])
+    result = _analyse(command, signature, keywords, quiet)
+    for text in settings.changed_inputs(keywords, result.audit.inputs):
+        result.audit.warn(text)
     if output is not None:
         result.write(output)
-    _print_regions(result)
+    _print_regions(result, output)
     lines = [f"Warning: {text}" for text in result.warnings] if quiet else [result.summary()]
     if output is not None and not quiet:
         lines.append(f"Wrote {os.path.join(output, 'report.html')} and the files beside it.")  # noqa: PTH118
@@ -48,7 +46,20 @@ def run_command(
         print(line, file=sys.stderr)
 
 
-def _print_regions(result: Result) -> None:
+def _analyse(
+    command: Command, signature: Signature, keywords: dict[str, Any], quiet: bool
+) -> Result:
+    analyse = getattr(command.part("analysis"), command.function)
+    shows_progress = not quiet and any(keyword.name == "jobs" for keyword in signature.keywords)
+    with warnings.catch_warnings(), compile_notice(quiet), progress_bar() as progress:
+        warnings.simplefilter("ignore", ResultWarning)  # The summary lists them.
+        try:
+            return analyse(**keywords, progress=progress) if shows_progress else analyse(**keywords)
+        except MemoryError as error:
+            raise InputError("This does not fit in memory. Analyse it in parts.") from error
+
+
+def _print_regions(result: Result, output: str | None) -> None:
     try:
         if sys.stdout.isatty():
             _print_table(result.regions.drop(columns="geometry", errors="ignore"))
@@ -56,8 +67,14 @@ def _print_regions(result: Result) -> None:
             sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
             write_tsv(result.regions, sys.stdout)
         sys.stdout.flush()
-    except BrokenPipeError:  # As after `| head`. The flush at exit must not fail again.
+    except OSError as error:
+        # The flush at exit must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # As after `| head`, which is no fault.
+            remedy = f"They are in {output}." if output else "Send it to a place that has room."
+            raise InputError(
+                f"Cannot write the regions to standard output: {error.strerror}. {remedy}"
+            ) from error
 
 
 def _print_table(regions: pd.DataFrame) -> None:

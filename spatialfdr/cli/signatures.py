@@ -1,6 +1,7 @@
 """A command's flags, read from the source of its function.
 
-Importing the function would load numba and pandas, and make --help take seconds.
+Importing the function would load numba and pandas, and make --help take seconds. A table of flags
+beside each function would be as fast, but would repeat every name, type and help text.
 """
 
 import ast
@@ -12,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from spatialfdr.errors import flag
 from spatialfdr.report.command import Command
 
 _ROOT = Path(__file__).parents[2]
@@ -24,6 +26,11 @@ class Keyword:
     help: str
     default: Any = None
     group: str | None = None
+
+    @property
+    def spelling(self) -> str:
+        name = flag(self.name)
+        return f"{name}/--no-{name[2:]}" if self.kind is bool else name
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,10 @@ class Command:
     """
     function: str
     title: str
+    example: str = ""
+    """Arguments for --help to show, a line each."""
+    common: str = ""
+    """The keywords that most users need, which --help shows."""
     thing: str = "region"
     """What it reports."""
     item: str = "row"

@@ -94,3 +94,31 @@ def test_every_keyword_is_a_flag_with_help(command):
         expected |= set(typing.get_args(shared.annotation)[0].__annotations__)
     flags = read_signature(COMMANDS[command]).keywords
     assert {flag.name for flag in flags if flag.help} == expected - {"progress"}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_standard_output_gives_one_message():
+    with Path("/dev/full").open("w") as full:
+        command = [*PROGRAM, "pvalues", "-", "-q"]
+        done = subprocess.run(
+            command, input=b"p\n1e-9\n0.5\n0.7\n", stdout=full, stderr=subprocess.PIPE, cwd=ROOT
+        )
+    assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)
+    assert b"No space left" in done.stderr
+
+
+@pytest.mark.parametrize("kilobytes", [4, 40])
+def test_a_disk_that_fills_gives_one_message_and_no_folder(tmp_path, kilobytes):
+    """A limit on the size of files stands for the disk. The GeoPackage's writer meets it too."""
+    arguments = ["hotspots", "data/ny_leukemia.csv", "--replicates", "99", "-q"]
+    code = (
+        "import resource, signal, sys, spatialfdr.cli.main as cli, spatialfdr.report.folder as f\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); write = f._write_files\n"
+        f"limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, ({kilobytes * 1024},) * 2)\n"
+        "f._write_files = lambda *given: limit() or write(*given); cli.main()"
+    )
+    command = [sys.executable, "-c", code, *arguments, "-o", tmp_path / "out"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+    assert "has room" in done.stderr
+    assert not list(tmp_path.iterdir())

@@ -1,3 +1,10 @@
 from spatialfdr.report.command import Command
 
-COMMAND = Command(__name__, "find_clusters", "Clusters of points", locator="pixels")
+COMMAND = Command(
+    __name__,
+    "find_clusters",
+    "Clusters of points",
+    locator="pixels",
+    example="data/shapley.csv --window data/shapley_footprint.geojson -o out",
+    common="ra dec x y window randoms bandwidth fdr fwer",
+)

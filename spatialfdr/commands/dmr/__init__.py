@@ -1,3 +1,9 @@
 from spatialfdr.report.command import Command
 
-COMMAND = Command(__name__, "call_dmr", "Differentially methylated regions")
+COMMAND = Command(
+    __name__,
+    "call_dmr",
+    "Differentially methylated regions",
+    example="betas.csv --samples sheet.csv --group status --covariates age,sex -o out",
+    common="samples group contrast covariates block manifest min_effect genes fdr fwer",
+)
