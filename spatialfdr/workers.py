@@ -1,7 +1,6 @@
 """Run one function over many items, in order, on threads or on a Dask cluster."""
 
 import os
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from spatialfdr.errors import InputError, import_extra
+from spatialfdr.scheduler import submitter
 
 Mapper = Callable[[Iterable[Any]], Iterator[Any]]
 
@@ -26,7 +25,8 @@ def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) ->
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         if scheduler is not None:
-            yield _on_cluster(function, scheduler, stack)
+            submit, threads = stack.enter_context(submitter(partial(_alone, function), scheduler))
+            yield partial(_in_order, submit, 4 * threads)
         elif jobs == 1:
             yield partial(map, function)
         else:
@@ -52,6 +52,11 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _alone(function: Callable[[Any], Any], item: Any) -> Any:
+    with one_blas_thread():
+        return function(item)
+
+
 def _in_order(submit: Callable[[Any], Any], ahead: int, items: Iterable[Any]) -> Iterator[Any]:
     """Keep only `ahead` items in flight, so that memory does not grow with their number."""
     pending: deque[Any] = deque()
@@ -61,37 +66,3 @@ def _in_order(submit: Callable[[Any], Any], ahead: int, items: Iterable[Any]) ->
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
-
-
-def _on_cluster(function: Callable[[Any], Any], scheduler: Any, stack: ExitStack) -> Mapper:
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    client = scheduler
-    if not isinstance(scheduler, distributed.Client):
-        try:
-            client = stack.enter_context(distributed.Client(str(scheduler), set_as_default=False))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler {scheduler} cannot be reached ({error}). "
-                "Give the address that 'dask scheduler' prints."
-            ) from error
-    stack.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings("ignore", "Sending large graph")
-    # Submitted, not scattered: the scheduler can then restore it after any worker's death.
-    shared = client.submit(_Parcel(function), pure=False)
-    ahead = 4 * max(sum(client.nthreads().values()), 2)
-    return partial(_in_order, partial(client.submit, _call, shared, pure=False), ahead)
-
-
-class _Parcel:
-    """Hides a function and its data from Dask, which would search them for tasks."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
-
-    def __call__(self) -> "_Parcel":
-        return self
-
-
-def _call(parcel: _Parcel, item: Any) -> Any:
-    with one_blas_thread():
-        return parcel.function(item)
