@@ -119,7 +119,7 @@ def simulated_evidence(
         family_tether=by_family,
         null=null,
         diagnostics={"replicates": plan.replicates, "null_variance_to_mean": ratio},
-        warnings=_dispersion_warning(ratio, plan.replicates),
+        warnings=_burst_warning(ratio, plan.replicates, request),
     )
     return _with_pi0(evidence, request)
 
@@ -196,13 +196,15 @@ def _useful_floor(found: Scores, pilot: list[Scores], families: int, strata: int
     return float(min(floors))
 
 
-def _dispersion_warning(ratio: float, replicates: int) -> tuple[str, ...]:
-    if not abs(ratio - 1) > max(0.75, 4 * np.sqrt(2 / replicates)):
+def _burst_warning(ratio: float, replicates: int, request: Request) -> tuple[str, ...]:
+    """Only a mean is blind to bursts, and counts that vary less than Poisson's do no harm."""
+    bursts = ratio - 1 > max(0.75, 4 * np.sqrt(2 / replicates))
+    if not bursts or request.level.criterion != "fdr":
         return ()
     return (
-        f"Null regions per replicate have a variance-to-mean ratio of {ratio:.1f}, where a Poisson "
-        "count has 1. False regions then come in bursts, and the false share of one run can be "
-        "far from its mean. The fwer and fdx criteria do not depend on this.",
+        "In data like these, false regions tend to come several at a time (their number varies "
+        f"{ratio:.1f} times as much as if they were independent). The false share of this run may "
+        "thus be well above its average. For a bound that holds for this run, use --fdx 0.1.",
     )
 
 

@@ -8,7 +8,8 @@ class LevelOptions(TypedDict, total=False):
     """Error rate"""
 
     fdr: float | None
-    """Expected share of reported regions that are false. The default criterion, at 0.05."""
+    """Expected share of reported regions that are false. The default, at 0.05, wherever regions
+    are found."""
     fwer: float | None
     """Chance of any false region."""
     fdx: float | None

@@ -42,6 +42,8 @@ class Result:
     details: pd.DataFrame
     """The command's own columns, for each candidate of each sample in turn."""
     audit: Audit
+    as_given: dict[str, Any] = field(default_factory=dict)
+    """What the user gave for those `settings` that the run chose or converted."""
     facts: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Floats] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -177,8 +179,10 @@ class Result:
         if self.evidence[0].verdict is not None:
             raise InputError("A bound on area is computed for one level. Run the analysis again.")
         level = Level.from_options(options, self.level)
-        cleared = dict.fromkeys(name for name in CRITERIA if name in self.settings)
+        cleared = dict.fromkeys(name for name in (*CRITERIA, "confidence") if name in self.settings)
         chosen = {level.criterion: level.value, "max_false": level.max_false}
+        if level.criterion == "fdx":
+            chosen["confidence"] = level.confidence
         return replace(self, level=level, settings=self.settings | cleared | {**options} | chosen)
 
     def headline(self) -> str:

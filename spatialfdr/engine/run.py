@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.control import Level
-from spatialfdr.control.level import whole_number
+from spatialfdr.control.level import CRITERIA, whole_number
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.request import Request
@@ -37,10 +37,10 @@ class ResultWarning(UserWarning):
 def recorded(analyse: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For a public function: refuse unknown keywords, keep the settings, and issue the warnings."""
     signature = inspect.signature(analyse)
-    shared = get_args(signature.parameters["options"].annotation)[0].__annotations__
-    defaults = {name: own.default for name, own in signature.parameters.items()}
-    defaults |= dict.fromkeys(shared)
-    del defaults["options"]
+    defaults: dict[str, Any] = {}
+    for name, own in signature.parameters.items():
+        shared = own.kind is own.VAR_KEYWORD and get_args(own.annotation)[0].__annotations__
+        defaults |= dict.fromkeys(shared) if shared else {name: own.default}
 
     @wraps(analyse)
     def call(*data: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -48,11 +48,15 @@ def recorded(analyse: Callable[Arguments, Result]) -> Callable[Arguments, Result
             near = "".join(f" Did you mean {n!r}?" for n in get_close_matches(name, defaults, 1))
             raise TypeError(f"{analyse.__name__} takes no keyword {name!r}.{near}")
         result = analyse(*data, **keywords)
-        settings = defaults | dict(zip(defaults, data, strict=False)) | keywords | result.settings
-        settings.pop("progress", None)
+        given = _plain(defaults | dict(zip(defaults, data, strict=False)) | keywords)
+        given.pop("progress", None)
+        settings = given | _plain(result.settings)
+        changed = [name for name in settings if settings[name] != given.get(name)]
+        # The error rate is the same whether it is named or not, and `at_level` may replace it.
+        as_given = {n: given.get(n) for n in changed if n not in CRITERIA or n not in given}
         for text in result.warnings:
             warnings.warn(text, ResultWarning, stacklevel=2)
-        return replace(result, settings=_plain(settings))
+        return replace(result, settings=settings, as_given=as_given)
 
     return call
 
@@ -71,6 +75,7 @@ class Run:
         self.audit = self.reader.audit
         self._weights = options.get("weights")
         self.seed = _count(options, "seed", 0, least=0)
+        self._seeded = options.get("seed") is not None
         self.jobs = _count(options, "jobs", available_cores(), least=1)
         replicates = _count(options, "replicates", 0, least=1)
         check_limit("replicates", replicates, "Lower --replicates.")
@@ -101,7 +106,7 @@ class Run:
         check_limit("replicates", replicates, "Use a larger error level.")
         if replicates * self.level.alpha < 1:
             self.audit.warn(
-                f"With {replicates} replicates, a region on its own cannot reach the level "
+                f"With --replicates {replicates}, a region on its own cannot reach the level "
                 f"{self.level.alpha:g}. Use at least {needed}."
             )
         self.settings.update(replicates=replicates, seed=self.seed, jobs=self.jobs)
@@ -119,6 +124,8 @@ class Run:
         tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> Result:
         """The arguments are the fields of `Result`, which describes them."""
+        if self._seeded and "seed" not in self.settings:
+            self.audit.note("--seed changed nothing: this run draws no random numbers.")
         for part in evidence:
             for text in part.warnings:
                 self.audit.warn(f"{part.sample}: {text}" if len(evidence) > 1 else text)

@@ -1,4 +1,4 @@
-"""The two charts that every command's report shares. They need a result with null counts."""
+"""The charts that every command's report shares. They need a result with null counts."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -69,6 +69,27 @@ def observed_against_null(result: Result) -> Figure:
             axes.axvline(weakest, color=HIGH, lw=1, label="weakest reported")
         axes.set_xlim(scores[0], scores[-1])
         axes.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+        _legend(axes)
+    return figure
+
+
+def detectable_by_size(result: Result) -> Figure:
+    """Of several samples: the median, and the range from the quietest to the noisiest."""
+    curve = result.detectable.groupby("n_sites")["effect"].agg(["min", "median", "max"]).dropna()
+    size, effect = result.origin.offered("summary", "DETECTABLE_AXES", ("sites", "effect"))
+    several = len(result.evidence) > 1
+    with house_style():
+        figure = new_figure(*_SIZE)
+        axes = figure.subplots()
+        label = "median sample" if several else "found 80% of the time"
+        axes.plot(curve.index, curve["median"], "o-", color=LOW, ms=3, clip_on=False, label=label)
+        if several:
+            band = curve.index, curve["min"], curve["max"]
+            axes.fill_between(*band, color=LOW, alpha=0.2, lw=0, label="all samples")
+        axes.set(xscale="log", xlabel=size, ylabel=effect, ylim=(0, 1.08 * curve["max"].max()))
+        axes.xaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
+        sizes = curve.index[:: 1 + len(curve) // 9]
+        axes.set_xticks(sizes)
         _legend(axes)
     return figure
 

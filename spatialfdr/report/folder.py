@@ -19,6 +19,7 @@ from spatialfdr.tables.audit import Audit
 Place = str | os.PathLike[str]
 
 _RUN = "run.json"
+_TRIAL_BYTES = 2**24
 _OF_EVERY_COMMAND = (
     "regions.tsv",
     "strata.tsv",
@@ -43,7 +44,8 @@ def write_folder(result: Result, folder: Place) -> None:
         inputs: list[Place] = [*result.audit.inputs, *_moved_inputs(target, result.audit)]
         _replaceable(target, _OF_EVERY_COMMAND, inputs)
         with scratch_folder(target) as scratch:
-            names = _write_files(result, scratch)
+            with _out_of_room(scratch):
+                names = _write_files(result, scratch)
             move_in(scratch, target, names, _replaceable(target, names, inputs))
 
 
@@ -62,6 +64,19 @@ def _writing(folder: Place) -> Iterator[Path]:
         ) from error
 
 
+@contextmanager
+def _out_of_room(folder: Path) -> Iterator[None]:
+    """GDAL, SQLite and Arrow each report a full disk in a way of their own."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, OSError | InputError):
+            raise
+        # This raises the system's own error, if it is the disk that is at fault.
+        (folder / ".trial").write_bytes(bytes(_TRIAL_BYTES))
+        raise
+
+
 def _write_files(result: Result, folder: Path) -> list[str]:
     """Fill an empty folder, and return the names of its files."""
     from spatialfdr.report.figures import extra_figures
@@ -71,6 +86,8 @@ def _write_files(result: Result, folder: Path) -> list[str]:
     result.origin.part("exports").write(result, folder)
     write_tsv(result.regions, folder / "regions.tsv")
     write_tsv(result.strata, folder / "strata.tsv")
+    if len(result.detectable):
+        write_tsv(result.detectable, folder / "detectable.tsv")
     pictures = {"figure.png": png(result.plot())}
     for stem, figure in extra_figures(result):
         pictures[_picture_name(stem, pictures)] = png(figure)
@@ -104,6 +121,7 @@ def _run_record(result: Result, names: Sequence[str]) -> dict[str, Any]:
         "regions": len(result.regions),
         "seed": result.settings.get("seed"),
         "settings": result.settings,
+        "as_given": result.as_given,
         "inputs": [{"path": path, "sha256": sha} for path, sha in result.audit.inputs.items()],
         **{name: result.diagnostics[name] for name in told},
         "diagnostics": {key: item for key, item in result.diagnostics.items() if key not in told},

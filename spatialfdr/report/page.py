@@ -44,12 +44,16 @@ def report_html(result: Result, pictures: Mapping[str, bytes]) -> str:
         lstrip_blocks=True,
     )
     assets.filters["source"] = lambda png: f"data:image/png;base64,{b64encode(png).decode()}"
-    methods = methods_paragraph(result)
+    methods, own = methods_paragraph(result), result.origin.offered("summary", "MEANINGS", {})
+    detectable = result.detectable["effect"].notna().any()
     return assets.get_template("report.html").render(
         result=result,
         title=result.origin.title,
         version=__version__,
-        meanings=_MEANINGS | result.origin.offered("summary", "MEANINGS", {}),
+        meanings=_MEANINGS | own,
+        explained=["score", "q_value", "p_fwer", *own],
+        findings=result.findings(),
+        detectable_chart=png(error_charts.detectable_by_size(result)) if detectable else None,
         inputs=[(Path(path).name, sha) for path, sha in result.audit.inputs.items()],
         pictures=list(pictures.items())[:_PICTURES_SHOWN],
         pictures_left_out=len(list(pictures)[_PICTURES_SHOWN:]),

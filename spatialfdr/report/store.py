@@ -64,6 +64,7 @@ def save(result: Result, folder: Path) -> None:
         "level": _pick(result.level, _LEVEL),
         "method": result.method,
         "settings": result.settings,
+        "as_given": result.as_given,
         "audit": _pick(result.audit, _AUDIT),
         "facts": result.facts,
         "evidence": [_evidence_values(part) for part in result.evidence],
@@ -93,6 +94,7 @@ def reopen(folder: str | os.PathLike[str], commands: Mapping[str, Any]) -> Resul
             sites=sites,
             method=index["method"],
             settings=index["settings"],
+            as_given=index.get("as_given", {}),
             evidence=tuple(
                 _evidence(values, arrays, f"{number}.")
                 for number, values in enumerate(index["evidence"])

@@ -7,6 +7,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from spatialfdr.report.glyphs import make_legible
+
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 HIGH, LOW, ACCENT, THIRD = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
 INK, GREY, PALE = "#222222", "#8C8C8C", "#C4C4C4"
@@ -26,6 +28,10 @@ _SETTINGS: Any = {
 
 class _Picture(Figure):
     """A figure that a notebook shows without pyplot having been imported."""
+
+    def draw(self, renderer: Any) -> None:
+        make_legible(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return png(self, dpi=90)

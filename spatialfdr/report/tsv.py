@@ -1,5 +1,6 @@
 """Tab-separated tables in which users' text stays text."""
 
+import csv
 import re
 from pathlib import Path
 from typing import Any, TextIO
@@ -10,8 +11,13 @@ import pandas as pd
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]")
 
 
-def write_tsv(table: pd.DataFrame, target: Path | TextIO, *, header: bool = True) -> None:
-    """Write without geometry. Lists are joined by commas, and missing values are empty."""
+def write_tsv(
+    table: pd.DataFrame, target: Path | TextIO, *, header: bool = True, quoted: bool = True
+) -> None:
+    """Write without geometry. Lists are joined by commas, and missing values are empty.
+
+    Formats such as BED and SEG know no quoting, and need `quoted=False`.
+    """
     table = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
     for name in table.columns:
         if isinstance(table[name].dtype, pd.CategoricalDtype):
@@ -20,7 +26,13 @@ def write_tsv(table: pd.DataFrame, target: Path | TextIO, *, header: bool = True
             table[name] = [cell_text(value) for value in table[name]]
     table.columns = pd.Index([cell_text(name) for name in table.columns])
     table.to_csv(
-        target, sep="\t", index=False, header=header, float_format="%.10g", lineterminator="\n"
+        target,
+        sep="\t",
+        index=False,
+        header=header,
+        float_format="%.10g",
+        lineterminator="\n",
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
     )
 
 
