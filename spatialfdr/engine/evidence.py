@@ -36,6 +36,8 @@ class Evidence:
     """From each stratum's own scale to the shared one."""
     family_tether: Tether | None = None
     """From each family's scale to the strata's. It serves the run itself, and is not stored."""
+    replicates: tuple[Scores, ...] = ()
+    """What each null data set returned, if the scan asked to keep it. It is not stored."""
     null: NullCounts | None = None
     verdict: Decision | None = None
     sample: str | None = None
@@ -70,6 +72,7 @@ def simulated_evidence(
     floor: float,
     batch: int = 1,
     family_budget: Floats | None = None,
+    keep_replicates: bool = False,
 ) -> Evidence:
     """Compare `found`, scanned down to `floor`, with the same scan of null replicates.
 
@@ -117,6 +120,7 @@ def simulated_evidence(
         null_share=null_shares(domain, site, budget),
         tether=tether,
         family_tether=by_family,
+        replicates=tuple(replicates) if keep_replicates else (),
         null=null,
         diagnostics={"replicates": plan.replicates, "null_variance_to_mean": ratio},
         warnings=_burst_warning(ratio, plan.replicates, request),
