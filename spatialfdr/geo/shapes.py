@@ -1,20 +1,29 @@
 """Vector files and coordinate reference systems."""
 
+import json
 import os
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
+from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 DEGREES = "EPSG:4326"
+FEATURE_ID = "feature_id"
+"""The column that gets the numbers which a GeoJSON file gives its features."""
+# Up to these errors in length, and in area across the map, a projection passes for the ground.
+# National grids, UTM zones and the usual equal-area maps of a continent stay within them.
+_LENGTH_ERROR, _AREA_ERROR = 0.05, 0.03
 _SUFFIXES = (".geojson", ".json", ".geojsonl", ".topojson", ".gpkg", ".shp", ".fgb", ".kml", ".gml")
 
 
@@ -26,13 +35,7 @@ def is_shapes(source: object) -> bool:
     suffix = path.suffix.lower()
     try:
         if suffix == ".zip":
-            from zipfile import BadZipFile, ZipFile
-
-            try:
-                with ZipFile(path) as archive:
-                    return any(name.lower().endswith(_SUFFIXES) for name in archive.namelist())
-            except BadZipFile:
-                return False
+            return bool(_zipped(path))
         if suffix == ".parquet":
             from pyarrow.parquet import read_schema
 
@@ -85,7 +88,8 @@ def _read_file(reader: Reader, source: str | os.PathLike[str]) -> Any:
     try:
         if path.suffix.lower() in (".parquet", ".geoparquet"):
             return gpd.read_parquet(path)
-        layers = gpd.list_layers(path).dropna(subset="geometry_type")["name"].tolist()
+        where = _inside(reader, path) if path.suffix.lower() == ".zip" else str(path)
+        layers = gpd.list_layers(where).dropna(subset="geometry_type")["name"].tolist()
         if len(layers) > 1:
             reader.audit.warn(
                 f"{name} has {len(layers)} layers. The first, {layers[0]!r}, is used."
@@ -93,13 +97,55 @@ def _read_file(reader: Reader, source: str | os.PathLike[str]) -> Any:
         with warnings.catch_warnings():
             # The driver remarks on open rings and repeated feature ids, which are handled here.
             warnings.simplefilter("ignore", RuntimeWarning)
-            return gpd.read_file(path, layer=layers[0] if layers else None, on_invalid="fix")
+            layer = layers[0] if layers else None
+            frame = gpd.read_file(where, layer=layer, on_invalid="fix", fid_as_index=True)
+        if _has_feature_ids(path, frame) and FEATURE_ID not in frame:
+            frame[FEATURE_ID] = frame.index
+        return frame.reset_index(drop=True)
     except (OSError, RuntimeError, ValueError) as error:
         reason = str(error).split(";")[0].replace(str(path), name).rstrip(".")
         raise InputError(
             f"{name} cannot be read as shapes ({reason[:200]}). Give a GeoJSON, a GeoPackage, or "
             "a shapefile with its .shx and .dbf files beside it."
         ) from error
+
+
+def _zipped(path: Path) -> list[str]:
+    """The vector files in an archive, at any depth, with shapefiles first."""
+    try:
+        with ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
+    except BadZipFile:
+        return []
+    found = [name for name in names if name.lower().endswith(_SUFFIXES)]
+    return sorted(found, key=lambda name: (not name.lower().endswith(".shp"), name))
+
+
+def _inside(reader: Reader, path: Path) -> str:
+    """GDAL's name for the first vector file in an archive."""
+    members = _zipped(path)
+    if not members:
+        raise ValueError("it holds no vector file")
+    if len(members) > 1:
+        reader.audit.warn(
+            f"{path.name} holds {len(members)} vector files, and {members[0]!r} is used. "
+            "For another one, unpack it."
+        )
+    return f"/vsizip/{{{path.resolve()}}}/{members[0]}"
+
+
+def _has_feature_ids(path: Path, frame: Any) -> bool:
+    """GDAL makes whole-number ids of GeoJSON features into row labels, and else counts from 0."""
+    if path.suffix.lower() not in (".geojson", ".json", ".geojsonl"):
+        return False
+    if not np.array_equal(frame.index, np.arange(len(frame))):
+        return "id" not in frame or not np.array_equal(frame.index, frame["id"])
+    with path.open(encoding="utf-8", errors="replace") as file:
+        start = re.split(r'"features"\s*:\s*\[\s*', file.read(2**22), maxsplit=1)[-1]
+    try:
+        return json.JSONDecoder().raw_decode(start)[0].get("id") == 0
+    except (ValueError, AttributeError):
+        return False
 
 
 def fits_degrees(coords: Floats) -> bool:
@@ -112,11 +158,14 @@ def with_known_crs(reader: Reader, shapes: "GeoDataFrame") -> "GeoDataFrame":
     """Shapes on Earth: in degrees from Greenwich, projected, or with no CRS if they are planar.
 
     Coordinates without a CRS are taken as degrees if they could be. GeoJSON always claims
-    degrees, so that claim is dropped if they could not.
+    degrees, so that claim is dropped if they could not. A projection that distorts the map is
+    undone.
     """
     crs, corners = shapes.crs, shapes.total_bounds.reshape(2, 2)
     if crs is not None and not crs.is_geographic:
-        return shapes if crs.is_projected else shapes.set_crs(None, allow_override=True)
+        if not crs.is_projected:
+            return shapes.set_crs(None, allow_override=True)
+        return shapes.to_crs(DEGREES) if distorts(reader.audit, crs, corners) else shapes
     if fits_degrees(corners):
         if crs is None:
             reader.audit.note("The shapes name no CRS, and are taken as longitude and latitude.")
@@ -130,6 +179,53 @@ def with_known_crs(reader: Reader, shapes: "GeoDataFrame") -> "GeoDataFrame":
         )
     reader.audit.note("The shapes are not in degrees, so distances are planar, in their own unit.")
     return shapes.set_crs(None, allow_override=True)
+
+
+def on_the_ground(audit: Audit, coords: Floats, crs: Any) -> tuple[Floats, Any]:
+    """(n, 2) coordinates and their pyproj CRS: as given, or in degrees if the CRS distorts them."""
+    from pyproj import CRS
+
+    if crs is None or not crs.is_projected or not distorts(audit, crs, coords):
+        return coords, crs
+    return transformed(coords, crs, DEGREES), CRS(DEGREES)
+
+
+def distorts(audit: Audit, crs: Any, coords: Floats) -> bool:
+    """Whether map units are far from lengths on the ground, as in Web Mercator. If so, says so."""
+    from pyproj import Proj
+    from pyproj.exceptions import ProjError
+
+    known = coords[np.isfinite(coords).all(axis=1)]
+    if not len(known):
+        return False
+    x, y = np.meshgrid(*np.linspace(known.min(axis=0), known.max(axis=0), 5).T)
+    try:
+        projection = Proj(crs)
+        scale = projection.get_factors(*projection(x.ravel(), y.ravel(), inverse=True))
+    except ProjError:
+        return False
+    factors = np.array([scale.tissot_semimajor, scale.tissot_semiminor, scale.areal_scale])
+    factors = factors[:, np.isfinite(factors).all(axis=0)]
+    if not factors.size:
+        return False
+    length, area = np.abs(factors[:2] - 1).max(), np.ptp(factors[2]) / factors[2].min()
+    if length <= _LENGTH_ERROR and area <= _AREA_ERROR:
+        return False
+    audit.note(
+        f"Lengths in {crs.name} are up to {length:.0%} off those on the ground here, so positions "
+        "are converted to longitude and latitude, with great-circle distances."
+    )
+    return True
+
+
+def transformed(coords: Floats, source: Any, target: Any) -> Floats:
+    """(n, 2) coordinates in another CRS, longitude first. NaN where there is no image."""
+    from pyproj import Transformer
+
+    moved = np.column_stack(
+        Transformer.from_crs(source, target, always_xy=True).transform(*coords.T)
+    )
+    return np.where(np.isfinite(moved), moved, np.nan)
 
 
 def kilometres_per_unit(crs: Any) -> float | None:

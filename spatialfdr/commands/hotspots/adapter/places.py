@@ -121,9 +121,11 @@ def places_in_file(
 
     column = max(attributes.columns, key=merit)
     if not merit(column)[1]:
-        seen = [f"{name!r} ({listed(attributes.text(name)[:2])})" for name in attributes.columns]
+        seen = [
+            f"{name!r} ({listed(attributes.text(name)[:2], 2, str)})" for name in attributes.columns
+        ]
         raise InputError(
-            f"No column of the shapes holds the ids in {id_column!r} ({listed(ids, 3)}). "
+            f"No column of the shapes holds the ids in {id_column!r} ({listed(ids, 3, str)}). "
             f"The shapes have {', '.join(seen[:8])}. Name a matching column with --id."
         )
     reader.audit.note(f"Shapes are joined on their column {column!r}.")
