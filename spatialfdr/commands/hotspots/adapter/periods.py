@@ -1,5 +1,6 @@
 """The time axis of a space-time scan, and populations carried along it."""
 
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,12 +10,14 @@ import pandas as pd
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.dates import readings, split_date
 from spatialfdr.tables.table import Table
 
 CALENDAR = {"day": 1, "week": 7, "month": 1, "quarter": 3, "year": 12}
 """The length of each named period, in days or in months."""
 _USUAL_PERIODS = 60
 _MOST_STEPS = 1_000_000
+_LENGTH = re.compile(r"([1-9]\d{0,8})?\s*([a-z]*?)s?")
 
 
 def read_times(table: Table, column: str) -> np.ndarray:
@@ -32,6 +35,56 @@ def read_times(table: Table, column: str) -> np.ndarray:
     return values
 
 
+@dataclass(frozen=True, kw_only=True)
+class Calendar:
+    """When the study runs, and how its time is cut. By default the data decide."""
+
+    start: object = None
+    end: object = None
+    finest: bool = False
+    """Without a given period, keep the data's own step, however many periods that makes."""
+    from_end: bool = False
+    """Count periods back from the end, so that the last is whole. The first takes the rest."""
+    unit: str | None = None
+    """The precision of dates, "D", "M" or "Y", if it is declared. Each unit is then a step."""
+    integrated: bool = False
+    """Take person-time as SaTScan does: the area under the line through the censuses."""
+
+    def bounds(self, distinct: np.ndarray, unit: str) -> tuple[int, int]:
+        """The first and the last tick of the study."""
+        first, last = (
+            int(_ticks(own if given is None else _moment(name, given, own), unit)[0])
+            for name, given, own in (
+                ("start", self.start, distinct[:1]),
+                ("end", self.end, distinct[-1:]),
+            )
+        )
+        ticks = _ticks(distinct, unit)
+        if not ((ticks >= first) & (ticks <= last)).any():
+            raise InputError(
+                f"Times run from {distinct[0]} to {distinct[-1]}, and none is in the study. "
+                "Correct --start and --end."
+            )
+        return first, last
+
+
+def _moment(name: str, given: object, like: np.ndarray) -> np.ndarray:
+    """A bound as a time of the data's kind. A year or a month is included whole."""
+    text, dated = str(given).strip(), like.dtype.kind == "M"
+    if re.fullmatch(r"-?\d{1,15}", text) and not dated:
+        return np.array([float(text)])
+    if parts := re.fullmatch(r"(\d{4})(?:[-/](0?[1-9]|1[0-2]))?", text):
+        whole = np.array([f"{parts[1]}-{int(parts[2]):02}" if parts[2] else text], "datetime64")
+        day = whole.astype("datetime64[D]")
+        day = day if name == "start" else (whole + 1).astype("datetime64[D]") - 1
+    else:
+        day, *others = readings([split_date(text)], None).values()
+        if others or np.isnat(day[0]):
+            example = "a date such as 2024-03-31" if dated else "a whole number, as the times are"
+            raise InputError(f"--{name} {text!r} is not a usable time. Write {example}.")
+    return day.astype("datetime64[D]") if dated else _ticks(day, "Y") + 1970.0
+
+
 @dataclass(frozen=True)
 class Periods:
     """The data's own even steps of time, from the first to the last, grouped into periods."""
@@ -42,25 +95,45 @@ class Periods:
     step: int
     group: Ints
     """The period of each step."""
+    integrated: bool = False
 
     @classmethod
-    def spanning(cls, times: np.ndarray, period: str | int | None, sparse: bool) -> Self:
+    def spanning(
+        cls,
+        times: np.ndarray,
+        period: str | int | None,
+        sparse: bool,
+        calendar: Calendar | None = None,
+    ) -> Self:
         """In `sparse` times, a step without a row had no cases, and `period` may name the step."""
-        distinct = np.unique(times)
+        calendar, distinct = calendar or Calendar(), np.sort(pd.unique(times))
         unit = _resolution(distinct)
+        unit = unit and (calendar.unit or unit)
         ticks = _ticks(distinct, unit)
         step = max(int(np.gcd.reduce(np.diff(ticks))), 1)
-        if sparse and str(period) in ("1", {"D": "day", "M": "month"}.get(unit, "year")):
+        own_unit = str(period) in ("1", {"D": "day", "M": "month"}.get(unit, "year"))
+        if calendar.unit is not None or (sparse and own_unit):
             step = 1
-        count = int(ticks[-1] - ticks[0]) // step + 1
+        first, last = calendar.bounds(distinct, unit)
+        first += int(ticks[0] - first) % step
+        count = (last - first) // step + 1
         if count > _MOST_STEPS:
             raise InputError(
                 f"Times run from {distinct[0]} to {distinct[-1]}, which is over {_MOST_STEPS:,} "
                 "steps. Correct the wrong one, or use a coarser unit."
             )
-        steps = ticks[0] + step * np.arange(count)
-        group = _usual(steps, unit, step) if period is None else _named(steps, unit, step, period)
-        return cls(unit, int(ticks[0]), step, group - group[0])
+        steps = first + step * np.arange(count)
+        if period is not None:
+            group = _named(steps, unit, step, period, calendar.from_end)
+        else:
+            group = np.arange(count) if calendar.finest else _usual(steps, unit, step)
+        return cls(unit, first, step, group - group[0], calendar.integrated)
+
+    @property
+    def days(self) -> float | None:
+        """The usual length of a period, if times are dates."""
+        edges = self._edges()[np.searchsorted(self.group, np.arange(len(self) + 1))]
+        return float(np.median(np.diff(edges))) if self.unit else None
 
     def __len__(self) -> int:
         return int(self.group[-1]) + 1
@@ -84,6 +157,8 @@ class Periods:
     def position(self, census: np.ndarray) -> Floats:
         """Census times in steps, where step i has its middle at i. A year means its middle."""
         dated = census.dtype.kind == "M"
+        if self.integrated and self._on_calendar:
+            return self._census_days(census)
         if not self.unit:
             years = (
                 _days(census) / 365.2425 + 1969.5 if dated else self._century(census, self.first)
@@ -101,15 +176,41 @@ class Periods:
         Populations are interpolated linearly between the rising positions `census`.
         """
         check_limit("grid cells", len(census) * len(self), "Use a longer --period.")
+        if self.integrated and self._on_calendar:
+            return self._areas_under(census)
         length = np.diff(self._edges()) / np.ptp(self._edges())
-        at = np.interp(np.arange(len(self.group)), census, np.arange(len(census)))
+        return self._shares(census, np.arange(len(self.group)), length, self.group)
+
+    @property
+    def _on_calendar(self) -> bool:
+        return bool(self.unit) or 1600 < self.first < 2200
+
+    def _census_days(self, census: np.ndarray) -> Floats:
+        """As `position`, but in days, for `_areas_under`. A year means its first of July."""
+        if census.dtype.kind == "M":
+            return _days(census) + 0.5
+        years = self._century(census, 1970 + self._edges()[0] / 365.2425).astype(np.int64)
+        return _days((12 * (years - 1970) + 6).astype("datetime64[M]"))
+
+    def _areas_under(self, census: Floats) -> Floats:
+        edges = self._edges()
+        knots = np.union1d(edges, census.clip(edges[0], edges[-1]))
+        middle = (knots[:-1] + knots[1:]) / 2
+        period = self.group[np.searchsorted(edges, middle) - 1]
+        return self._shares(census, middle, np.diff(knots) / np.ptp(edges), period)
+
+    def _shares(self, census: Floats, moments: Floats, length: Floats, period: Ints) -> Floats:
+        """Each stretch of time is split between the two censuses around its middle."""
+        at = np.interp(moments, census, np.arange(len(census)))
         before, shares = at.astype(int), np.zeros((len(census) + 1, len(self)))
-        np.add.at(shares, (before, self.group), length * (1 - at + before))
-        np.add.at(shares, (before + 1, self.group), length * (at - before))
+        np.add.at(shares, (before, period), length * (1 - at + before))
+        np.add.at(shares, (before + 1, period), length * (at - before))
         return shares[:-1]
 
     def _edges(self) -> Floats:
         edges = self.first + self.step * np.arange(len(self.group) + 1)
+        if not self.unit and self.integrated and self._on_calendar:
+            return _days((edges - 1970).astype("datetime64[Y]"))
         return _days(edges.astype(f"datetime64[{self.unit}]")) if self.unit else edges
 
     @staticmethod
@@ -155,21 +256,29 @@ def _usual(steps: Ints, unit: str, step: int) -> Ints:
     return np.arange(len(steps)) // -(-len(steps) // _USUAL_PERIODS)
 
 
-def _named(steps: Ints, unit: str, step: int, period: str | int) -> Ints:
-    name = str(period).strip().lower().removesuffix("s")
-    if name.isdecimal() and 0 < int(name) < 10**9:
-        return np.asarray((steps - steps[0]) // max(int(name), step))
-    if name not in CALENDAR:
+def _named(steps: Ints, unit: str, step: int, period: str | int, from_end: bool = False) -> Ints:
+    """The period of each step, for a period such as "week", "3 months" or 10."""
+    parts = _LENGTH.fullmatch(str(period).strip().lower())
+    if not parts or not (parts[2] in CALENDAR or (parts[1] and not parts[2])):
         raise InputError(
             f"--period {period!r} is unknown. Use {', '.join(CALENDAR)}, or a whole number of "
             "the data's own units."
         )
+    count, name = int(parts[1] or 1), parts[2]
     in_days = name in ("day", "week")
-    if unit == "D" and in_days:
-        return np.asarray((steps - steps[0]) // max(CALENDAR[name], step))
+    if not name or (unit == "D" and in_days):
+        return _cut(steps, max(count * CALENDAR.get(name, 1), step), step, from_end)
     if unit in ("D", "M") and not in_days:
-        months = _ticks(steps.astype(f"datetime64[{unit}]"), "M")
-        return np.asarray(np.unique(months // CALENDAR[name], return_inverse=True)[1])
+        months, length = _ticks(steps.astype(f"datetime64[{unit}]"), "M"), count * CALENDAR[name]
+        group = _cut(months, length, 1, from_end) if from_end else months // length
+        return np.asarray(np.unique(group, return_inverse=True)[1])
     if name == "year":
-        return np.arange(len(steps))
+        return _cut(steps, max(count, step), step, from_end)
     raise InputError(f"The times do not tell one {name} from the next. Leave out --period.")
+
+
+def _cut(ticks: Ints, length: int, step: int, from_end: bool) -> Ints:
+    if not from_end:
+        return np.asarray((ticks - ticks[0]) // length)
+    whole = max((ticks[-1] - ticks[0] + step) // length, 1)
+    return np.asarray(np.maximum(whole - 1 - (ticks[-1] - ticks) // length, 0))
