@@ -4,7 +4,7 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from spatialfdr.cli.signatures import Keyword, Signature
+from spatialfdr.cli.signatures import Keyword, Signature, read_signature
 from spatialfdr.report.command import Command
 
 _INDENT = 24
@@ -18,8 +18,26 @@ _OF_EVERY_COMMAND = (
 )
 
 
+def overview(commands: Iterable[Command]) -> str:
+    summaries = ((command.name, read_signature(command).summary) for command in commands)
+    options = [
+        ("--version", "Show the version."),
+        ("-h, --help", "Show this, or a command's help."),
+    ]
+    return "\n\n".join(
+        [
+            "Usage: spatialfdr COMMAND [OPTIONS] DATA",
+            "Find regions in noisy spatial data, and say how many of them are false.\n"
+            "Regions go to standard output, and the summary to standard error.",
+            "Example:\n  spatialfdr demo -o out",
+            _section("Commands", summaries, _width()),
+            _section("Options", options, _width()),
+        ]
+    )
+
+
 def help_text(command: Command, signature: Signature, everything: bool) -> str:
-    width = min(max(shutil.get_terminal_size().columns, 80), 100)
+    width = _width()
     program, by_name = f"spatialfdr {command.name}", {key.name: key for key in signature.keywords}
     common = [by_name.pop(name) for name in command.common.split()]
     sections = [
@@ -35,6 +53,10 @@ def help_text(command: Command, signature: Signature, everything: bool) -> str:
         members = (keyword for keyword in by_name.values() if keyword.group == group)
         sections.append(_section(group or f"More of {command.name}", _entries(members), width))
     return "\n\n".join(sections)
+
+
+def _width() -> int:
+    return min(max(shutil.get_terminal_size().columns, 80), 100)
 
 
 def _entries(keywords: Iterable[Keyword]) -> Iterator[tuple[str, str]]:

@@ -38,6 +38,8 @@ class Signature:
     summary: str
     data_help: str
     keywords: tuple[Keyword, ...]
+    takes_many: bool
+    """Whether the input may be several files, as `Sequence` in its annotation says."""
 
 
 def read_signature(command: Command) -> Signature:
@@ -56,7 +58,9 @@ def read_signature(command: Command) -> Signature:
         keywords += _shared(definitions, arguments.kwarg.annotation.slice.id)
     data_help = described.get(arguments.args[0].arg, "") if arguments.args else ""
     unique = {keyword.name: keyword for keyword in keywords}
-    return Signature(" ".join(docstring.split("\n\n")[0].split()), data_help, (*unique.values(),))
+    many = any("Sequence" in ast.unparse(data.annotation) for data in arguments.args)
+    summary = " ".join(docstring.split("\n\n")[0].split())
+    return Signature(summary, data_help, (*unique.values(),), many)
 
 
 @cache

@@ -81,7 +81,7 @@ def test_help_loads_no_numerical_library():
     done = run("cnv", "--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "--min-effect" in done.stdout
-    assert "typer" in loaded
+    assert "spatialfdr.cli.help" in loaded
     assert not loaded & {"numpy", "pandas", "numba"}
 
 
