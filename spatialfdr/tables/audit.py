@@ -17,6 +17,8 @@ class Audit:
     """Rules that were applied, such as a column chosen or rows summed."""
     warnings: list[str] = field(default_factory=list)
     """Reasons to doubt the result."""
+    options_used: set[str] = field(default_factory=set, repr=False, compare=False)
+    """The fields of the `Dialect` that some input had a use for."""
 
     def record_file(self, path: str | Path) -> None:
         if str(path) not in self.inputs:

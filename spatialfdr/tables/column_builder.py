@@ -1,5 +1,7 @@
 """Blocks of text cells, stored as compactly as their content allows."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -12,6 +14,15 @@ _PLACEHOLDERS = pa.array([".", "-", "--", "?", "na", "None"])
 _CATEGORICAL_ROWS = 10_000
 
 
+@dataclass(frozen=True)
+class Part:
+    """One block of a column."""
+
+    cells: pa.Array
+    """As text."""
+    numbers: pa.Array | None
+
+
 class ColumnBuilder:
     """Gathers one column as narrow integers, floats or text, whichever loses nothing.
 
@@ -19,31 +30,39 @@ class ColumnBuilder:
     """
 
     def __init__(self, *, text: bool, decimal: str | None, point_is_usual: bool) -> None:
-        self._type = pa.string() if text else pa.int64()
+        self._is_text = text
         self._decimal = decimal
         self._point_is_usual = point_is_usual
         self._parts: list[pa.Array] = []
 
-    def add(self, cells: pa.Array) -> None:
-        """Append string cells. Null is missing."""
+    def convert(self, cells: pa.Array) -> Part:
+        """Do the work on string cells, in which null is missing. Safe on any thread."""
         numbers = self._as_numbers(cells)
         if numbers is None:
             cells = pc.utf8_trim_whitespace(cells)
-            cells = pc.if_else(pc.is_in(cells, _MISSING), None, cells)
+            if pc.any(missing := pc.is_in(cells, _MISSING)).as_py():
+                cells = pc.if_else(missing, None, cells)
             numbers = self._as_numbers(cells)
-        if numbers is not None:
-            self._type = numbers.type
-            self._parts.append(_narrowed(numbers))
+        return Part(_compact(cells), None) if numbers is None else Part(cells, _narrowed(numbers))
+
+    def add(self, part: Part) -> None:
+        """Append the next block."""
+        if part.numbers is not None and not self._is_text:
+            self._parts.append(part.numbers)
             return
-        if self._type != pa.string():
-            self._type = pa.string()
-            self._parts = [_compact(self._written(part)) for part in self._parts]
-        self._parts.append(_compact(cells))
+        self._become_text()
+        if part.numbers is None:
+            self._parts.append(part.cells)
+        else:  # It was converted before an earlier block turned out to be text.
+            self._parts.append(self.convert(part.cells).cells)
 
     def finish(self) -> pd.Series:
         """The whole column. The builder gives up its blocks."""
+        inexact = any(part.null_count or pa.types.is_floating(part.type) for part in self._parts)
+        if inexact and any(map(has_long_integers, self._parts)):
+            self._become_text()
         parts, self._parts = self._parts, []
-        if self._type != pa.string():
+        if not self._is_text:
             arrays = [part.to_numpy(zero_copy_only=False) for part in parts]
             return pd.Series(np.concatenate(arrays or [np.empty(0)]), copy=False)
         repeated = sum(len(part) for part in parts if pa.types.is_dictionary(part.type))
@@ -52,13 +71,18 @@ class ColumnBuilder:
             return pa.chunked_array([part.cast(coded) for part in parts]).to_pandas()
         return pa.chunked_array([part.cast(pa.string()) for part in parts], pa.string()).to_pandas()
 
+    def _become_text(self) -> None:
+        if not self._is_text:
+            self._is_text = True
+            self._parts = [_compact(self._written(part)) for part in self._parts]
+
     def _written(self, numbers: pa.Array) -> pa.Array:
         return pc.replace_substring(numbers.cast(pa.string()), ".", self._decimal or ".")
 
     def _as_numbers(self, cells: pa.Array) -> pa.Array | None:
-        if self._type == pa.string():
+        if self._is_text:
             return None
-        numbers = _cast(cells, pa.int64()) if self._type == pa.int64() else None
+        numbers = _cast(cells, pa.int64())
         if numbers is None:
             numbers = self._as_floats(cells)
         return None if numbers is None or _has_leading_zeros(cells) else numbers
@@ -85,6 +109,13 @@ class ColumnBuilder:
             numbers = _cast(pc.if_else(pc.is_in(cells, _PLACEHOLDERS), None, cells), pa.float64())
         # Long identifiers would lose their last digits.
         return None if numbers is None or 2**53 < (pc.max(numbers).as_py() or 0) < 1e40 else numbers
+
+
+def has_long_integers(values: pa.Array | pa.ChunkedArray) -> bool:
+    """Whether some would lose their last digits as floats, as identifiers can."""
+    if values.type not in (pa.int64(), pa.uint64()):
+        return False
+    return any(abs(end or 0) > 2**53 for end in pc.min_max(values).as_py().values())
 
 
 def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
@@ -118,6 +149,8 @@ def _narrowed(numbers: pa.Array) -> pa.Array:
 
 
 def _compact(cells: pa.Array) -> pa.Array:
+    if len(pc.unique(cells[: _CATEGORICAL_ROWS * 2])) == _CATEGORICAL_ROWS * 2:
+        return cells  # Identifiers, which are dear to hash.
     coded = cells.dictionary_encode()
     if len(coded.dictionary) > len(cells) / 2:
         return cells

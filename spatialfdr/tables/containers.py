@@ -1,4 +1,4 @@
-"""Tables that are not delimited text: workbooks, Parquet, FITS and VOTable."""
+"""Tables that are not delimited text: workbooks, Parquet and the formats of astronomers."""
 
 import csv
 import io
@@ -6,17 +6,19 @@ import re
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
 from spatialfdr.errors import InputError, import_extra
 from spatialfdr.limits import check_limit
+from spatialfdr.tables import astronomy
 from spatialfdr.tables.audit import Audit
-from spatialfdr.tables.streams import BLOCK_BYTES, SPLIT_THE_FILE, File
+from spatialfdr.tables.column_builder import has_long_integers
+from spatialfdr.tables.dialect import Dialect
+from spatialfdr.tables.streams import BLOCK_BYTES, SPLIT_THE_FILE, File, text_blocks
 
 # A workbook is held whole, as cells that take this much memory each, empty ones included.
 _BYTES_PER_CELL = 100
@@ -24,16 +26,10 @@ _BYTES_PER_XML_BYTE = 8
 
 
 def container_kind(file: File) -> str | None:
-    """The format, by content: workbook, Parquet, FITS, VOTable, or `None` for text."""
-    with file.path.open("rb") as raw:
-        magic = raw.read(8)
-    if magic == b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1":
+    """The format, by content: workbook, Parquet, FITS, CDS and so on. `None` is plain text."""
+    start = file.start(2**16)
+    if start.startswith((b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", b"PK\x03\x04")):
         return "workbook"
-    if magic.startswith(b"PK\x03\x04"):
-        with _reading(file, "zip"), zipfile.ZipFile(file.path) as archive:
-            if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
-                return "workbook"
-    start = file.start()
     if re.match(rb"PAR1[\x00-\x1f]", start) and b"\0" in start:
         return "Parquet"
     if start.startswith(b"SIMPLE  ="):
@@ -45,7 +41,9 @@ def container_kind(file: File) -> str | None:
             f"{file.name} is a web page or document, not a table: it starts with "
             f"{found[1].decode()!r}. Save the table as CSV, TSV, xlsx or Parquet."
         )
-    return None
+    return next(
+        (kind for kind, shows in astronomy.TEXT_FORMATS.items() if shows.search(start)), None
+    )
 
 
 @contextmanager
@@ -59,15 +57,34 @@ def _reading(file: File, kind: str) -> Iterator[None]:
         raise
     except BaseException as error:
         raise InputError(
-            f"{file.name} cannot be read as a {kind} file ({str(error)[:200]}). "
+            f"{file.name} cannot be read in the {kind} format ({str(error)[:200]}). "
             "It may be damaged or cut short. Save or copy it again."
         ) from error
 
 
-def read_container(file: File, kind: str) -> pd.DataFrame:
-    """The table in a Parquet, FITS or VOTable file."""
+def read_container(
+    file: File, kind: str, dialect: Dialect, suitable: astronomy.Suitable | None, audit: Audit
+) -> pd.DataFrame:
+    """The table in any container but a workbook, with the units that it declares in `attrs`."""
+    if kind in ("FITS", "VOTable"):
+        audit.options_used.add("sheet")
+    if kind in astronomy.TEXT_FORMATS:
+        text = b"".join(text_blocks(file, dialect.encoding, audit)).decode()
+        with _reading(file, kind):
+            return astronomy.read_text_format(text, kind)
     with _unpacked(file) as content, _reading(file, kind):
-        return _parquet(content) if kind == "Parquet" else _astropy(content, file.name, kind)
+        if kind == "Parquet":
+            return _parquet(content)
+        read = astronomy.read_fits if kind == "FITS" else astronomy.read_votable
+        return read(content, file.name, dialect.sheet, suitable, audit)
+
+
+def ecsv_units(file: File, preamble: Sequence[str]) -> dict[str, str]:
+    """The rows of an ECSV file are plain text, and the comments above them describe it."""
+    if not preamble or not preamble[0].startswith("# %ECSV"):
+        return {}
+    with _reading(file, "ECSV"):
+        return astronomy.units_in_yaml([line[2:] for line in preamble[1:] if line.startswith("# ")])
 
 
 @contextmanager
@@ -92,34 +109,33 @@ def _parquet(content: IO[bytes]) -> pd.DataFrame:
     stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     size = max(stored, about.num_rows * about.num_columns * 8)
     check_limit("decompressed bytes", size, SPLIT_THE_FILE)
-    return file.read().to_pandas(split_blocks=True, self_destruct=True)
-
-
-def _astropy(content: IO[bytes], name: str, kind: str) -> pd.DataFrame:
-    from astropy.io import fits
-    from astropy.table import Table
-
-    if kind == "VOTable":
-        return astropy_frame(Table.read(content, format="votable", use_names_over_ids=True))
-    with fits.open(content, memmap=False) as units:
-        for unit in units:
-            if isinstance(unit, fits.BinTableHDU | fits.TableHDU):
-                check_limit("decompressed bytes", unit.size, SPLIT_THE_FILE)
-                return astropy_frame(Table.read(unit))
-    raise InputError(f"{name} is a FITS file with no table in it. Give a catalogue, not an image.")
-
-
-def astropy_frame(table: Any) -> pd.DataFrame:
-    """The scalar columns of an Astropy table, in native byte order."""
-    scalars = table[[name for name in table.colnames if np.ndim(table[name]) == 1]]
-    frame: pd.DataFrame = scalars.to_pandas()
-    units = {name: getattr(scalars[name], "unit", None) for name in scalars.colnames}
-    frame.attrs["units"] = {name: str(unit) for name, unit in units.items() if unit is not None}
+    table = file.read()
+    units = _parquet_units(table.schema)
+    # pandas would turn these into floats.
+    long_ids = {
+        name: column
+        for name, column in zip(table.column_names, table.columns, strict=True)
+        if column.null_count and has_long_integers(column)
+    }
+    frame: pd.DataFrame = table.to_pandas(split_blocks=True, self_destruct=True)
+    for name in long_ids.keys() & set(frame.columns):
+        frame[name] = long_ids[name].cast("string").to_pandas().array
+    if units:
+        frame.attrs["units"] = units
     return frame
+
+
+def _parquet_units(schema: Any) -> dict[str, str]:
+    if header := (schema.metadata or {}).get(b"table_meta_yaml"):
+        return astronomy.units_in_yaml(header.decode().splitlines())
+    about = {field.name: field.metadata for field in schema if field.metadata}
+    units = {name: each.get(b"unit") or each.get(b"units") for name, each in about.items()}
+    return {name: unit.decode() for name, unit in units.items() if unit}
 
 
 def sheet_as_text(file: File, sheet: str | None, audit: Audit) -> bytes:
     """One sheet as tab-separated text with a line per row, so that the rules for text apply."""
+    audit.options_used.add("sheet")
     calamine = import_extra("python_calamine", "excel", f"Reading the workbook {file.name}")
     with _reading(file, "workbook"), file.path.open("rb") as raw:
         if zipfile.is_zipfile(file.path):

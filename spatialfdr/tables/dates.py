@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 ORDERS = ("ymd", "dmy", "mdy")
 
@@ -23,6 +25,11 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+
+# Spreadsheets count days from here. Only 1970 to 2039 are taken for theirs: today's day numbers
+# in R, SAS and Stata lie below that range, and modified Julian dates above it.
+_SPREADSHEET_ORIGIN = np.datetime64("1899-12-30", "s")
+_SPREADSHEET_DAYS = (25_569, 51_136)
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,31 @@ def _split_time(text: str) -> tuple[str, timedelta]:
     time = timedelta(hours=hour, minutes=minute, seconds=second)
     offset = timedelta(hours=int(found[6] or 0), minutes=int(found[7] or 0))
     return text[: found.start()], time + offset if found[5] == "-" else time - offset
+
+
+def from_day_numbers(cells: Sequence[str]) -> np.ndarray:
+    """The moments that a spreadsheet saved as numbers like 45318.5. Other cells are NaT."""
+    days = np.array([float(c) if re.fullmatch(r"\d{5}(\.\d*)?", c) else np.nan for c in cells])
+    days[(days < _SPREADSHEET_DAYS[0]) | (days >= _SPREADSHEET_DAYS[1])] = np.nan
+    return np.asarray(_SPREADSHEET_ORIGIN + np.rint(days * 86_400).astype("timedelta64[s]"))
+
+
+def iso_moments(series: pd.Series) -> np.ndarray | None:
+    """A column that is all like 2024-03-31 or 2024-03-31T12:00:00Z, read at once. Else None."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        moments = iso_moments(series.cat.categories.to_series())
+        codes = series.cat.codes.to_numpy()
+        return None if moments is None else np.append(moments, np.datetime64("NaT", "s"))[codes]
+    if not pd.api.types.is_string_dtype(series.dtype):
+        return None
+    for zone in (None, "UTC"):
+        try:
+            pa.array(series.iloc[:32], pa.string()).cast(pa.timestamp("us", zone))
+            moments = pa.array(series, pa.string()).cast(pa.timestamp("us", zone))
+        except pa.ArrowException:
+            continue
+        return np.asarray(moments.to_numpy(zero_copy_only=False).astype("datetime64[s]"))
+    return None
 
 
 def readings(dates: Sequence[WrittenDate | None], order: str | None) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 
 # Spellings in catalogues that astropy does not know. It reads "h" as a time, and so do we, unless
 # an angle is asked for.
@@ -13,6 +14,18 @@ _SPELLINGS = {
     r"h|hrs?|hours?|hourangle": "h",
     r"km ?(/ ?s(ec)?|[. ]?s(ec)?(\^|\*\*)?-1)": "km/s",
 }
+_IN_NAME = re.compile(rf"(?i)(?P<name>.+?)\s*[(\[](?P<unit>{'|'.join(_SPELLINGS)})[)\]]")
+
+
+def in_names(columns: Iterable[str]) -> dict[str, str]:
+    """The units in names like "RA [rad]" and "cz (km/s)"."""
+    bracketed = (_IN_NAME.fullmatch(name) for name in columns if name.endswith((")", "]")))
+    return {found[0]: found["unit"] for found in bracketed if found}
+
+
+def bare_name(column: str) -> str:
+    found = _IN_NAME.fullmatch(column)
+    return found["name"] if found else column
 
 
 def factor(declared: str, wanted: str) -> float | None:

@@ -3,14 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from spatialfdr.tables.numbers import decimal_shown
-from spatialfdr.tables.sniff import ROW_LABELS, is_value, is_word
+from spatialfdr.tables.sniff import ROW_LABELS, is_row_with_hash, is_value, is_word
 
 _CHROMOSOME = re.compile(r"(?i)(chr)?([xyzw]|xy|mt?)|chr\d+")
 _ID_HEADING = re.compile(r"(?i)|.*\b(id|name|probe|cpg|site|index)|id_?ref|(probe|ilmn|target)_?id")
-_UNIT = re.compile(r"(?i)|-+|\(\D*\)|\[\D*\]|[%°]|deg(rees)?|arc(min|sec)|mag|km(/s)?|bp|days")
+_UNIT = re.compile(
+    r"(?i)|-+|\(\D*\)|\[\D*\]|[%°]|deg(rees)?|rad(ians)?|arc(min|sec)|h(ours?|ourangle)?|[hd]:m:s"
+    r"|mag|k?m( ?/ ?s)?|[mk]?pc|bp|days"
+)
 # Enough to judge by, so that a very wide table is no slower to recognise.
 _ROWS, _COLUMNS = 60, 200
 
@@ -25,6 +28,9 @@ class Layout:
     names: list[str]
     header_row: int | None
     decimal: str | None
+    has_values: bool = True
+    """Whether its rows hold numbers or dates, and not only words."""
+    units: dict[str, str] = field(default_factory=dict)
 
 
 def find_layout(
@@ -43,16 +49,19 @@ def find_layout(
     is_header = header is not False and _is_header(rows[top], body)
     data = body if is_header else [rows[top], *body]
     decimal = decimal_shown(cell for row in data for cell in row[:50])
+    has_values = any(is_value(cell) for row in data[:_ROWS] for cell in row[:_COLUMNS])
     if header is not False and not is_header:
         for i in reversed(range(top)):
             if comments[i] and (names := _commented_header(rows[i], len(rows[top]), separator)):
-                return Layout(top, _named(names), i, decimal)
+                hashed = (j for j in range(i, top) if is_row_with_hash(rows[j], names, has_values))
+                return Layout(next(hashed, top), _named(names), i, decimal, has_values)
     if header or is_header:
         names = list(rows[top])
         if not ragged and _lacks_row_label(names, body, separator):
             names.insert(0, "")
-        units = _count_unit_rows(body)
-        return Layout(below[units - 1] + 1 if units else top + 1, _named(names), top, decimal)
+        names, skipped = _named(names), _count_unit_rows(body)
+        first = below[skipped - 1] + 1 if skipped else top + 1
+        return Layout(first, names, top, decimal, has_values, _units(names, body[:skipped]))
     width = max(map(len, data)) if ragged else width
     return Layout(top, [str(i + 1) for i in range(width)], None, decimal)
 
@@ -110,10 +119,21 @@ def _is_header(row: Row, body: Sequence[Row]) -> bool:
 def _count_unit_rows(body: Sequence[Row]) -> int:
     """How many rows below the header hold units, or the dashes that VizieR draws under them."""
     for count, row in enumerate(body[:2], 1):
-        if len(row) > 1 and all(re.fullmatch("-+", cell) for cell in row) and "--" in max(row):
+        if (
+            len(row) > 1
+            and all(re.fullmatch(":?-*:?", cell) for cell in row)
+            and "--" in "\t".join(row)
+        ):
             return count if not any(map(is_value, body[0])) else 0
     units = len(body) > 1 and len(body[0]) > 1 and all(map(_UNIT.fullmatch, body[0]))
     return int(units and any(map(is_value, body[1])))
+
+
+def _units(names: Row, rows: Sequence[Row]) -> dict[str, str]:
+    if not rows or len(rows[0]) != len(names):
+        return {}
+    units = (cell.strip("()[]-: ") for cell in rows[0])
+    return {name: unit for name, unit in zip(names, units, strict=True) if unit}
 
 
 def _commented_header(row: Row, width: int, separator: str) -> list[str]:

@@ -8,7 +8,7 @@ import sys
 import tempfile
 import weakref
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -17,10 +17,11 @@ import pandas as pd
 
 from spatialfdr.errors import InputError
 from spatialfdr.limits import check_limit
+from spatialfdr.tables.astronomy import Suitable, astropy_frame
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.containers import (
-    astropy_frame,
     container_kind,
+    ecsv_units,
     read_container,
     sheet_as_text,
 )
@@ -43,6 +44,7 @@ class Reader:
 
     dialect: Dialect = Dialect()
     audit: Audit = field(default_factory=Audit)
+    jobs: int = 1
     _copies: dict[str, Path] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def table(
@@ -54,13 +56,15 @@ class Reader:
         start_after: str | None = None,
         stop_at: str | None = None,
         whitespace: bool = False,
+        suitable: Suitable | None = None,
     ) -> Table:
         """Read a file, standard input ("-") or a DataFrame, which is left unchanged.
 
         `header=None` detects whether there is a header row; columns without one are named "1",
         "2" and so on. Columns with a name in `text` are never converted to numbers. The table lies
         between the lines that begin with `start_after` and `stop_at`, where those are present.
-        `whitespace` splits at any run of blanks and lets rows end early.
+        `whitespace` splits at any run of blanks and lets rows end early. Of several tables in a
+        FITS file or VOTable, the first that is `suitable` is read, unless the user chose a sheet.
         """
         if not isinstance(source, str | os.PathLike):
             return self._without_margins(self._from_frame(_as_frame(source), "the DataFrame"))
@@ -71,13 +75,17 @@ class Reader:
             blocks = iter([sheet_as_text(file, self.dialect.sheet, self.audit)])
             request = replace(request, whitespace=False)
             dialect = replace(self.dialect, separator="\t")
+            unused = {"separator"} - self.audit.options_used
             table = read_delimited(blocks, file.name, request, dialect, self.audit)
+            self.audit.options_used -= unused
             table.line_word = "row"
         elif kind:
-            table = self._from_frame(read_container(file, kind), file.name)
+            frame = read_container(file, kind, self.dialect, suitable, self.audit)
+            table = self._from_frame(frame, file.name)
         else:
             blocks = text_blocks(file, self.dialect.encoding, self.audit)
-            table = read_delimited(blocks, file.name, request, self.dialect, self.audit)
+            table = read_delimited(blocks, file.name, request, self.dialect, self.audit, self.jobs)
+            table.units |= ecsv_units(file, table.preamble)
         return self._without_margins(table)
 
     def path(self, source: Source) -> Path:
@@ -122,6 +130,11 @@ class Reader:
                     break
         return found[:lines]
 
+    def idle_options(self) -> list[str]:
+        """The fields of the dialect that the user gave, and that no input so far had a use for."""
+        given = (item.name for item in fields(Dialect) if getattr(self.dialect, item.name))
+        return [name for name in given if name not in self.audit.options_used]
+
     def _file(self, source: str | os.PathLike) -> File:
         name = "standard input" if os.fspath(source) == "-" else Path(source).name
         return File(self.path(source), name)
@@ -158,7 +171,14 @@ class Reader:
                 frame.isetitem(i, frame.iloc[:, i].to_numpy().astype(dtype.newbyteorder("=")))
         units = frame.attrs.get("units")
         units = units if isinstance(units, dict) else None
-        return Table(frame, name, has_header=not numbered, dialect=self.dialect, units=units)
+        return Table(
+            frame,
+            name,
+            has_header=not numbered,
+            dialect=self.dialect,
+            units=units,
+            audit=self.audit,
+        )
 
     def _without_margins(self, table: Table) -> Table:
         """Drop a last row of totals and the row numbers of R and pandas, which pass for data."""
@@ -171,7 +191,10 @@ class Reader:
                 table.frame = table.frame.iloc[:-1]
         if len(table.columns) > 1 and table.columns[0] == ROW_LABELS:
             numbers = table.frame[ROW_LABELS].to_numpy()
-            if numbers.dtype.kind == "i" and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
+            counts = (
+                numbers.dtype.kind == "i" and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+            )
+            if counts or pd.isna(numbers).all():
                 table.frame = table.frame.drop(columns=ROW_LABELS)
         return table
 

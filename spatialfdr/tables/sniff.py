@@ -14,10 +14,14 @@ ROW_LABELS = "row name"
 
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 
+RULE = re.compile(r"[-+]*(-\+-|-{6})[-+]*\s*$|={3}[= ]*$")
+"""A line drawn across a table."""
+
 # A spreadsheet's #N/A and the like are cells, not comments.
 COMMENT = re.compile(
     r'[ \t]*#(?!N/A|NV\b|NULL!|NUM!|DIV/0!|VALUE!|REF!)|"# |@[A-Z][A-Z]\t|@[^,;\t]*$'
     r"|```\w*$|track(\s+\w+=|\s*$)|browser\s+(position|hide|pack|dense|full|squish)\b"
+    rf"|{RULE.pattern}"
 )
 _VALUE = re.compile(
     r"(?i)[<>≤≥=~'\"]*\s*[-+−–]?([.,]?\d[\d.,:/'’\"°%\s+\-−]*(e[-+−]?\d+)?|inf|infinity"
@@ -39,6 +43,38 @@ def split_line(line: str, separator: str) -> list[str]:
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
+
+
+def opens_quote(line: str, separator: str) -> bool:
+    """Whether a quoted field is still open at the end of `line`."""
+    if line.count('"') % 2 == 0 or COMMENT.match(line):
+        return False
+    return bool(re.search(rf'(^|{re.escape(separator)}) *"([^"]|"")*+$', line))
+
+
+def join_quoted(lines: Sequence[str], separator: str) -> list[str]:
+    """Rejoin the lines of cells that hold line breaks."""
+    records: list[str] = []
+    joined = 0
+    for line in lines:
+        if records and joined < 100 and opens_quote(records[-1], separator):
+            records[-1] += "\n" + line
+            joined += 1
+        else:
+            records.append(line)
+            joined = 0
+    return records
+
+
+def is_row_with_hash(row: Sequence[str], names: Sequence[str], has_values: bool) -> bool:
+    """Whether a line below the header is the row of a name like #12, and so no comment."""
+    if len(row) != len(names) or not any(row[1:]) or list(row[1:]) == list(names[1:]):
+        return False
+    # A first cell like #150.25 is a measurement that has been commented out.
+    if not re.fullmatch(r"#(?! ?[-+]?\d*[.,:]\d)([^#\s].*| \S+)", row[0]):
+        return False
+    values = sum(map(is_value, row[1:20]))
+    return values >= 2 if row[0][1] == " " else values > 0 or not has_values
 
 
 def is_value(cell: str) -> bool:

@@ -3,6 +3,54 @@
 import re
 import unicodedata
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from spatialfdr.tables.numbers import MISSING_TEXT
+
+# Characters that look like plain ones, or like nothing. East Asian keyboards type the wide forms.
+_LOOKALIKES: dict[int, str | None] = {
+    **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000], " "),
+    **dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]),
+    **{code + 0xFEE0: chr(code) for code in range(128) if re.match(r"[\w.,:/<>+-]", chr(code))},
+}
+
+
+def plain(text: str) -> str:
+    """Trimmed, and in one spelling of what looks the same. macOS stores accents separately."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+    return text.strip()
+
+
+def name_key(name: str) -> str:
+    """A column name without case, spaces and punctuation. "% cases" is not "cases"."""
+    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def as_text(value: object) -> str:
+    """A cell as a label, or "" if it is missing."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value)) if abs(float(value)) < 2**63 else str(value)
+    text = "" if value is None or value is pd.NaT else plain(str(value))
+    return "" if text in MISSING_TEXT else text
+
+
+def factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """A code for each cell (-1 for missing), and the labels in order of first appearance."""
+    try:
+        codes, values = pd.factorize(series)
+    except (TypeError, pa.ArrowException):  # Cells such as lists cannot be hashed.
+        codes, values = pd.factorize(series.map(str))
+    # Distinct values can have the same text, as " a" and "a" do.
+    labels: dict[str, int] = {}
+    texts = map(as_text, values.tolist())
+    merged = [labels.setdefault(text, len(labels)) if text else -1 for text in texts]
+    return np.array([*merged, -1], dtype=np.int32)[codes], list(labels)
+
 
 def chromosome_key(name: object) -> str:
     """One spelling for each chromosome: chr1, Chr01 and 1.0 give "1"; chrM and MT give "M"."""

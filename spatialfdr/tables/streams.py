@@ -86,7 +86,7 @@ class File:
             return bz2.BZ2File(raw)
         if magic.startswith(b"\xfd7zXZ\x00"):
             return lzma.LZMAFile(raw)
-        if magic.startswith(b"PK\x03\x04"):
+        if magic.startswith(b"PK\x03\x04") and not _is_workbook(raw):
             return self._only_member(zipfile.ZipFile(raw))
         return raw
 
@@ -108,12 +108,21 @@ class File:
         return archive.open(members[0])
 
 
+def _is_workbook(raw: IO[bytes]) -> bool:
+    """A workbook is a zip archive too, but is read as it is."""
+    with zipfile.ZipFile(raw) as archive:
+        members = set(archive.namelist())
+    raw.seek(0)
+    return bool(members & {"xl/workbook.xml", "xl/workbook.bin", "content.xml"})
+
+
 def text_blocks(
     file: File, encoding: str | None, audit: Audit, size: int | None = None
 ) -> Iterator[bytes]:
     """UTF-8 blocks of about `size` bytes. Every line, the last too, ends in one line feed."""
+    audit.options_used.add("encoding")
     encoding = _marked_encoding(file.start()) or encoding
-    chunks: Iterator[bytes] = file.chunks(size or BLOCK_BYTES)
+    chunks: Iterator[bytes] = file.chunks(size or BLOCK_BYTES // 4)  # Its columns fit the cache.
     if encoding not in (None, "utf-8"):
         chunks = _transcoded(chunks, str(encoding), file.name)
     for number, block in enumerate(_whole_lines(chunks, file.name)):

@@ -1,7 +1,6 @@
 """A table that has been read, with columns found by name and converted on request."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -15,14 +14,15 @@ from spatialfdr.errors import InputError, listed
 from spatialfdr.errors import flag as as_flag
 from spatialfdr.tables import declared
 from spatialfdr.tables import numbers as written
-from spatialfdr.tables.dates import readings, split_date
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.dates import from_day_numbers, iso_moments, readings, split_date
 from spatialfdr.tables.dialect import Dialect
 from spatialfdr.tables.sniff import ROW_LABELS
+from spatialfdr.tables.spelling import as_text, factorize, name_key, plain
 
+__all__ = ["Table", "name_key"]
 
-def name_key(name: str) -> str:
-    """A column name without case, spaces and punctuation. "% cases" is not "cases"."""
-    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", str(name)).casefold())
+_DATE_NAME = re.compile(r"date(?!d)|datum|fecha|onset|weekending")
 
 
 class Table:
@@ -45,13 +45,15 @@ class Table:
         point_is_usual: bool = True,
         lines: np.ndarray | None = None,
         units: Mapping[str, str] | None = None,
+        audit: Audit | None = None,
     ) -> None:
         self.frame, self._repeated = _with_distinct_names(frame)
         self.name = name
         self.has_header = has_header
         self.preamble = list(preamble)
         self.lines = lines
-        self.units = dict(units or {})
+        self.units = declared.in_names(self.columns) | dict(units or {})
+        self._audit = audit or Audit()
         self.line_word = "line"
         self._dialect = dialect or Dialect()
         self._decimal = decimal
@@ -68,11 +70,13 @@ class Table:
         """The column called `given`, or else by the first of its usual `names` that is present."""
         columns = self.columns
         keys = [name_key(column) for column in columns]
+        with_unit = declared.in_names(columns)
         for name in names if given is None else [str(given)]:
             wanted = name_key(name)
             found = [c for c, key in zip(columns, keys, strict=True) if wanted and key == wanted]
             if name in columns and (given is not None or not found):
                 found = [name]
+            found = found or [c for c in with_unit if name_key(declared.bare_name(c)) == wanted]
             if len(found) > 1:
                 raise InputError(
                     f"{self.name} has {len(found)} columns that could be {as_flag(flag)}: "
@@ -99,21 +103,26 @@ class Table:
             )
         return column
 
-    def numbers(self, column: str, missing: str | re.Pattern[str] | None = None) -> np.ndarray:
-        """A new float64 array. Missing cells, and those that match `missing` in full, are NaN."""
+    def numbers(
+        self, column: str, missing: str | re.Pattern[str] | None = None, *, whole: bool = False
+    ) -> np.ndarray:
+        """A new float64 array. Missing cells, and those that match `missing` in full, are NaN.
+
+        `whole` says that these are counts, so that 15,127 is thousands unless the file shows not.
+        """
         series = self._column(column)
         if _holds_numbers(series):
             values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
             if missing is not None:
                 seen = pd.unique(values)
-                matched = [value for value in seen if re.fullmatch(missing, _as_text(value))]
+                matched = [value for value in seen if re.fullmatch(missing, as_text(value))]
                 values[np.isin(values, matched)] = np.nan
             return values
         codes, labels = self.categories(column)
         if missing is not None:
             labels = ["" if re.fullmatch(missing, label) else label for label in labels]
         cells = written.tidy(pa.array(labels, pa.string()))
-        decimal = self._decimal_mark(column, codes, cells)
+        decimal = self._decimal_mark(column, codes, cells, whole)
         values, bad = written.parse_numbers(cells, decimal)
         if bad.any():
             remedy = "Correct it, or leave the cell empty if the value is missing."
@@ -143,7 +152,7 @@ class Table:
             return False
         if _holds_numbers(series):
             return bool(series.notna().any())
-        codes, labels = _factorize(series.iloc[:: max(1, len(series) // 100_000)])
+        codes, labels = factorize(series.iloc[:: max(1, len(series) // 100_000)])
         cells = written.tidy(pa.array(labels, pa.string()))
         present = ~written.matches(cells, written.MISSING_NUMBER)
         return _mostly(codes, written.looks_numeric(cells), present)
@@ -179,18 +188,26 @@ class Table:
 
     def categories(self, column: str) -> tuple[np.ndarray, list[str]]:
         """A code for each row (-1 for missing), and the labels in order of first appearance."""
-        return _factorize(self._column(column))
+        return factorize(self._column(column))
 
-    def is_dates(self, column: str) -> bool:
-        """Whether most cells that are not missing are dates. Plain numbers are not."""
+    def is_dates(self, column: str, *, expected: bool = False) -> bool:
+        """Whether most cells that are not missing are dates.
+
+        A spreadsheet's day numbers, such as 45318, count where dates are `expected`, or where the
+        column's name or its other cells show them. No other plain numbers do.
+        """
         series = self.frame[column]
         if types.is_datetime64_any_dtype(series):
             return True
+        expected = expected or bool(_DATE_NAME.search(name_key(column)))
         if _holds_numbers(series):
-            return False
-        codes, labels = _factorize(series.iloc[:: max(1, len(series) // 5000)])
+            ends = [as_text(series.min()), as_text(series.max())] if expected else [""]
+            return not np.isnat(from_day_numbers(ends)).any()
+        codes, labels = factorize(series.iloc[:: max(1, len(series) // 5000)])
         dates = [split_date(label) for label in labels]
         valid = ~np.isnat(next(iter(readings(dates, None).values())))
+        if expected or valid.any():
+            valid |= ~np.isnat(from_day_numbers(labels))
         present = ~written.matches(pa.array(labels, pa.string()), written.MISSING_NUMBER)
         return _mostly(codes, valid, present)
 
@@ -200,10 +217,19 @@ class Table:
         if types.is_datetime64_any_dtype(series):
             naive = series if series.dt.tz is None else series.dt.tz_convert(None)
             return naive.to_numpy().astype("datetime64[s]")
+        self._audit.options_used.add("date_order")
+        if (moments := iso_moments(series)) is not None:
+            return moments
         codes, labels = self.categories(column)
         order = self._dialect.date_order
         options = readings([split_date(label) for label in labels], order)
-        values, *others = options.values()
+        numbered = from_day_numbers(labels)
+        if (known := ~np.isnat(numbered)).any():
+            self._audit.note(
+                f"{self.name}: column {column!r} is read as a spreadsheet's dates, in which "
+                f"{labels[known.argmax()]} is {str(numbered[known][0])[:10]}."
+            )
+        values, *others = (np.where(known, numbered, option) for option in options.values())
         absent = written.matches(pa.array(labels, pa.string()), written.MISSING_NUMBER)
         if (bad := np.isnat(values) & ~absent).any():
             problem = f"is not a date in the order {order}" if order else "is not a date"
@@ -228,7 +254,7 @@ class Table:
 
     def error(self, row: int, column: str, problem: str, remedy: str) -> InputError:
         """An error about one cell: "f.csv, line 3: 'x' in column 'n' <problem>. <remedy>"."""
-        cell = _as_text(self.frame[column].iloc[row])
+        cell = as_text(self.frame[column].iloc[row])
         shown = repr(cell[:60]) if cell else "the missing value"
         return InputError(
             f"{self.where(row)}: {shown} in column {column!r} {problem.rstrip('.')}. {remedy}"
@@ -246,7 +272,8 @@ class Table:
             )
         return self.frame[column]
 
-    def _decimal_mark(self, column: str, codes: np.ndarray, cells: pa.Array) -> str:
+    def _decimal_mark(self, column: str, codes: np.ndarray, cells: pa.Array, whole: bool) -> str:
+        self._audit.options_used.add("decimal")
         votes = written.decimal_votes(cells)
         # What a column proves outranks --decimal, which may be meant for another input of the run.
         if len(votes) == 1:
@@ -254,10 +281,12 @@ class Table:
         majority = max(votes, key=votes.__getitem__, default=None)
         if mark := self._dialect.decimal or majority or self._decimal:
             return mark
-        if written.seems_grouped(cells, ","):
-            return "."
         unclear = written.two_readings(cells, ",")
+        if written.seems_grouped(cells, ",") or (whole and unclear.any()):
+            return "."
         grouped = written.seems_grouped(cells, ".")
+        if whole and (grouped or not self._point_is_usual):
+            return ","
         if grouped and not self._point_is_usual:
             return ","
         if grouped or not self._point_is_usual:
@@ -281,7 +310,7 @@ class Table:
 
 def _with_distinct_names(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
     """The frame without empty unnamed columns, and the original of each name that repeats."""
-    given = [str(name).strip() for name in frame.columns]
+    given = [plain(str(name)) for name in frame.columns]
     kept = [i for i, name in enumerate(given) if name or frame.iloc[:, i].notna().any()]
     names = [given[i] or f"column {i + 1}" for i in kept]
     counts, repeated, taken = Counter(names), {}, set()
@@ -300,29 +329,6 @@ def _with_distinct_names(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, s
 
 def _holds_numbers(series: pd.Series) -> bool:
     return types.is_numeric_dtype(series) and not types.is_complex_dtype(series)
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value)) if abs(float(value)) < 2**63 else str(value)
-    text = "" if value is None or value is pd.NaT else str(value).strip()
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text)  # macOS stores accents as separate characters.
-    return "" if text in written.MISSING_TEXT else text
-
-
-def _factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
-    try:
-        codes, values = pd.factorize(series)
-    except (TypeError, pa.ArrowException):  # Cells such as lists cannot be hashed.
-        codes, values = pd.factorize(series.map(str))
-    # Distinct values can have the same text, as " a" and "a" do.
-    labels: dict[str, int] = {}
-    texts = map(_as_text, values.tolist())
-    merged = [labels.setdefault(text, len(labels)) if text else -1 for text in texts]
-    return np.array([*merged, -1], dtype=np.int32)[codes], list(labels)
 
 
 def _first_row(codes: np.ndarray, marked: np.ndarray) -> int:
