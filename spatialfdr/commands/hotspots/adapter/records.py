@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import ids as area_ids
-from spatialfdr.commands.hotspots.adapter.periods import read_times
+from spatialfdr.commands.hotspots.adapter.periods import Calendar, read_times
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError, listed
 from spatialfdr.geo.shapes import is_shapes, read_shapes
@@ -63,6 +63,9 @@ class AreaColumns:
     suppressed: float | None = None
     name: str | None = None
     cumulative: bool | None = None
+    unlisted: str | None = None
+    geography: str | None = None
+    calendar: Calendar = Calendar()
 
     @property
     def covariates(self) -> list[str]:

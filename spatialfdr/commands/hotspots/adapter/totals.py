@@ -58,7 +58,12 @@ def add_up(audit: Audit, records: Records, sites: Sites, columns: AreaColumns) -
     periods = _periods(records, sites, columns)
     count = len(periods) if periods and scanned else 1
     row_period = _period_of(cases, periods if scanned else None)
-    audit.drop("no time", ((row_period < 0) & (sites.case_site >= 0)).sum())
+    if not scanned and (columns.calendar.start is not None or columns.calendar.end is not None):
+        row_period = np.minimum(_period_of(cases, periods), 0)
+    if cases.time is not None and scanned:
+        out = (row_period < 0) & (sites.case_site >= 0)
+        audit.drop("no time", (out & np.isnan(cases.time)).sum())
+        audit.drop("a time outside the study", (out & ~np.isnan(cases.time)).sum())
     if basis == "values":
         audit.drop("no measurement", np.isnan(cases.amount[row_period >= 0]).sum())
         row_period = np.where(np.isnan(cases.amount), -1, row_period)
@@ -110,7 +115,7 @@ def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | 
         # Where time is not scanned, it only weights the censuses, and every step of it counts.
         period = 1 if columns.time is None else columns.period
         sparse = records.separate or records.basis == "cases"
-        periods = Periods.spanning(np.concatenate(known), period, sparse)
+        periods = Periods.spanning(np.concatenate(known), period, sparse, columns.calendar)
     if columns.time is not None and (periods is None or len(periods) < 2):
         raise InputError("All cases fall in one period. Leave out --time, or shorten --period.")
     return periods
@@ -173,10 +178,7 @@ def _faults(records: Records, sites: Sites, observed: Floats, people: Floats) ->
     if records.basis == "values":
         return {"no measurement at all": empty}
     if records.basis == "cases":
-        return {
-            "a suppressed or missing count": unknown(records.cases, sites.case_site),
-            "no case at any time": empty,
-        }
+        return {"a suppressed or missing count": unknown(records.cases, sites.case_site)}
     what = {"expected": "expected count", "controls": "number of controls"}.get(
         records.basis, "population"
     )
