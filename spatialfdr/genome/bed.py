@@ -22,4 +22,4 @@ def write_bed(regions: pd.DataFrame, path: Path) -> None:
     q = regions["q_value"].fillna(regions["p_fwer"]).fillna(1).clip(lower=1e-100)
     score = (-10 * np.log10(q)).round().astype(int)
     bed = regions[["chrom", "start", "end"]].assign(name=names, score=score, strand=".")
-    write_tsv(bed, path, header=False)
+    write_tsv(bed, path, header=False, quoted=False)

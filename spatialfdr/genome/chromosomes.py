@@ -86,3 +86,19 @@ def parse_region(region: str) -> tuple[str, int | None, int | None]:
     if end is not None and end <= start:
         raise InputError(f"The region {text!r} ends before it starts. Put the lower number first.")
     return chrom.strip(), start, end
+
+
+def find_region(
+    region: str, names: Iterable[str], source: str
+) -> tuple[str, int | None, int | None]:
+    """As `parse_region`, with the chromosome spelled as in `names`, which `source` has.
+
+    Names may hold colons and spaces, so the whole text is tried as a name first.
+
+    >>> find_region("HLA-A*01:01", ["chr1", "HLA-A*01:01"], "a.bed")
+    ('HLA-A*01:01', None, None)
+    """
+    names, text = list(names), str(region).strip()
+    whole = chromosome_key(text) in map(chromosome_key, names)
+    chrom, start, end = (text, None, None) if whole else parse_region(text)
+    return match_chromosomes(names, [chrom], sources=(source, "the region"))[chrom], start, end

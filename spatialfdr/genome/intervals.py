@@ -9,10 +9,13 @@ import pandas as pd
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.request import Request
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, flag
 from spatialfdr.genome.probes import Probes
 from spatialfdr.scan import Candidates, Kernel, LineSmoother, Marking
 from spatialfdr.tables.units import parse_length, parse_lengths
+
+# Nobody means a length this short in bases, even where the data have fewer probes.
+_SURELY_PROBES = 199
 
 
 def track_smoother(
@@ -27,6 +30,10 @@ def track_smoother(
     if not lengths[0].unit and lengths[0].value < 1:
         raise InputError(f"--bandwidth {lengths[0].value:g} is under one probe. Use 1 or more.")
     widths = [length.value for length in lengths]
+    if not lengths[0].unit:
+        sizes = np.diff(line.bounds)
+        typical = np.quantile(sizes, 0.5, weights=sizes, method="inverted_cdf")
+        _refuse_bases("bandwidth", widths[-1], typical if widths[-1] >= 1000 else sizes.max())
     return LineSmoother(line, widths, shape, adaptive=not lengths[0].unit)
 
 
@@ -36,8 +43,19 @@ def track_marking(request: Request, probes: Probes, min_size: float | str | None
         return request.marking()
     length = parse_length(min_size, flag="min_size", units=["bp"])
     if not length.unit:
+        _refuse_bases("min_size", length.value, np.bincount(probes.chrom).max())
         return request.marking(length.value)
     return Marking(request.mark, request.min_mark, length.value, extent=(probes.start, probes.end))
+
+
+def _refuse_bases(keyword: str, count: float, available: int) -> None:
+    """A bare number far beyond the probes that a region can hold was meant as bases."""
+    if count > max(available, _SURELY_PROBES):
+        meant = f"{count / 1000:g}kb" if count >= 1000 else f"{count:g}bp"
+        raise InputError(
+            f"{flag(keyword)} {count:.10g} has no unit, so it counts probes, but an unbroken "
+            f"stretch of these data has about {available:,}. For bases, write {meant}."
+        )
 
 
 def base_pairs(value: float | str | None, keyword: str) -> float | None:

@@ -17,8 +17,31 @@ from spatialfdr.tables.table import Table
 
 CHROM_NAMES = ("chrom", "chromosome", "chr", "contig", "seqnames", "seqname", "chrm", "seqid")
 POSITION_NAMES = ("position", "pos", "maploc", "mapinfo", "bp", "base", "location", "coordinate")
-START_NAMES = ("start", "chromstart", "probe_start", "begin", "start_position", "loc.start")
-END_NAMES = ("end", "chromend", "probe_end", "stop", "end_position", "loc.end")
+START_NAMES = (
+    "start",
+    "chromstart",
+    "probe_start",
+    "begin",
+    "start_position",
+    "loc.start",
+    "chr_start",
+    "start_pos",
+    "bin_start",
+    "window_start",
+)
+END_NAMES = (
+    "end",
+    "chromend",
+    "probe_end",
+    "stop",
+    "end_position",
+    "loc.end",
+    "chr_stop",
+    "chr_end",
+    "end_pos",
+    "bin_end",
+    "window_end",
+)
 _SHORT_CONTIG = 5
 _CONTIG = re.compile(r"(?!INF$)[\w.|:*-]+")
 _LONGEST = 2**40

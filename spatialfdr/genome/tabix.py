@@ -7,17 +7,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from spatialfdr.errors import InputError
-from spatialfdr.genome.chromosomes import match_chromosomes, parse_region
+from spatialfdr.genome.chromosomes import find_region
 from spatialfdr.tables.delimited import Request, read_delimited
 from spatialfdr.tables.layout import find_layout
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.sniff import COMMENT, split_line
 from spatialfdr.tables.table import Table
 
+# Enough rows to tell a header from data.
+_ROWS_TO_JUDGE = 100
+
 
 def tabix_table(reader: Reader, path: str | os.PathLike, region: str) -> Table:
     """The rows that overlap `region`, under the file's header if it has one."""
-    chrom, start, end = parse_region(region)
     file = reader.path(path)
     index = _index(file)
     try:
@@ -27,13 +29,11 @@ def tabix_table(reader: Reader, path: str | os.PathLike, region: str) -> Table:
             "Reading a region through a tabix index needs pysam, which does not run on Windows. "
             "Run pip install pysam, or read the whole file."
         ) from error
-    top = _lines_above_data(reader.head(path, 1000))
+    top = _lines_above_data(reader, path)
     verbosity = pysam.set_verbosity(0)  # Otherwise htslib prints its own messages beside ours.
     try:
         with pysam.TabixFile(str(file), index=str(index), encoding="utf-8") as indexed:
-            sources = (file.name, "the region")
-            contig = match_chromosomes(indexed.contigs, [chrom], sources=sources)[chrom]
-            rows = indexed.fetch(contig, start, end)
+            rows = indexed.fetch(*find_region(region, indexed.contigs, file.name))
             first = next(rows, None)
             if first is None:
                 raise InputError(f"{file.name} has no rows in {region}. Choose another region.")
@@ -67,10 +67,16 @@ def _index(file: Path) -> Path:
     )
 
 
-def _lines_above_data(lines: list[str]) -> list[str]:
+def _lines_above_data(reader: Reader, path: str | os.PathLike) -> list[str]:
     """Taken from the file itself, as the index does not return header lines that it skips."""
-    rows = [split_line(line, "\t") for line in lines]
-    layout = find_layout(rows, [bool(COMMENT.match(line)) for line in lines], None, "\t", False)
+    wanted = 1000
+    while True:  # A header may list every contig of an assembly.
+        lines = reader.head(path, wanted)
+        comments = [bool(COMMENT.match(line)) for line in lines]
+        if len(lines) < wanted or comments.count(False) >= _ROWS_TO_JUDGE:
+            break
+        wanted *= 8
+    layout = find_layout([split_line(line, "\t") for line in lines], comments, None, "\t", False)
     return lines[: layout.first_row] if layout else lines
 
 

@@ -1,5 +1,6 @@
-"""Copy-number tracks from tables: plain, CNVkit, GATK, PennCNV and bedGraph."""
+"""Copy-number tracks from tables: plain ones, bedGraph, and those that callers write."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,31 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from spatialfdr.commands.cnv.adapter.bins import end_beside, read_bins
+from spatialfdr.commands.cnv.adapter.scales import log2_ratios, with_depths
+from spatialfdr.commands.cnv.adapter.value_columns import names_logarithm, value_columns
+from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
-from spatialfdr.genome.probes import (
-    END_NAMES,
-    POSITION_NAMES,
-    START_NAMES,
-    Probes,
-    place_columns,
-    read_probes,
-)
+from spatialfdr.genome.probes import Probes, place_columns
 from spatialfdr.tables.audit import Audit
-from spatialfdr.tables.table import Table, name_key
+from spatialfdr.tables.table import Table
 
-VALUE_NAMES = (
-    *("log2", "log2ratio", "log2_copy_ratio", "logratio", "log_r_ratio", "lrr", "logr", "log2r"),
-    *("value", "signal"),
-)
 SAMPLE_NAMES = ("sample", "sample_id", "sample_name")
-_NOT_VALUES = (
-    *("weight", "depth", "gc", "baf", "b_allele_freq", "index", "id", "name", "probe", "probe_id"),
-    *("clone", "snp", "marker", "gene", "strand", "band", "width", "length", "row", "n"),
-    *(POSITION_NAMES + START_NAMES + END_NAMES),
-)
-_PENNCNV = re.compile(r"(.+?)[.\s_]+log[.\s_]*r[.\s_]*ratio", re.IGNORECASE)
-_NO_COVERAGE = -15
 
 
 @dataclass(frozen=True)
@@ -44,6 +31,12 @@ class Columns:
     sample: str | None = None
     probe_weight: str | None = None
     strata: str | None = None
+    scale: str | None = None
+    """Of the values: "log2" or "ratio"."""
+
+    def __post_init__(self) -> None:
+        if self.scale is not None:
+            one_of("scale", self.scale, ("log2", "ratio"))
 
 
 @dataclass(frozen=True)
@@ -53,26 +46,26 @@ class Rows:
     name: str
     probes: Probes
     values: dict[str, Floats]
-    """By sample. A long table has one entry, and `sample_of_row`."""
+    """By sample, with -inf for no reads. A long table has one entry, and `sample_of_row`."""
     sample_of_row: tuple[Ints, list[str]] | None = None
     weight: Floats | None = None
     off_target: Ints | None = None
     strata: tuple[Ints, list[str]] | None = None
+    surely_log2: bool = False
 
 
-def table_rows(table: Table, columns: Columns, audit: Audit) -> Rows:
-    if not table.has_header:
-        columns = _numbered_columns(table, columns, audit)
-    chrom, start, end = place_columns(table, columns.chrom, columns.position)
-    if not table.has_header and (columns.position, columns.value) == ("2", "4"):
-        end = "3"
-    gatk = table.find(["log2_copy_ratio"], flag="value") and name_key(chrom) == "contig"
-    probes = read_probes(table, chrom, start, end, audit, one_based=True if gatk else None)
-    sample = _sample_column(table, columns.sample)
+def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sample") -> Rows:
+    """`unnamed` is the sample's name where no column gives one."""
+    if table.has_header:
+        chrom, start, end = place_columns(table, columns.chrom, columns.position)
+    else:
+        columns, (chrom, start, end) = _numbered_columns(table, columns, audit)
+    probes = read_bins(table, chrom, start, end, audit)
+    sample = sample_column(table, columns.sample)
     weight = table.find(["weight"], columns.probe_weight, flag="probe_weight")
     strata = table.find([], columns.strata, flag="strata")
-    taken = {chrom, start, end, sample, weight, strata}
-    named = _value_columns(table, columns.value, taken, audit)
+    found = value_columns(table, columns.value, {chrom, start, end, sample, weight, strata}, audit)
+    named = {name or unnamed: column for name, column in found.items()}
     if sample and len(named) > 1:
         raise InputError(
             f"{table.name} has a column of samples, {sample!r}, and several of values "
@@ -80,40 +73,57 @@ def table_rows(table: Table, columns: Columns, audit: Audit) -> Rows:
         )
     if columns.sample is not None and sample is None:
         named = _chosen_samples(named, columns.sample, table)
-    rows = Rows(
+    values = {
+        name: log2_ratios(table, column, columns.scale, audit) for name, column in named.items()
+    }
+    if len(found) == 1:
+        values = {name: with_depths(ratios, table) for name, ratios in values.items()}
+    return Rows(
         table.name,
         probes,
-        {name: table.numbers(column) for name, column in named.items()},
+        values,
         table.categories(sample) if sample else None,
         table.numbers(weight) if weight else None,
-        strata=table.categories(strata) if strata else None,
+        _off_target(table),
+        table.categories(strata) if strata else None,
+        columns.scale is not None or all(map(names_logarithm, named.values())),
     )
-    return _with_cnvkit_rules(rows, table, audit)
 
 
-def sample_name(file: str) -> str:
-    """A file's name without its folder and endings."""
-    name = re.sub(r"\.(gz|bgz|bz2|xz|zip)$", "", Path(file.split(" (")[0]).name, flags=re.I)
-    return Path(name).stem if "." in name else "sample"
+def sample_name(source: object) -> str:
+    """A file's name without its folder and endings. Frames and pipes have none."""
+    if not isinstance(source, str | os.PathLike) or Path(source).parts[:2] == ("/", "dev"):
+        return "sample"
+    name = re.sub(r"\.(gz|bgz|bz2|xz|zst|zip)$", "", Path(source).name, flags=re.I)
+    return "sample" if name == "-" else Path(name).stem
 
 
-def _numbered_columns(table: Table, columns: Columns, audit: Audit) -> Columns:
-    width = len(table.columns)
-    if columns.chrom or columns.position or columns.value:
-        return replace(columns, chrom=columns.chrom or "1", position=columns.position or "2")
-    if width not in (3, 4):
+def _numbered_columns(
+    table: Table, columns: Columns, audit: Audit
+) -> tuple[Columns, tuple[str, str, str | None]]:
+    """For a table with no header: the column of values, and those of places."""
+    chrom = table.require([], columns.chrom or "1", flag="chrom")
+    start = table.require([], columns.position or "2", flag="position")
+    end = end_beside(table, start) if len(table.columns) > 3 else None
+    if columns.value is not None:
+        return columns, (chrom, start, None if end == str(columns.value) else end)
+    rest = [c for c in table.columns if c not in (chrom, start, end) and table.is_numeric(c)]
+    if len(rest) > 1:
+        rest = [column for column in rest if (table.numbers(column) % 1 > 0).any()]
+    if len(rest) != 1:
         raise InputError(
-            f"{table.name} has no header row, and {width} columns where bedGraph has 4. Add a "
-            "header, or give column numbers with --chrom, --position and --value."
+            f"{table.name} has no header row, and {len(table.columns)} columns where bedGraph has "
+            "4. Give the number of the column of log ratios with --value, and --chrom and "
+            "--position if those are not 1 and 2."
         )
-    layout = (
-        "bedGraph (chromosome, start, end, value)" if width == 4 else "chromosome, position, value"
+    layout = "chromosome, start and end" if end else "chromosome and position"
+    audit.note(
+        f"{table.name} has no header row, and is read as {layout}, with values in column {rest[0]}."
     )
-    audit.note(f"{table.name} has no header row, and is read as {layout}.")
-    return replace(columns, chrom="1", position="2", value=str(width))
+    return replace(columns, value=rest[0]), (chrom, start, end)
 
 
-def _sample_column(table: Table, given: str | None) -> str | None:
+def sample_column(table: Table, given: str | None) -> str | None:
     """`given` names the column of a long table, or else samples of a wide one."""
     if given is None:
         found = table.find(SAMPLE_NAMES, flag="sample")
@@ -135,59 +145,11 @@ def _chosen_samples(named: dict[str, str], given: str, table: Table) -> dict[str
     return {name: named[name] for name in wanted}
 
 
-def _value_columns(
-    table: Table, given: str | Sequence[str] | None, taken: set[str | None], audit: Audit
-) -> dict[str, str]:
-    """Each sample's column, by the sample's name."""
-    if given is not None:
-        whole = isinstance(given, str) and given in table.columns
-        names = given.split(",") if isinstance(given, str) and not whole else np.atleast_1d(given)
-        found = [table.require([], str(name).strip(), flag="value") for name in names]
-    elif penncnv := [column for column in table.columns if _PENNCNV.fullmatch(column)]:
-        found = penncnv
-    elif usual := table.find(VALUE_NAMES, flag="value"):
-        found = [usual]
-    else:
-        found = _measured_columns(table, taken, audit)
-    generic = {name_key(name) for name in VALUE_NAMES}
-    if len(found) == 1 and (name_key(found[0]) in generic or not table.has_header):
-        return {sample_name(table.name): found[0]}
-    return {(m[1] if (m := _PENNCNV.fullmatch(column)) else column): column for column in found}
-
-
-def _measured_columns(table: Table, taken: set[str | None], audit: Audit) -> list[str]:
-    other = {name_key(name) for name in _NOT_VALUES}
-    free = [column for column in table.columns if column not in taken]
-    found = [
-        column for column in free if name_key(column) not in other and table.is_numeric(column)
-    ]
-    # Log ratios have fractions; whole numbers beside them are labels or counts.
-    found = [column for column in found if (table.numbers(column) % 1 > 0).any()] or found
-    if not found:
-        raise InputError(
-            f"{table.name} has no column of log ratios. Its columns are: "
-            f"{', '.join(table.columns[:20])}. Name the right one with --value."
-        )
-    unused = [column for column in free if column not in found]
-    audit.note(
-        f"Read as samples: {', '.join(found[:10])}{', ...' * (len(found) > 10)}."
-        + (f" Not used: {', '.join(unused[:10])}." if unused else "")
-    )
-    return found
-
-
-def _with_cnvkit_rules(rows: Rows, table: Table, audit: Audit) -> Rows:
+def _off_target(table: Table) -> Ints | None:
+    """CNVkit's bins between the baits, which have a noise level of their own."""
     gene = table.find(["gene"], flag="gene")
     if not (gene and table.find(["log2"], flag="value")):
-        return rows
+        return None
     codes, names = table.categories(gene)
     outside = np.append(np.isin(names, ["Background", "Antitarget"]), False)[codes]
-    for values in rows.values.values():
-        uncovered = np.isfinite(values) & (values < _NO_COVERAGE)
-        values[uncovered] = np.nan
-        if uncovered.any():
-            audit.note(
-                f"{uncovered.sum():,} bins have no coverage (log2 below {_NO_COVERAGE}), and count "
-                "as missing. A homozygous deletion in a pure sample can hide there."
-            )
-    return replace(rows, off_target=outside.astype(int) if 0 < outside.mean() < 1 else None)
+    return outside.astype(int) if 0 < outside.mean() < 1 else None

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.cnv.adapter.empty_bins import empty_in_most_samples, settle_empty_bins
 from spatialfdr.commands.cnv.adapter.ratios import Rows
+from spatialfdr.commands.cnv.adapter.sex import recentred
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
@@ -16,6 +18,8 @@ from spatialfdr.tables.audit import Audit
 
 FEWEST_PROBES = 20
 _LARGEST_VALUE = 1e15
+# A --region may hold nothing but a gain, though hardly one of over 60 copies.
+_HIGHEST_LOG2 = 5
 
 
 @dataclass(frozen=True)
@@ -31,19 +35,27 @@ class Track:
     off_target: Ints | None
 
 
-def sample_tracks(rows: Rows, sex: str, max_gap: float | None, audit: Audit) -> list[Track]:
-    """Rows at the same place are averaged into one probe, so that none counts twice."""
+def sample_tracks(
+    rows: Rows, sex: str, max_gap: float | None, audit: Audit, baseline: float | None = None
+) -> list[Track]:
+    """Rows at the same place are averaged into one probe, so that none counts twice.
+
+    `baseline` is the level to which `sex="recentre"` moves X and Y, if the user gave it.
+    """
     on_sex = np.isin(rows.probes.names, list(sex_chromosomes(rows.probes.names)))
     placed, tracks = rows.probes.chrom >= 0, []
     is_sex = on_sex[rows.probes.chrom] & placed
-    for sample, values, own in _samples(rows, audit):
-        usable = own & placed
-        for reason, bad in _faults(rows, values, is_sex & (sex == "drop")):
+    shared = empty_in_most_samples(rows)
+    for sample, read, own in _samples(rows, audit):
+        usable = own & placed & ~(is_sex & (sex == "drop"))
+        audit.drop("on a sex chromosome (--sex drop)", int((own & placed & ~usable).sum()))
+        values = settle_empty_bins(sample, rows.probes, read, usable, shared, audit)
+        for reason, bad in _faults(rows, values):
             audit.drop(reason, int((usable & bad).sum()))
             usable &= ~bad
         probes, row_site = rows.probes.distinct(usable)
         merged = _mean(values, row_site, len(probes))
-        _check(merged, sample, rows.name, audit)
+        _check(merged, sample, rows, audit)
         if repeats := int(usable.sum()) - len(probes):
             audit.note(f"{sample}: {repeats:,} rows repeat a position, and are averaged with it.")
         line = probes.line(max_gap, _strata(rows, probes, row_site, audit))
@@ -58,9 +70,7 @@ def sample_tracks(rows: Rows, sex: str, max_gap: float | None, audit: Audit) -> 
         )
         autosomal = ~on_sex[probes.chrom]
         if sex == "recentre" and autosomal.any():
-            for chrom in np.unique(probes.chrom[~autosomal]):
-                here = probes.chrom == chrom
-                merged[here] += np.median(merged[autosomal]) - np.median(merged[here])
+            merged = recentred(sample, probes, merged, autosomal, baseline, audit)
         kind = None if off_target is None else (off_target > 0.5).astype(int)
         tracks.append(Track(sample, probes, line, merged, row_site, autosomal, weight, kind))
     return tracks
@@ -90,8 +100,7 @@ def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:
         yield names[code], values, codes == code
 
 
-def _faults(rows: Rows, values: Floats, unwanted: Bools) -> Iterator[tuple[str, Bools]]:
-    yield "on a sex chromosome (--sex drop)", unwanted
+def _faults(rows: Rows, values: Floats) -> Iterator[tuple[str, Bools]]:
     yield "missing or infinite value", ~(np.abs(values) < _LARGEST_VALUE)
     if rows.weight is not None:
         yield "missing, zero or negative weight", ~(np.isfinite(rows.weight) & (rows.weight > 0))
@@ -106,18 +115,18 @@ def _mean(column: Floats, row_site: Ints, sites: int) -> Floats:
     )
 
 
-def _check(values: Floats, sample: str, name: str, audit: Audit) -> None:
+def _check(values: Floats, sample: str, rows: Rows, audit: Audit) -> None:
     if len(values) < FEWEST_PROBES:
         raise InputError(
-            f"{name}: sample {sample} has {len(values)} usable probes, and its noise cannot be "
-            f"estimated from fewer than {FEWEST_PROBES}. Give a longer track, or leave it out."
+            f"{rows.name}: sample {sample} has {len(values)} usable probes, and its noise cannot "
+            f"be estimated from fewer than {FEWEST_PROBES}. Give a longer track, or leave it out."
         )
     if np.ptp(values) == 0:
         audit.warn(f"{sample} has the same value at every probe. Check that --value is right.")
-    elif values.min() >= 0 and np.median(values) > 0.5:
+    elif values.min() >= 0 and np.median(values) > (_HIGHEST_LOG2 if rows.surely_log2 else 0.5):
         audit.warn(
             f"{sample} has no negative value, so it may hold depths or plain ratios. Effects and "
-            "--min-effect are in its own unit, not log2."
+            "--min-effect are in its own unit, not log2. --scale ratio takes their logarithm."
         )
 
 
