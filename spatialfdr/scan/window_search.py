@@ -298,6 +298,7 @@ def search(
     slack: float,
     side: int,
     floor: float,
+    size: float,
 ) -> tuple[Ints, Floats]:
     """Rows of start, stop and sign, and their scores. `side` is +1, -1, or 0 for both."""
     longest, room = 0, 0
@@ -310,10 +311,10 @@ def search(
     kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
     most = bounds[-1] // widths[0] + 1
     found, found_scores, total = np.empty((most, 3), np.int64), np.empty(most), 0
-    test, screen = _Test(centre, slack, 1.0, float(bounds[-1])), floor - SCREEN_MARGIN
+    test, screen = _Test(centre, slack, 1.0, size), floor - SCREEN_MARGIN
     for run in _busy_runs(running, weight, bounds, widths, run_variance, inflation, test, screen):
         low, high = bounds[run], bounds[run + 1]
-        test = _Test(centre, slack, run_variance[run], float(bounds[-1]))
+        test = _Test(centre, slack, run_variance[run], size)
         count = _screen(
             running, weight, inflation, test, widths, low, high, screen, hits, hit_scores
         )

@@ -43,6 +43,8 @@ class Windows(Scores):
 class WindowScan:
     """Widths grow by about sqrt(2) up to a whole run. Winners get their ends refined.
 
+    `size` is the n of the penalty, for a `line` that is one block of a longer one.
+
     >>> scan = WindowScan(Line.at(np.arange(100)))
     >>> found = scan(scan.running(np.repeat([0.0, 3, 0], [40, 13, 47])), floor=0)
     >>> found.start, found.stop
@@ -57,8 +59,9 @@ class WindowScan:
         min_width: int = 2,
         max_width: int | None = None,
         signs: tuple[int, ...] = (1, -1),
+        size: int | None = None,
     ) -> None:
-        self.line, self.precision = line, precision
+        self.line, self.precision, self.size = line, precision, size or len(line)
         self.weight = (
             np.arange(len(line) + 1.0) if precision is None else _running_sum(precision, None)
         )
@@ -68,7 +71,7 @@ class WindowScan:
         steps = np.arange(2 * np.log2(self.max_width / min_width) + 1)
         widths = np.minimum(np.round(min_width * 2 ** (steps / 2)), self.max_width)
         self.widths = np.unique(np.append(widths, self.max_width)).astype(np.int64)
-        self._family_widths = np.array([3, 8, max(32, len(line) // 100)])
+        self._family_widths = np.array([3, 8, max(32, self.size // 100)])
         self._side = 0 if len(signs) == 2 else signs[0]
         self._unit_variance = np.ones(len(self.bounds) - 1)
 
@@ -103,10 +106,15 @@ class WindowScan:
             float(slack),
             self._side,
             float(floor),
+            float(self.size),
         )
         start, stop, sign = rows.T
-        family = np.searchsorted(self._family_widths, stop - start).astype(np.int8)
-        return Windows(score, ((start + stop) // 2).astype(np.int32), family, start, stop, sign)
+        middle = ((start + stop) // 2).astype(np.int32)
+        return Windows(score, middle, self.family(stop - start), start, stop, sign)
+
+    def family(self, widths: Ints) -> Ints:
+        """The entry of `FAMILY_BUDGET` for each width."""
+        return np.searchsorted(self._family_widths, widths).astype(np.int8)
 
 
 @numba.njit(cache=True, nogil=True)
