@@ -14,7 +14,11 @@ from spatialfdr.tables.reader import Reader
 
 
 def bigwig_rows(
-    reader: Reader, path: str | os.PathLike[str], bin_size: float | None, region: str | None
+    reader: Reader,
+    path: str | os.PathLike[str],
+    bin_size: float | None,
+    region: str | None,
+    scale: str | None,
 ) -> Rows:
     """The file's own intervals, or with `bin_size` their means in bins."""
     pybigtools = import_extra("pybigtools", "bigwig", "Reading bigWig")
@@ -43,7 +47,13 @@ def bigwig_rows(
         parts = [_binned(part, int(np.ceil(bin_size))) for part in parts]
     chrom = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     start, end, values = np.concatenate(parts).T
-    return Rows(str(path), Probes.of(chrom, list(spans), start, end), {sample_name(path): values})
+    if scale == "ratio":
+        if (values < 0).any():
+            raise InputError(f"{path} has negative values, which no ratio has. Leave out --scale.")
+        with np.errstate(divide="ignore"):
+            values = np.log2(values)
+    probes = Probes.of(chrom, list(spans), start, end)
+    return Rows(str(path), probes, {sample_name(path): values}, surely_log2=scale is not None)
 
 
 def _binned(records: Floats, size: int) -> Floats:

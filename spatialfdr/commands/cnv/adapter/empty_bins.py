@@ -62,11 +62,14 @@ def settle_empty_bins(
     lost, gaps = _losses_and_gaps(runs, probes, rows)
     values = values.copy()
     for run in lost:
-        values[run.rows] = np.maximum(values[run.rows], level + DEEP_LOSS)
+        # No reads is no higher than the stray reads beside it.
+        stray = values[run.rows[covered[run.rows]]]
+        beside = np.median(stray) if len(stray) else np.inf
+        values[run.rows[empty[run.rows]]] = min(level + DEEP_LOSS, beside)
     if lost:
         audit.note(
             f"{sample}: runs of bins with no reads are taken for deep losses, at a log2 ratio of "
-            f"{DEEP_LOSS:g}: {_places(lost, probes)}."
+            f"{DEEP_LOSS:g} or less: {_places(lost, probes)}."
         )
     if gaps:
         audit.note(
