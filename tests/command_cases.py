@@ -33,7 +33,7 @@ def dmr(rng, signal, name="A", **options):
     shift = 2 * signal * np.outer(_bump(300, 60, 12), sheet["group"] == name)
     betas = pd.DataFrame(1 / (1 + np.exp(rng.normal(shift, 0.4))), columns=sheet["sample"].tolist())
     table = _genome(300, 100).join(betas.round(3))
-    return spatialfdr.call_dmr(table, samples=sheet, group="group", **QUICK | options)
+    return spatialfdr.call_dmr(table, **{"samples": sheet, "group": "group"} | QUICK | options)
 
 
 def hotspots(rng, signal, name="A", **options):
@@ -55,7 +55,7 @@ def clusters(rng, signal, name="east", **options):
     points = np.vstack([rng.uniform(size=(200, 2)), rng.normal(0.4, 0.08, (200 * signal, 2))])
     table = pd.DataFrame(points.round(4), columns=[name, "north"])
     own = {"x": name, "y": "north", "window": (0, 0, 1, 1), "bandwidth": 0.15}
-    return spatialfdr.find_clusters(table, **own, **QUICK | options)
+    return spatialfdr.find_clusters(table, **own | QUICK | options)
 
 
 def field(rng, signal, name=None, **options):
@@ -65,7 +65,9 @@ def field(rng, signal, name=None, **options):
 
 def peaks(rng, signal, name="A", **options):
     values = rng.normal(size=800) + 5 * signal * (_bump(800, 200, 8) + _bump(800, 550, 8))
-    return spatialfdr.find_peaks(pd.DataFrame({name: values}), value=name, bandwidth=3, **options)
+    return spatialfdr.find_peaks(
+        pd.DataFrame({name: values}), **{"value": name, "bandwidth": 3} | options
+    )
 
 
 def pvalues(rng, signal, name="A", **options):

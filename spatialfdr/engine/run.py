@@ -71,12 +71,13 @@ class Run:
         self.unweighted = Request.from_options(options, default or Level())
         self.level = self.unweighted.level
         self.outlines = self.unweighted.outlines
-        self.reader = Reader(Dialect(*(options.get(item.name) for item in fields(Dialect))))
+        self.jobs = _count(options, "jobs", available_cores(), least=1)
+        dialect = Dialect(*(options.get(item.name) for item in fields(Dialect)))
+        self.reader = Reader(dialect, jobs=self.jobs)
         self.audit = self.reader.audit
         self._weights = options.get("weights")
         self.seed = _count(options, "seed", 0, least=0)
         self._seeded = options.get("seed") is not None
-        self.jobs = _count(options, "jobs", available_cores(), least=1)
         replicates = _count(options, "replicates", 0, least=1)
         check_limit("replicates", replicates, "Lower --replicates.")
         scheduler, progress = options.get("scheduler"), options.get("progress")
@@ -124,6 +125,8 @@ class Run:
         tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> Result:
         """The arguments are the fields of `Result`, which describes them."""
+        for keyword in self.reader.idle_options():
+            self.audit.note(f"{flag(keyword)} changed nothing: no input had a use for it.")
         if self._seeded and "seed" not in self.settings:
             self.audit.note("--seed changed nothing: this run draws no random numbers.")
         for part in evidence:
