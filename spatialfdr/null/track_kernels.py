@@ -7,11 +7,13 @@ from spatialfdr.domain.arrays import Floats, Ints
 
 STATES = 8
 """The most autoregressive parts that the noise filter holds."""
+MOST_DIFFERENCES = 16_384
+"""They give a variance to about 1%, so more would only cost time."""
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 # E[min(Z**2, 2**2)] for a standard normal Z.
 _WINSORISED_VARIANCE = 0.920537
-_MOST_DIFFERENCES = 16_384
+# Sites that are filtered together, while they are in the fastest cache.
 _BLOCK = 4096
 
 
@@ -44,10 +46,10 @@ def robust_variance(values: Floats) -> float:
 def run_variances(values: Floats, deviation: Floats, bounds: Ints) -> tuple[Floats, Floats]:
     """For each run, half the variance of neighbours' scaled differences, and their number."""
     variance, used = np.zeros(len(bounds) - 1), np.zeros(len(bounds) - 1)
-    scratch = np.empty(_MOST_DIFFERENCES)
+    scratch = np.empty(MOST_DIFFERENCES)
     for run in range(len(bounds) - 1):
         pairs = bounds[run + 1] - bounds[run] - 1
-        step, count = 1 + pairs // _MOST_DIFFERENCES, 0
+        step, count = 1 + pairs // MOST_DIFFERENCES, 0
         for site in range(bounds[run], bounds[run] + pairs, step):
             here, there = np.uint64(site), np.uint64(site + 1)
             spread = np.sqrt(deviation[here] ** 2 + deviation[there] ** 2)
@@ -77,40 +79,6 @@ def clip_outliers(values: Floats, deviation: Floats, bounds: Ints, limit: Floats
             allowed = reach * scale[end]
             out[end] = min(max(own[end], own[inner] - allowed), own[inner] + allowed)
     return clipped
-
-
-@_compiled
-def haar_variances(
-    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats
-) -> tuple[Floats, Floats]:
-    """At widths 1, 2, 4, ...: the variance of the standardised difference of adjacent windows.
-
-    It is 1 at every width in white noise, and a breakpoint touches only the pairs that span it.
-    Also returns about how many independent differences each one rests on.
-    """
-    variance, effective, scratch = np.zeros(40), np.zeros(40), np.empty(_MOST_DIFFERENCES)
-    for octave in range(40):
-        width, starts = 1 << octave, 0
-        for run in range(len(bounds) - 1):
-            free = bounds[run + 1] - bounds[run] - 2 * width + 1
-            starts += max(free, 0)
-            effective[octave] += 0.5 + free / width if free > 0 else 0.0
-        if effective[octave] < (12 if octave else 0) or starts == 0:
-            return variance[:octave], effective[:octave]
-        step, count, skip = max(width // 4, 1 + starts // _MOST_DIFFERENCES), 0, 0
-        for run in range(len(bounds) - 1):
-            site = bounds[run] + skip
-            while site <= bounds[run + 1] - 2 * width:
-                a, b, c = np.uint64(site), np.uint64(site + width), np.uint64(site + 2 * width)
-                first, second = weight[b] - weight[a], weight[c] - weight[b]
-                gap = (running[b] - running[a]) * second - (running[c] - running[b]) * first
-                spread = first * second * (first + second) * run_variance[run]
-                scratch[np.uint64(count)] = gap / np.sqrt(spread)
-                site, count = site + step, count + 1
-            skip = site - max(bounds[run + 1] - 2 * width + 1, bounds[run])
-        variance[octave] = robust_variance(scratch[:count])
-        effective[octave] = min(effective[octave], count)
-    return variance, effective
 
 
 @_compiled

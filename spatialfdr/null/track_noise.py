@@ -9,8 +9,12 @@ from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
 
+# Innovations to draw from. This many stay in the processor's cache.
 _POOL = 2**17
+# How much of an innovation reaches later sites: up to 4 standard deviations, or all of it.
 _CARRIED = (4.0, 1e30)
+# Shorter stretches stay in the residuals, as they may be the noise's own tail.
+_SHORTEST_SIGNAL = 5
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,15 @@ class ShuffledNoise:
 def _standardised_residuals(
     fitter: TrackFitter, fit: TrackFit, values: Floats
 ) -> tuple[Floats, Floats]:
-    by_run = np.repeat(np.sqrt(fit.run_variance), np.diff(fitter.scan.bounds))
-    scale = (fitter.deviation * by_run).astype(np.float32)
-    return (fitter.without(fit.signal, values, fit) - np.float32(fit.centre)) / scale, scale
+    """About the level of each stretch between steps, and the scale that they were divided by."""
+    widths, scale = np.diff(fit.edges), fitter.site_deviation(fit)
+    mean = np.diff(fit.running[fit.edges]) / np.diff(fitter.scan.weight[fit.edges])
+    long = np.flatnonzero(widths >= _SHORTEST_SIGNAL)
+    around = np.concatenate([[fit.centre], mean[long], [fit.centre]])
+    before, after = (around[long.searchsorted(np.arange(len(mean))) + side] for side in (0, 1))
+    # A long stretch is its own `after`. A short one takes the nearer level of those around it.
+    level = np.where(np.abs(before - mean) < np.abs(after - mean), before, after)
+    return (values.astype(np.float32) - np.repeat(level.astype(np.float32), widths)) / scale, scale
 
 
 def autoregressive_spectrum(decay: Floats, widths: Floats) -> Floats:
@@ -83,7 +93,7 @@ def _innovation_filter(spectrum: Floats) -> tuple[Floats, Floats]:
     from scipy.optimize import nnls
 
     widths = 2.0 ** np.arange(len(spectrum))
-    decays = np.concatenate([[0, 0.25], 1 - 1 / (2 * widths[: max(len(widths) - 4, 1)])])
+    decays = np.concatenate([[0, 0.25], 1 - 1 / (2 * widths[: max(len(widths) - 5, 1)])])
     design = autoregressive_spectrum(decays, widths) / spectrum[:, None]
     shares = nnls(design, np.ones(len(widths)), maxiter=1000)[0]
     reach = (shares * design.max(axis=0))[1:]

@@ -42,15 +42,6 @@ def test_clip_outliers():
         np.testing.assert_allclose(clipped[run], expected, atol=1e-6)
 
 
-def test_haar_variances():
-    running = np.append(0, np.cumsum(VALUES, dtype=float))
-    variance = kernels.haar_variances(running, np.arange(1001.0), BOUNDS, np.ones(2))[0]
-    for octave, width in enumerate([1, 2, 4]):
-        taps = np.repeat([1, -1], width) / np.sqrt(2 * width)
-        gaps = np.concatenate([np.convolve(run, taps, "valid") for run in np.split(VALUES, [400])])
-        assert variance[octave] == pytest.approx(plain_variance(gaps), rel=0.02)
-
-
 def test_colour_is_a_sum_of_linear_filters_and_whiten_undoes_it():
     bits = np.random.default_rng(0).integers(2**32, size=9000, dtype=np.uint32)
     decay, gain = np.zeros((2, kernels.STATES), np.float32)

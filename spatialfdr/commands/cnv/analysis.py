@@ -1,27 +1,27 @@
 """Copy-number gains and losses."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.ratios import Columns
-from spatialfdr.commands.cnv.adapter.read import read_copy_number
+from spatialfdr.commands.cnv.adapter.read import OpenedTable, read_copy_number
 from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
-from spatialfdr.commands.cnv.calling import Choices, sample_evidence
+from spatialfdr.commands.cnv.calling import SampleCalls, call_sample
+from spatialfdr.commands.cnv.model import Choices
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.kernel_route import kernel_method
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
-from spatialfdr.genome.intervals import base_pairs, describe_intervals
+from spatialfdr.genome.intervals import base_pairs
 from spatialfdr.null.replicates import Plan
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Source
@@ -38,7 +38,7 @@ _NULLS = {
 
 @recorded
 def call_cnv(
-    data: Source,
+    data: Source | OpenedTable,
     *,
     chrom: str | None = None,
     position: str | None = None,
@@ -46,6 +46,7 @@ def call_cnv(
     sample: str | None = None,
     probe_weight: str | None = None,
     strata: str | None = None,
+    scale: str | None = None,
     min_effect: float = 0.1,
     min_size: float | str | None = None,
     direction: str = "both",
@@ -59,6 +60,7 @@ def call_cnv(
     normal: str | os.PathLike[str] | None = None,
     reference: str | os.PathLike[str] | None = None,
     bin_size: float | str | None = None,
+    min_mapq: int | None = None,
     **options: Unpack[RegionOptions],
 ) -> Result:
     """Call copy-number gains and losses, with the error rate held in each sample.
@@ -66,8 +68,8 @@ def call_cnv(
     Parameters
     ----------
     data
-        Log2 ratios: a wide or long table, CNVkit .cnr, GATK denoisedCR, PennCNV signal file,
-        bedGraph or bigWig. Or reads in BAM or CRAM.
+        Log2 ratios: a wide or long table, the bins of CNVkit, GATK, QDNAseq, ichorCNA, HMMcopy or
+        Control-FREEC, a PennCNV signal file, bedGraph or bigWig. Or reads in BAM or CRAM.
     chrom, position
         Its column, if the name is unusual.
     value
@@ -78,6 +80,9 @@ def call_cnv(
         A column that is larger for less noisy probes. Default: 'weight', if there is one.
     strata
         A column of groups that get a threshold each. Default: the chromosomes.
+    scale
+        'log2', or 'ratio' for plain ratios about 1. Default: log2, unless the column is named as a
+        ratio and has no negative value.
     min_effect
         A region's true mean must be further than this from the baseline, in log2.
     min_size
@@ -94,9 +99,10 @@ def call_cnv(
         'fitted', 'permutation', or with bandwidth 'analytic'. In Python also a function
         (rng, size) that returns noise for the sorted probes.
     sex
-        X and Y: 'keep', 'drop', or 'recentre' each on its own median.
+        X and Y: 'keep', 'drop', or 'recentre' each on its own median, but for the
+        pseudoautosomal regions.
     baseline
-        The log2 ratio of no change. Default: the robust centre of the autosomes.
+        The log2 ratio of no change. Default: the level that most of the autosomes' bases share.
     max_gap
         No region spans a gap of more than this many bases. Default: no limit.
     region
@@ -108,6 +114,8 @@ def call_cnv(
     bin_size
         For BAM, CRAM or bigWig: the length of bins. Default: about 200 normal reads each, or a
         bigWig's own intervals.
+    min_mapq
+        For BAM or CRAM: the lowest mapping quality that counts. Default 20.
     """
     run = Run(COMMAND, options)
     choices = Choices(
@@ -124,53 +132,53 @@ def call_cnv(
         choices.request.refuse_merging()
         if kernel is not None or null == "analytic":
             raise InputError("--kernel and --null analytic belong to smoothing. Add --bandwidth.")
+    if null == "analytic":
+        run.refuse_replicates("has no use with --null analytic, a formula. Leave one of them out.")
     sex, gap = one_of("sex", sex, ("keep", "drop", "recentre")), base_pairs(max_gap, "max_gap")
     rows = read_copy_number(
         run.reader,
         data,
-        Columns(chrom, position, value, sample, probe_weight, strata),
+        Columns(chrom, position, value, sample, probe_weight, strata, scale),
         region=region,
         normal=normal,
         reference=reference,
         bin_size=base_pairs(bin_size, "bin_size"),
+        min_mapq=min_mapq,
     )
-    tracks = sample_tracks(rows, sex, gap, run.audit)
+    tracks = sample_tracks(rows, sex, gap, run.audit, choices.baseline)
     names = dict.fromkeys(name for track in tracks for name in track.line.stratum_names)
     choices = replace(choices, request=run.request(list(names)))
     plan = run.plan(max(len(track.line) for track in tracks) + 15_000)
-    evidence, details, sites = [], [], []
-    for track, (found, effect) in zip(tracks, _each_sample(tracks, choices, plan), strict=True):
-        centred = track.values - found.diagnostics["baseline"]
-        _note_shifted_sex(track, centred, run.audit)
-        evidence.append(found)
-        details.append(
-            describe_intervals(
-                found.candidates, track.probes, track.sample, effect, ("gain", "loss")
-            )
-        )
-        sites.append(track.probes.frame().assign(value=centred.astype(np.float32)))
+    calls = list(_each_sample(tracks, choices, plan))
+    for track, own in zip(tracks, calls, strict=True):
+        _note_shifted_sex(track, own.sites["value"].to_numpy(), run.audit)
+    samples = [track.sample for track in tracks]
     return run.result(
-        *evidence,
-        sites=_stack(sites, [track.sample for track in tracks]),
+        *(own.evidence for own in calls),
+        sites=_stack([own.sites for own in calls], samples),
         row_site=_row_sites(tracks, long=rows.sample_of_row is not None),
-        details=pd.concat(details, ignore_index=True),
+        details=pd.concat([own.details for own in calls], ignore_index=True),
         method=_method(choices),
+        arrays=_precision(calls),
+        tables={
+            name: _stack([own.tables[name] for own in calls], samples) for name in calls[0].tables
+        },
     )
 
 
-def _each_sample(tracks: list[Track], choices: Choices, plan: Plan) -> Any:
+def _each_sample(tracks: list[Track], choices: Choices, plan: Plan) -> Iterator[SampleCalls]:
     """A few samples spread their replicates over the workers; a cohort spreads its samples."""
     total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
     if len(tracks) < 2 * plan.jobs and (plan.scheduler is None or len(tracks) < 4):
         for number, track in enumerate(tracks):
             before = number * plan.replicates
             own = replace(plan, progress=lambda done, _, at=before: report(at + done, total))  # type: ignore[misc]
-            yield sample_evidence(track, choices, own)
+            yield call_sample(track, choices, own)
         return
     alone = Plan(plan.replicates, plan.seed, jobs=1)
 
-    def analyse(track: Track) -> tuple[Evidence, Floats]:
-        return sample_evidence(track, choices, alone)
+    def analyse(track: Track) -> SampleCalls:
+        return call_sample(track, choices, alone)
 
     with workers(analyse, plan.jobs, plan.scheduler) as spread:
         for number, outcome in enumerate(spread(tracks), 1):
@@ -191,9 +199,16 @@ def _note_shifted_sex(track: Track, centred: Floats, audit: Audit) -> None:
             )
 
 
-def _stack(sites: list[pd.DataFrame], samples: list[str]) -> pd.DataFrame:
-    stacked = pd.concat(sites, ignore_index=True)
-    codes = np.repeat(np.arange(len(sites), dtype=np.int32), [len(part) for part in sites])
+def _precision(calls: list[SampleCalls]) -> dict[str, Floats]:
+    """Of each site, for the means of segments. It is left out if all are equal."""
+    if all(np.ptp(own.precision) == 0 for own in calls):
+        return {}
+    return {"precision": np.concatenate([own.precision for own in calls])}
+
+
+def _stack(parts: list[pd.DataFrame], samples: list[str]) -> pd.DataFrame:
+    stacked = pd.concat(parts, ignore_index=True)
+    codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
     stacked.insert(0, "sample", pd.Categorical.from_codes(codes, pd.Index(samples, dtype=str)))
     return stacked
 
@@ -210,15 +225,24 @@ def _row_sites(tracks: list[Track], long: bool) -> Floats:
 
 
 def _method(choices: Choices) -> str:
+    baseline = "Each sample's baseline was the level that its segments shared over the most bases."
+    if choices.baseline is not None:
+        baseline = f"The baseline was given as {choices.baseline:g}."
     prepared = (
-        "Each sample was centred genome-wide, and single-probe outliers were clipped against a "
-        f"running median. Means were tested for an absolute value above {choices.min_effect:g}."
+        "Single-probe outliers were clipped against a running median. The noise was measured at "
+        f"widths of 1, 2, 4, ... probes, between the steps found at finer widths. {baseline} Means "
+        f"were tested for a distance from it above {choices.min_effect:g}."
     )
     null = (
         "Null tracks came from a user's sampler."
         if callable(choices.null)
         else _NULLS[choices.null]
     )
+    if choices.null != "analytic":
+        null += (
+            " Breakpoints were scored by backward elimination, and got q-values of their own from "
+            "the same null tracks."
+        )
     if choices.smooths:
         return kernel_method(
             choices.request, f"{prepared} Tracks were smoothed with a kernel.", null

@@ -1,4 +1,4 @@
-"""Copy-number calls as BED, and the whole genome as SEG."""
+"""Copy-number calls as BED, and the whole genome's segments as TSV and SEG."""
 
 from pathlib import Path
 
@@ -12,30 +12,20 @@ from spatialfdr.report.tsv import write_tsv
 
 def write(result: Result, folder: Path) -> None:
     write_bed(result.regions, folder / "regions.bed")
-    write_tsv(segments(result), folder / "regions.seg")
+    write_tsv(result.segments, folder / "segments.tsv")
+    write_tsv(seg_table(result.segments), folder / "regions.seg", quoted=False)
 
 
-def segments(result: Result) -> pd.DataFrame:
-    """The calls and the stretches between them: 1-based, closed, and never overlapping."""
-    sites, labels = result.sites, result.site_labels
-    sample, chrom = (sites[name].cat.codes.to_numpy() for name in ("sample", "chrom"))
-    new_chrom = np.append(True, (np.diff(sample) != 0) | (np.diff(chrom) != 0))
-    first = np.flatnonzero(new_chrom | np.append(True, np.diff(labels) != 0))
-    count = np.diff(np.append(first, len(sites)))
-    start = sites["start"].to_numpy()[first].astype(np.int64) + 1
-    end = np.maximum.reduceat(sites["end"].to_numpy(), first).astype(np.int64)
-    mean = np.add.reduceat(sites["value"].to_numpy(float), first) / count
-    called = labels[first] > 0
-    mean[called] = result.regions["effect"].to_numpy()[labels[first][called] - 1]
-    # Bins may overlap, and segments may not: each yields to the next.
-    follows = np.flatnonzero(~new_chrom[first][1:])
-    end[follows] = np.minimum(end[follows], start[follows + 1] - 1)
+def seg_table(segments: pd.DataFrame) -> pd.DataFrame:
+    """1-based and closed. Bins may overlap, and these rows may not: each yields to the next."""
+    following = segments.groupby(["sample", "chrom"], sort=False)["start"].shift(-1)
+    end = np.fmin(segments["end"], following).astype(np.int64)
     table = {
-        "ID": sites["sample"].array[first],
-        "chrom": sites["chrom"].array[first],
-        "loc.start": start,
+        "ID": segments["sample"],
+        "chrom": segments["chrom"],
+        "loc.start": segments["start"] + 1,
         "loc.end": end,
-        "num.mark": count,
-        "seg.mean": mean.round(4),
+        "num.mark": segments["n_sites"],
+        "seg.mean": segments["effect"].round(4),
     }
-    return pd.DataFrame(table)[end >= start]
+    return pd.DataFrame(table)[end > segments["start"]]

@@ -13,6 +13,7 @@ from spatialfdr.control.level import whole_number
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import recorded
 from spatialfdr.scan import Candidates, Kernel, LineSmoother, MeanStatistic
 
 _CHROMOSOMES, _EVENTS_EACH, _PROBES_PER_EVENT = 6, 5, 300
@@ -21,6 +22,7 @@ _LEVEL = 0.1
 _POINTWISE_WIDTH = 21
 
 
+@recorded
 def run_demo(*, seed: int = 0) -> Result:
     """Simulate a track with known gains and losses, call them, and show what was right.
 

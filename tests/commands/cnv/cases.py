@@ -90,3 +90,47 @@ def on_and_off_target(seed, size=6000):
     truth, mean = planted(rng, size, [45] * 6, 7)
     table = frame(SD * rng.normal(mean, np.where(off, 3, 1)))
     return table.assign(gene=np.where(off, "Antitarget", "GENE")), truth
+
+
+def tumour(seed, altered, cuts, noise="white", size=12_000, shortest=30, sd=SD):
+    """A table and its true mean, on 22 chromosomes, with up to `cuts` breakpoints.
+
+    Segments have one to five copies at 80% purity. With the default noise the smallest change,
+    from four copies to five, is 1.45 standard deviations, and one from normal is 2.4 or more.
+    """
+    rng = np.random.default_rng(seed)
+    chrom = np.arange(size) * 22 // size
+    edges = [*np.searchsorted(chrom, np.arange(22)), size]
+    while len(edges) < 23 + cuts:
+        cut = rng.integers(size)
+        if np.abs(np.subtract(edges, cut)).min() >= shortest:
+            edges.append(cut)
+    widths = np.diff(np.sort(edges))
+    order = rng.permutation(len(widths))
+    changed = order[np.cumsum(widths[order]) - widths[order] / 2 < altered * size]
+    copies = np.full(len(widths), 2)
+    copies[changed] = rng.choice([1, 3, 4, 5], len(changed), p=[0.4, 0.35, 0.15, 0.1])
+    mean = np.repeat(np.log2(0.2 + 0.4 * copies), widths)
+    return frame(mean + sd * NOISES[noise](rng, size), 22), mean
+
+
+def true_breakpoints(table, mean):
+    """The first probe after each change within a chromosome."""
+    return 1 + np.flatnonzero((np.diff(mean) != 0) & (np.diff(table["chrom"]) == 0))
+
+
+def reported_breakpoints(result):
+    segments = result.segments
+    first = segments["n_sites"].cumsum() - segments["n_sites"]
+    return first[segments["q_break"] <= result.level.value].to_numpy()
+
+
+def matched(reported, true, tolerance=5):
+    """For each true breakpoint, whether a reported one of its own is within `tolerance` probes."""
+    found, free = np.zeros(len(true), bool), list(reported)
+    for index, site in enumerate(true):
+        nearest = min(free, key=lambda other: abs(other - site), default=np.inf)
+        if abs(nearest - site) <= tolerance:
+            found[index] = True
+            free.remove(nearest)
+    return found

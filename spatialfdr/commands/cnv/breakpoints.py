@@ -1,0 +1,149 @@
+"""Breakpoints as candidates with a score, and so with an error rate of their own.
+
+Every step and peak of the noise fit is a candidate. The weakest is removed, its neighbours are
+judged again, and so on. The breakpoints above any score are then one whole segmentation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numba
+import numpy as np
+import pandas as pd
+
+from spatialfdr.control import Level, SimulatedNull, decide
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.null.track_fit import TrackFit, TrackFitter
+from spatialfdr.null.track_steps import SHORTEST, difference, sharpest
+from spatialfdr.scan.windows import Windows, WindowScan
+
+# Noise gives some tens of breakpoints above this score. Weaker ones are never worth reporting.
+_LOWEST_SCORE = -2.0
+# One that is removed above this score may yet be reported, so its neighbours stay where they are.
+_SETTLED_SCORE = 0.0
+# Noise seldom gives any above this score. Removing these too would only blur their neighbours.
+_SURE_SCORE = 6.0
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+
+
+@dataclass(frozen=True)
+class Breakpoints:
+    site: Ints
+    """The first site after each one, in rising order."""
+    score: Floats
+
+
+def find_breakpoints(fitter: TrackFitter, fit: TrackFit) -> Breakpoints:
+    scan, cuts = fitter.scan, np.union1d(fit.edges, fit.peaks)
+    score = eliminate(fit.running, scan.weight, scan.bounds, fit.run_variance, fit.spectrum, cuts)
+    kept = np.flatnonzero(score >= _LOWEST_SCORE)
+    # A cut may have moved to where a weaker one was, or past it.
+    kept = kept[np.argsort(-score[kept], kind="stable")]
+    site, first = np.unique(cuts[kept], return_index=True)
+    return Breakpoints(site, score[kept[first]])
+
+
+def breakpoint_table(found: Breakpoints, null: Sequence[Floats], bounds: Ints) -> pd.DataFrame:
+    """`site`, `q_break` and `p_fwer`, from each replicate's scores. A run's start has neither."""
+    table = pd.DataFrame({"site": bounds[:-1], "q_break": np.nan, "p_fwer": np.nan})
+    if not null:
+        return table
+    replicate = np.repeat(np.arange(len(null)), [len(scores) for scores in null])
+    counts = SimulatedNull(
+        score=np.concatenate(null), replicate=replicate, stratum=0 * replicate, replicates=len(null)
+    )
+    decision = decide(found.score, counts, Level())
+    tested = {"site": found.site, "q_break": decision.q_value, "p_fwer": decision.p_fwer}
+    return pd.concat([table, pd.DataFrame(tested)]).sort_values("site", ignore_index=True)
+
+
+def ending_at_breakpoints(windows: Windows, found: Breakpoints, scan: WindowScan) -> Windows:
+    """Move each end to a breakpoint or a run's end, if one is within a tenth of the width.
+
+    The scan places an end by the baseline alone, and a breakpoint by the levels on both sides.
+    Left as they are, the two would enclose slivers of a few probes.
+    """
+    cuts = np.union1d(scan.bounds, found.site[found.score >= _SETTLED_SCORE])
+    widths = windows.stop - windows.start
+    # Two more sites, except for the shortest windows, which must keep most of theirs.
+    reach = np.minimum(2 + widths // 10, (widths - 1) // 3)
+
+    def moved(ends: Ints) -> Ints:
+        after = cuts.searchsorted(ends).clip(1)
+        nearest = cuts[after - (ends - cuts[after - 1] <= cuts[after] - ends)]
+        return np.where(np.abs(nearest - ends) <= reach, nearest, ends)
+
+    start, stop = moved(windows.start), moved(windows.stop)
+    # None shrinks below the least size, or grows into its neighbour.
+    fits = stop - start >= scan.widths[0]
+    start, stop = np.where(fits, start, windows.start), np.where(fits, stop, windows.stop)
+    start[1:] = np.maximum(start[1:], np.minimum(stop, windows.stop)[:-1])
+    stop[:-1] = np.minimum(stop[:-1], start[1:])
+    return replace(windows, start=start, stop=stop)
+
+
+@_compiled
+def eliminate(
+    running: Floats,
+    weight: Floats,
+    bounds: Ints,
+    run_variance: Floats,
+    spectrum: Floats,
+    cuts: Ints,
+) -> Floats:
+    """The score that each of `cuts` survives up to; -inf for `bounds`. It also moves the cuts."""
+    before, after = np.arange(len(cuts)) - 1, np.arange(len(cuts)) + 1
+    current, final = np.full(len(cuts), np.inf), np.full(len(cuts), -np.inf)
+    last = 0
+    for run in range(len(run_variance)):
+        first, variance, reached = last, run_variance[run], -np.inf
+        while cuts[last] < bounds[run + 1]:
+            last += 1
+        stale = range(first + 1, last)
+        while True:
+            for own in stale:
+                if first < own < last:
+                    a, cut, b = cuts[before[own]], cuts[own], cuts[after[own]]
+                    score, flank = _score(running, weight, variance, spectrum, a, cut, b)
+                    if reached < _SETTLED_SCORE:
+                        low, high = max(a, cut - flank), min(b, cut + flank)
+                        cuts[own] = sharpest(running, weight, low, cut, high)
+                    if cuts[own] != cut:
+                        score = _score(running, weight, variance, spectrum, a, cuts[own], b)[0]
+                    current[own] = final[own] = score
+            weakest = first
+            for own in range(first + 1, last):
+                weakest = own if current[own] < current[weakest] else weakest
+            if current[weakest] >= _SURE_SCORE:
+                break
+            reached = max(reached, current[weakest])
+            current[weakest], final[weakest] = np.inf, reached
+            left, right = before[weakest], after[weakest]
+            after[left], before[right] = right, left
+            stale = range(left, right + 1, right - left)
+    return final
+
+
+@_compiled
+def _score(
+    running: Floats, weight: Floats, variance: float, spectrum: Floats, a: int, cut: int, b: int
+) -> tuple[float, int]:
+    """The best z**2 / 2 - log(sites / width) over flanks of 2, 4, ... sites, and that flank.
+
+    Flanks end at `a` and `b`. The longest are best in white noise, and short ones among waves.
+    """
+    best, best_flank, flank = -1e9, 2 * SHORTEST, SHORTEST
+    while min(cut - a, b - cut) >= SHORTEST and flank < 2 * max(cut - a, b - cut):
+        left, right = min(flank, cut - a), min(flank, b - cut)
+        gap, spread = difference(running, weight, cut - left, cut, cut + right)
+        # Unequal flanks vary about as two of their harmonic mean do.
+        width = 2 * left * right / (left + right)
+        octave = np.log2(width)
+        below = min(int(octave), len(spectrum) - 2)
+        noise = spectrum[below] + (spectrum[below + 1] - spectrum[below]) * (octave - below)
+        score = gap * gap / (2 * spread * variance * noise) - np.log((len(weight) - 1) / width)
+        if score > best:
+            best, best_flank = score, max(flank, 2 * SHORTEST)
+        flank *= 2
+    return best, best_flank

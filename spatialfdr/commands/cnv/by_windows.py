@@ -1,0 +1,88 @@
+"""The default search: regions from windows of every width."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spatialfdr.commands.cnv.breakpoints import ending_at_breakpoints, find_breakpoints
+from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
+from spatialfdr.commands.cnv.reach import reach_table
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import simulated_evidence
+from spatialfdr.null.replicates import Plan
+from spatialfdr.null.track_fit import TrackFit
+from spatialfdr.scan import Candidates, Marking, Scores
+from spatialfdr.scan.windows import FAMILY_BUDGET, Windows, WindowScan
+
+# Noise gives about 400 windows above it, which is more than any error level lets pass.
+_LOWEST_SCORE = -3.0
+
+
+@dataclass(frozen=True)
+class _Replicate(Scores):
+    """One null track's regions, and beside them the scores of its breakpoints."""
+
+    breakpoints: Floats
+
+    def above(self, floor: float) -> "_Replicate":
+        kept = super().above(floor)
+        return _Replicate(kept.score, kept.site, kept.family, self.breakpoints)
+
+
+def by_windows(model: Model, marking: Marking, choices: Choices, plan: Plan) -> Scanned:
+    """Only the data get the slack of `min_effect`.
+
+    A probe that is truly within it of the baseline then scores no higher than noise alone does in
+    the replicates.
+    """
+    fitter, scan = model.fitter, _window_scan(model, marking, choices)
+    marked = marking.mark is not None or not marking.counts_sites
+
+    def candidates(windows: Windows, fit: TrackFit) -> Candidates:
+        if not marked:
+            return windows.candidates()
+        standardised = (fit.clipped - fit.centre) / fitter.site_deviation(fit)
+        return marking(windows.candidates(), standardised)
+
+    def replicate(rng: np.random.Generator, floor: float) -> _Replicate:
+        fit = model.null_fit(rng)
+        windows = fitter.windows(scan, fit, _LOWEST_SCORE if marking.rescores else floor)
+        breaks = find_breakpoints(fitter, fit)
+        found: Scores = windows
+        if marked:
+            found = candidates(ending_at_breakpoints(windows, breaks, scan), fit)
+        return _Replicate(found.score, found.site, found.family, breaks.score)
+
+    def observed(slack: float, floor: float) -> Candidates:
+        windows = fitter.windows(scan, model.fit, floor, slack)
+        return candidates(ending_at_breakpoints(windows, breakpoints, scan), model.fit)
+
+    breakpoints = find_breakpoints(fitter, model.fit)
+    evidence = simulated_evidence(
+        scan.line,
+        observed(choices.min_effect, _LOWEST_SCORE),
+        lambda rngs, floor: [replicate(rng, floor) for rng in rngs],
+        plan,
+        choices.request,
+        floor=-np.inf if marking.rescores else _LOWEST_SCORE,
+        batch=batch_size(len(scan.line)),
+        family_budget=None if marking.rescores else FAMILY_BUDGET,
+        keep_replicates=True,
+    )
+    null = [own.breakpoints for own in evidence.replicates if isinstance(own, _Replicate)]
+    return Scanned(
+        evidence=replace(evidence, replicates=()),
+        widest=scan.max_width,
+        any_effect=observed(0.0, _LOWEST_SCORE) if choices.min_effect else None,
+        breakpoints=breakpoints,
+        null_breakpoints=null,
+        reach=None if marked else reach_table(model, scan, evidence, choices, plan),
+    )
+
+
+def _window_scan(model: Model, marking: Marking, choices: Choices) -> WindowScan:
+    usual = model.fitter.scan
+    narrowest = max(2, int(np.ceil(marking.min_size))) if marking.counts_sites else 2
+    if narrowest == 2 and len(choices.signs) == 2:
+        return usual
+    return WindowScan(usual.line, usual.precision, min_width=narrowest, signs=choices.signs)

@@ -1,0 +1,113 @@
+"""What the user chose, and one sample's fitted baseline and noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.commands.cnv.adapter.tracks import Track
+from spatialfdr.commands.cnv.breakpoints import Breakpoints
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.request import Request
+from spatialfdr.errors import InputError
+from spatialfdr.null.probe_precision import probe_precision
+from spatialfdr.null.track_fit import TrackFit, TrackFitter
+from spatialfdr.null.track_noise import FittedNoise, ShuffledNoise
+from spatialfdr.scan import Candidates
+
+Sampler = Callable[[np.random.Generator], Floats]
+# Probe visits in one task of a worker: enough to hide the cost of handing it over.
+_BATCH_WORK = 200_000
+
+
+@dataclass(frozen=True)
+class Choices:
+    request: Request
+    min_effect: float
+    min_size: float | str | None
+    bandwidth: Any
+    kernel: Any
+    signs: tuple[int, ...]
+    null: str | Callable[[np.random.Generator, int], Floats]
+    baseline: float | None
+
+    @property
+    def smooths(self) -> bool:
+        return self.bandwidth is not None or self.request.outlines
+
+
+@dataclass(frozen=True)
+class Model:
+    values: Floats
+    """Less `offset`, because single precision is enough once the overall level is gone."""
+    offset: float
+    fitter: TrackFitter
+    fit: TrackFit
+    sampler: Sampler
+
+    @classmethod
+    def of(cls, track: Track, choices: Choices) -> Self:
+        precision = probe_precision(track.values, track.off_target, track.weight)
+        offset = float(np.median(track.values[:: 1 + len(track.values) // 10_000]))
+        values = track.values - offset
+        centre = None if choices.baseline is None else choices.baseline - offset
+        fitter = TrackFitter(track.line, precision, track.autosomal, centre)
+        fit = fitter(values)
+        return cls(values, offset, fitter, fit, _sampler(choices, fitter, fit, values))
+
+    @property
+    def baseline(self) -> float:
+        return self.offset + self.fit.centre
+
+    def null_fit(self, rng: np.random.Generator) -> TrackFit:
+        """A track of noise alone, fitted as the data were."""
+        return self.fitter(self.sampler(rng))
+
+    def diagnostics(self) -> dict[str, Any]:
+        inflation = self.fit.inflation
+        # The widest windows are too few to measure.
+        shown = enumerate(inflation[:-3] / inflation[0])
+        return {
+            "baseline": self.baseline,
+            "noise_sd": float(np.sqrt(np.median(self.fit.run_variance) * inflation[0])),
+            "variance_inflation_by_width": {str(2**octave): float(own) for octave, own in shown},
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scanned:
+    """What a search of one sample gives, by windows or by kernels."""
+
+    evidence: Evidence
+    widest: float
+    """The widest scale that was searched, in probes."""
+    any_effect: Candidates | None
+    """What the search finds without `min_effect`, scored on its own scale."""
+    breakpoints: Breakpoints
+    null_breakpoints: list[Floats]
+    """The scores in each replicate."""
+    reach: pd.DataFrame | None = None
+    """See `engine.detectable`."""
+
+
+def batch_size(work: int) -> int:
+    """Replicates in one task, if each visits `work` probes."""
+    return int(np.clip(_BATCH_WORK // work, 1, 16))
+
+
+def _sampler(choices: Choices, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Sampler:
+    given, size, centre = choices.null, len(values), np.float32(fitter.centre or 0)
+    if not callable(given):
+        noise = (ShuffledNoise if given == "permutation" else FittedNoise).of(fitter, fit, values)
+        return (lambda rng: noise(rng) + centre) if centre else noise
+
+    def checked(rng: np.random.Generator) -> Floats:
+        drawn = np.asarray(given(rng, size), np.float32)
+        if drawn.shape != (size,) or not np.isfinite(drawn).all():
+            raise InputError(f"null(rng, size) must return {size} finite values, one per probe.")
+        return drawn + centre
+
+    return checked
