@@ -15,6 +15,8 @@ from spatialfdr.scan.windows import Windows, WindowScan
 _CLIP_DEVIATIONS = 2.5
 # Segments with one number of copies differ by about this much on real arrays, in log2.
 _SCATTER_OF_LEVELS = 0.03
+# A gap between probes counts for at most this share of the bases, as nothing is known of it.
+_LARGEST_GAP = 0.01
 # The variance of the log of a run's variance, times its number of overlapping differences.
 _LOG_VARIANCE = 4.5
 
@@ -131,6 +133,7 @@ def _bases_of_sites(line: Line) -> Floats:
     """Each site stands for half the way to each neighbour in its run, and at least one base."""
     steps = np.diff(line.positions).astype(float)
     steps[line.bounds[1:-1] - 1] = 0
+    steps = np.minimum(steps, _LARGEST_GAP * steps.sum())
     return np.asarray(np.maximum(np.append(steps, 0) + np.append(0, steps), 2) / 2)
 
 

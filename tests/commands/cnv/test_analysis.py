@@ -13,7 +13,8 @@ LEVEL = 0.2
 
 
 def call(table, **options):
-    return call_cnv(table, **{"min_effect": 0, "replicates": 24, "jobs": 1} | options)
+    replicates = None if options.get("null") == "analytic" else 24
+    return call_cnv(table, **{"min_effect": 0, "replicates": replicates, "jobs": 1} | options)
 
 
 def scored(tracks, **options):
