@@ -1,0 +1,9 @@
+from spatialfdr.report.command import Command
+
+COMMAND = Command(
+    __name__,
+    "find_recurrent",
+    "Recurrent copy-number changes",
+    example="cohort.seg -o out\n'tumours/*.cns' --genes genes.gtf -o out",
+    common="min_effect max_focal direction sex genes fdr fwer",
+)
