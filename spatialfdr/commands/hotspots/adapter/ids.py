@@ -1,4 +1,4 @@
-"""Names of areas: ZIP codes in their many spellings, and ids matched between two files."""
+"""The spellings of ids: ZIP codes, the Census Bureau's codes, and names that two files share."""
 
 import re
 from collections.abc import Iterable
@@ -10,29 +10,35 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.geo.united_states import place_key, state_code
 from spatialfdr.tables.table import name_key
 
 ZIP_NAMES = (
     *("zip", "zip code", "zip5", "zip codes", "zip cd", "zip+4", "zcta", "zcta5", "zcta5ce10"),
     *("zcta5ce20", "modzcta", "modified zcta"),
 )
+STATE_NAMES = (
+    *("state", "state name", "province state", "stname", "province", "state abbr", "st", "stusps"),
+    *("state abbreviation", "usps", "state code", "state fips", "statefp", "state fips code"),
+)
 ID_NAMES = (
     *("id", "area id", "location id", *ZIP_NAMES, "postal code", "postcode", "geoid", "geoid10"),
-    *("geoid20", "fips", "tract", "census tract", "county", "municipality", "district", "location"),
-    *("site", "station", "sensor", "area code", "code", "region", "area", "name"),
+    *("geoid20", "fips", "county fips", "fips code", "county code", "county fips code", "tract"),
+    *("census tract", "county", "municipality", "district", "location", "site", "station"),
+    *("sensor", "area code", "code", "region", "area", "name", "county name", "countyfp"),
+    *("ctyname", "admin2", "parish", "town", "city", "feature id"),
 )
-_NEVER_ZIP = re.compile("fips|geoid|tract|county")
+CENSUS_ID = re.compile(r"(\d{3})[0-9A-Z]{4}US(\d+)")
+"""As in 0500000US39145: the kind of area, and its code."""
 _PLACEHOLDERS = ("00000", "99999")
-_ZIP = re.compile(r"'?(\d{1,5})(?:\.0*|[-– ]\d{0,4})?|(\d{4,5})\d{4}(?:\.0*)?", re.ASCII)
+_ZIP = re.compile(
+    r"(?:'|ZCTA5? |860\w{4}US)?(\d{1,5})(?:\.0*|[-– ]\d{0,4})?|(\d{4,5})\d{4}(?:\.0*)?", re.ASCII
+)
+_WHOLE = re.compile(r"(?:\d{3}[0-9A-Z]{4}US)?0*(\d+)(?:\.0*)?")
 
 
 def is_zip_column(column: str) -> bool:
     return bool(re.search("zip|zcta", name_key(column)))
-
-
-def may_hold_zips(column: str) -> bool:
-    """County FIPS codes have five digits too, and many of them are some other place's ZIP."""
-    return is_zip_column(column) or not _NEVER_ZIP.search(name_key(column))
 
 
 def as_zip(text: str) -> str:
@@ -46,9 +52,9 @@ def as_zip(text: str) -> str:
     return "" if code in _PLACEHOLDERS else code
 
 
-def zip_centroids(codes: np.ndarray) -> Floats:
+def zip_centroids(codes: Iterable[str]) -> Floats:
     """Longitude and latitude of each ZIP Code Tabulation Area; NaN where there is none."""
-    return np.asarray(_centroid_table().reindex(codes).to_numpy(copy=True))
+    return np.asarray(_centroid_table().reindex(list(codes)).to_numpy(copy=True))
 
 
 @cache
@@ -61,22 +67,37 @@ def match_ids(ids: np.ndarray, known: np.ndarray) -> Ints:
     """The first position of each id in `known`, or -1.
 
     Ids without an exact match may differ in letter case, leading zeros and a trailing ".0".
+    Names may also differ in accents, punctuation, "County" and the spelling of a US state.
     """
     positions = _first_positions(ids, known)
     if (loose := np.flatnonzero(positions < 0)).size:
-        positions[loose] = _first_positions(_keys(ids[loose]), _keys(known))
+        positions[loose] = _first_positions(map(_key, ids[loose]), map(_key, known))
+    loose = np.array([i for i in np.flatnonzero(positions < 0) if _is_name(ids[i])], int)
+    if loose.size and (named := np.flatnonzero(list(map(_is_name, known)))).size:
+        keys = pd.Series([_name_key(name) for name in known[named]], dtype=object)
+        clear = pd.Series(known[named]).groupby(keys).transform("nunique").to_numpy() == 1
+        found = _first_positions(map(_name_key, ids[loose]), keys[clear])
+        positions[loose] = np.append(named[clear], -1)[found]
     return np.where(ids == "", -1, positions)
 
 
 def _first_positions(ids: Iterable[str], known: Iterable[str]) -> Ints:
-    index = pd.Index(known, dtype=object)
+    index = pd.Index(list(known), dtype=object)
     first = np.flatnonzero(~index.duplicated())
-    return np.append(first, -1)[index[first].get_indexer(pd.Index(ids, dtype=object))]
+    return np.append(first, -1)[index[first].get_indexer(pd.Index(list(ids), dtype=object))]
 
 
-def _keys(ids: np.ndarray) -> list[str]:
-    whole = re.compile(r"0*(\d+)(?:\.0*)?")
-    return [found[1] if (found := whole.fullmatch(text)) else text.casefold() for text in ids]
+def _key(text: str) -> str:
+    return found[1] if (found := _WHOLE.fullmatch(text)) else text.casefold()
+
+
+def _is_name(text: str) -> bool:
+    return text[:1].isalpha() and not text.partition(",")[0][-1].isdigit()
+
+
+def _name_key(text: str) -> str:
+    name, _, state = text.partition(",")
+    return f"{place_key(name)},{state and (state_code(state.strip()) or place_key(state))}"
 
 
 def look_alikes(ids: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""Where areas lie: from shapes, coordinate columns or ZIP codes; and which are neighbours."""
+"""Where the files say that areas lie, in shapes or in coordinates, and what they are called."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,37 +9,27 @@ import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import ids as area_ids
 from spatialfdr.commands.hotspots.adapter import satscan
-from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Records
-from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError, listed
-from spatialfdr.geo.shapes import DEGREES, fits_degrees, read_shapes, with_known_crs
+from spatialfdr.commands.hotspots.adapter.identity import Key, matching_key
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, first_rows
+from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of
+from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.errors import InputError
+from spatialfdr.geo.shapes import DEGREES, fits_degrees, on_the_ground, with_known_crs
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table, name_key
 
-_NAMES = {
+AXES = {
     "lon": ("lon", "longitude", "long", "lng", "intptlon", "intptlong"),
     "lat": ("lat", "latitude", "intptlat"),
     "x": ("x", "easting", "east", "x coord", "x km"),
     "y": ("y", "northing", "north", "y coord", "y km"),
 }
-_NEIGHBOURS = 5
-
-
-@dataclass(frozen=True)
-class Places:
-    """One row per place. Ids may repeat, and coordinates are NaN where they are unknown."""
-
-    ids: np.ndarray
-    coords: Floats
-    crs: Any
-    """A pyproj CRS, or None in a plane that is not tied to the Earth."""
-    shapes: np.ndarray | None = None
-    attributes: Table | None = None
-
-    @property
-    def in_degrees(self) -> bool:
-        return self.crs is not None and bool(self.crs.is_geographic)
+_KINDS = "place|area|county|district|region|municipality|neighbou?rhood|town|city|borough|parish"
+_PLACE_NAME = re.compile(
+    rf"({_KINDS}|site|station|location|zcta|modzcta|zip)?name(lsad)?\d*|ctyname"
+)
+_PLACE_KIND = re.compile(rf"{_KINDS}|admin2")
 
 
 def parse_crs(crs: Any) -> Any:
@@ -55,83 +46,146 @@ def parse_crs(crs: Any) -> Any:
         ) from None
 
 
-def places_in_table(reader: Reader, records: Records, columns: AreaColumns) -> Places | None:
-    """One place per row, from the input's own geometry or coordinate columns, if it has any."""
-    table, ids = records.table, records.cases.ids
-    named = [name for name in _NAMES if getattr(columns, name) is not None]
-    if named and named not in (["lon", "lat"], ["x", "y"]):
-        raise InputError("Coordinates come in pairs. Give --lon and --lat, or --x and --y.")
-    if not named and columns.shapes is not None:
-        return None
-    if not named and records.geometry is not None:
-        return _from_shapes(reader, records.geometry, ids, columns.crs)
+def places_in(reader: Reader, sheet: Sheet, key: Key | None, columns: AreaColumns) -> Places | None:
+    """One place per row, from the sheet's own geometry or coordinate columns, if it has any."""
+    table, named = sheet.table, columns.coordinates
+    if not named and sheet.geometry is not None:
+        return _from_shapes(reader, sheet.geometry, _row_ids(table, key), columns.crs)
     crs = parse_crs(columns.crs)
     pairs = [("lon", "lat"), ("x", "y")][:: 1 if columns.crs is None else -1]
     for pair in [tuple(named)] if named else pairs:
-        found = [table.find(_NAMES[name], getattr(columns, name), flag=name) for name in pair]
-        if found[0] and found[1]:
-            coords = table.matrix([found[0], found[1]], np.float64)
-            coords[~np.isfinite(coords).all(axis=1)] = np.nan
+        first, second = (table.find(AXES[name], getattr(columns, name), flag=name) for name in pair)
+        if first and second:
             if pair[0] == "lon" and columns.crs is not None and not (crs and crs.is_geographic):
                 raise InputError(f"--crs {columns.crs} is not in degrees. Use --x and --y with it.")
-            places = Places(ids, coords, (crs or parse_crs(DEGREES)) if pair[0] == "lon" else crs)
-            _check_coordinates(reader.audit, table, [found[0], found[1]], places)
-            return places
+            crs = (crs or parse_crs(DEGREES)) if pair[0] == "lon" else crs
+            return _from_columns(reader.audit, table, [first, second], _row_ids(table, key), crs)
     return None
 
 
-def _check_coordinates(audit: Audit, table: Table, names: list[str], places: Places) -> None:
-    coords = places.coords[~np.isnan(places.coords[:, 0])]
-    used = f"Positions are from {names[0]!r} and {names[1]!r}"
+def places_of_shapes(
+    reader: Reader, shapes: Sheet, labels: np.ndarray, wanted: Key, columns: AreaColumns
+) -> tuple[Places, Key]:
+    """The shapes, named by the key that best matches `labels`."""
+    key = matching_key(shapes, labels, wanted, "shapes")
+    reader.audit.note(f"Shapes are joined on their column {key}.")
+    # Beside coordinate columns, --crs is theirs, unless the shapes lack one of their own.
+    frame = shapes.geometry
+    declared = frame.crs is not None and (
+        not frame.crs.is_geographic or fits_degrees(frame.total_bounds.reshape(2, 2))
+    )
+    crs = None if columns.coordinates and declared and parse_crs(columns.crs) else columns.crs
+    places = _from_shapes(reader, frame, _row_ids(shapes.table, key), crs)
+    return replace(places, attributes=shapes.table), key
+
+
+def places_of_geo_file(reader: Reader, source: Source, crs: Any) -> Places:
+    given = "planar" if crs is not None and parse_crs(crs) is None else parse_crs(crs)
+    ids, coords, found = satscan.read_coordinates(reader, source, given)
+    if (moved := has_moved(pd.factorize(ids)[0], coords)).any():
+        raise InputError(
+            f"The coordinates file gives the id {ids[moved.argmax()]!r} two different positions. "
+            "Keep one line for it."
+        )
+    return Places(ids, *on_the_ground(reader.audit, coords, parse_crs(found)))
+
+
+def has_moved(area: np.ndarray, coords: Floats) -> Bools:
+    """The rows whose position is not that of the first row of their area."""
+    known = ~np.isnan(coords[:, 0]) & (area >= 0)
+    first = np.append(first_rows(area, int(area.max()) + 1, known), -1)[area]
+    return np.asarray(known & ~np.isclose(coords, coords[first], rtol=1e-9, atol=1e-9).all(axis=1))
+
+
+def names_in(sheet: Sheet, key: Key, ids: pd.Categorical, given: str | None) -> pd.Series | None:
+    """Place names by id, from the column `given`, or from one that has a name for each area."""
+    columns = [name for name in sheet.table.columns if name not in key.columns]
+    likely = [
+        c for form in (_PLACE_NAME, _PLACE_KIND) for c in columns if form.fullmatch(name_key(c))
+    ]
+    for column in likely if given is None else sheet.named((str(given),)):
+        cells = sheet.sample.categories(column)[1]
+        if given is None and all(area_ids.as_zip(cell).isdecimal() for cell in cells[:20]):
+            continue
+        names = labels_of(sheet.table, column)
+        known = (names.codes >= 0) & (ids.codes >= 0)
+        first = first_rows(ids.codes, len(ids.categories), known)
+        one_each = (names.codes[first[ids.codes[known]]] == names.codes[known]).all()
+        if given is not None or (one_each and len(names.categories) > 1):
+            found = np.asarray(names[first[first >= 0]], object)
+            return pd.Series(found, index=ids.categories[first >= 0], dtype=object)
+    return None
+
+
+def with_states(names: pd.Series, sheet: Sheet, ids: pd.Categorical) -> pd.Series:
+    """Names that repeat across states, each followed by its own."""
+    column = next(iter(sheet.named(area_ids.STATE_NAMES)), None)
+    if column is None or names.is_unique or sheet.sample.is_numeric(column):
+        return names
+    first = first_rows(ids.codes, len(ids.categories))
+    states = pd.Series(sheet.table.text(column)[first], index=ids.categories)[names.index]
+    return names.where(states == "", names + ", " + states) if states.nunique() > 1 else names
+
+
+def _row_ids(table: Table, key: Key | None) -> np.ndarray:
+    if key is None:
+        return np.full(len(table), "", object)
+    ids = key.ids(table)
+    return np.append(np.asarray(ids.categories, object), "")[ids.codes]
+
+
+def _from_columns(
+    audit: Audit, table: Table, names: list[str], ids: np.ndarray, crs: Any
+) -> Places:
+    coords = table.matrix(names, np.float64)
+    coords[~np.isfinite(coords).all(axis=1)] = np.nan
+    places = Places(ids, coords, crs)
+    _drop_failed_geocodes(audit, places)
+    known, used = (
+        coords[~np.isnan(coords[:, 0])],
+        f"Positions are from {names[0]!r} and {names[1]!r}",
+    )
     if not places.in_degrees:
-        hint = ". If they are degrees, use --lon and --lat" * fits_degrees(coords)
-        audit.note(f"{used}, with planar distances{hint * (places.crs is None)}.")
-        return
+        places = Places(ids, *on_the_ground(audit, coords, crs))
+        hint = ". If they are degrees, use --lon and --lat" * (fits_degrees(known) and crs is None)
+        audit.note(f"{used}." if places.in_degrees else f"{used}, with planar distances{hint}.")
+        return places
     audit.note(f"{used}, with great-circle distances.")
-    if not fits_degrees(coords):
-        wrong = np.abs(places.coords - [90, 0]) > [270.001, 90.001]
-        row, axis = np.argwhere(wrong)[0]
+    if not fits_degrees(known):
+        row, axis = np.argwhere(np.abs(coords - [90, 0]) > [270.001, 90.001])[0]
         remedy = (
             f"Longitude and latitude seem swapped. Try --lon {names[1]} --lat {names[0]}."
-            if fits_degrees(coords[:, ::-1])
+            if fits_degrees(known[:, ::-1])
             else "Correct it, or use --x and --y for projected coordinates."
         )
         raise table.error(row, names[axis], f"is not a {('longitude', 'latitude')[axis]}", remedy)
-    if len(coords) and (coords[:, 1] < -60).all() and fits_degrees(coords[:, ::-1]):
+    if len(known) and (known[:, 1] < -60).all() and fits_degrees(known[:, ::-1]):
         audit.warn("Every area lies in Antarctica. Longitude and latitude may be swapped.")
+    return places
 
 
-def places_in_file(
-    reader: Reader, source: Source, ids: np.ndarray, id_column: str, crs: Any
-) -> Places:
-    """The places of a vector or `.geo` file, named by the column that best matches `ids`."""
-    if satscan.has_suffix(source, ".geo"):
-        given = "planar" if crs is not None and parse_crs(crs) is None else parse_crs(crs)
-        names, coords, found = satscan.read_coordinates(reader, source, given)
-        return Places(names, coords, parse_crs(found))
-    shapes = read_shapes(reader, source)
-    frame = pd.DataFrame(shapes.drop(columns="geometry"))
-    attributes = reader.table(frame.reset_index() if frame.shape[1] == 0 else frame)
-    attributes.name = "the shapes"
-    sample = ids[:: max(1, len(ids) // 2000)]
+def _drop_failed_geocodes(audit: Audit, places: Places) -> None:
+    """Geocoders write 0, 0 for an address that they cannot find. Among others, it is a place."""
+    from scipy.spatial import KDTree
 
-    def merit(column: str) -> tuple[bool, int]:
-        matched = int((area_ids.match_ids(sample, attributes.text(column)) >= 0).sum())
-        return matched > 0 and name_key(column) == name_key(id_column), matched
-
-    column = max(attributes.columns, key=merit)
-    if not merit(column)[1]:
-        seen = [
-            f"{name!r} ({listed(attributes.text(name)[:2], 2, str)})" for name in attributes.columns
-        ]
-        raise InputError(
-            f"No column of the shapes holds the ids in {id_column!r} ({listed(ids, 3, str)}). "
-            f"The shapes have {', '.join(seen[:8])}. Name a matching column with --id."
+    at_origin = (places.coords == 0).all(axis=1)
+    if not at_origin.any():
+        return
+    rest = places.coords[~at_origin & ~np.isnan(places.coords[:, 0])]
+    others = np.unique(rest[:: max(1, len(rest) // 5000)], axis=0)
+    if len(others) < (3 if places.crs is not None else 10):
+        return
+    gap = np.hypot(*rest.T).min()
+    if places.in_degrees:
+        far = gap > 3 * np.median(KDTree(others).query(others, [2])[0])
+    else:
+        far = gap > np.hypot(*np.ptp(rest, axis=0))
+    if far:
+        places.coords[at_origin] = np.nan
+        audit.note(
+            f"{at_origin.sum():,} row(s) lie at exactly 0, 0, far from all others. They are taken "
+            "as failed geocodes, with no position."
         )
-    reader.audit.note(f"Shapes are joined on their column {column!r}.")
-    return replace(
-        _from_shapes(reader, shapes, attributes.text(column), crs), attributes=attributes
-    )
 
 
 def _from_shapes(reader: Reader, shapes: Any, ids: np.ndarray, crs: Any) -> Places:
@@ -149,7 +203,16 @@ def _from_shapes(reader: Reader, shapes: Any, ids: np.ndarray, crs: Any) -> Plac
         parts = geometry[polygons[rows]]
         distinct = parts[~pd.Index(shapely.to_wkb(parts)).duplicated()]
         geometry[polygons[rows]] = shapely.union_all(distinct)
-    places = Places(ids, np.full((len(ids), 2), np.nan), shapes.crs, geometry)
+    places = at_centroids(ids, geometry, shapes.crs)
+    if places.shapes is None:
+        _drop_failed_geocodes(reader.audit, places)
+    return places
+
+
+def at_centroids(ids: np.ndarray, geometry: np.ndarray, crs: Any) -> Places:
+    import shapely
+
+    places = Places(ids, np.full((len(ids), 2), np.nan), crs, geometry)
     whole = geometry.copy()
     if places.in_degrees:
         west, _, east, _ = shapely.bounds(geometry).T
@@ -158,36 +221,3 @@ def _from_shapes(reader: Reader, shapes: Any, ids: np.ndarray, crs: Any) -> Plac
     present = ~shapely.is_missing(whole)
     places.coords[present] = shapely.get_coordinates(shapely.centroid(whole[present]))
     return places if (shapely.get_dimensions(geometry) > 0).any() else replace(places, shapes=None)
-
-
-def shapes_in(places: Places, crs: Any) -> np.ndarray | None:
-    """The shapes of `places`, in another CRS if both are known."""
-    if places.shapes is None or places.crs is None or crs is None or places.crs == crs:
-        return places.shapes
-    import geopandas as gpd
-
-    return np.asarray(gpd.GeoSeries(places.shapes, crs=places.crs).to_crs(crs).to_numpy())
-
-
-def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None) -> Ints:
-    """(pairs, 2) areas that touch. Points, and maps with gaps throughout, use the nearest five."""
-    from scipy.spatial import KDTree
-
-    size = len(points)
-    pairs, alone, count = np.zeros((2, 0), np.int64), np.arange(size), _NEIGHBOURS
-    if shapes is not None:
-        import shapely
-
-        touching = shapely.STRtree(shapes).query(shapes, predicate="intersects")
-        touching = touching[:, touching[0] != touching[1]]
-        islands = np.setdiff1d(alone, touching[0])
-        if 2 * len(islands) <= size:
-            pairs, alone, count = touching, islands, 1
-        if len(alone):
-            nearest = "the nearest area" if count == 1 else f"its {count} nearest areas"
-            audit.note(f"{len(islands):,} shape(s) touch no other. Each is joined to {nearest}.")
-    count = min(count + 1, size)
-    near = KDTree(points).query(points[alone], np.arange(1, count + 1))[1]
-    first, second = np.sort(np.hstack([pairs, [np.repeat(alone, count), near.ravel()]]), axis=0)
-    keys = np.sort((first * size + second)[first != second])
-    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)).astype(np.int32)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import satscan
+from spatialfdr.commands.hotspots.adapter.cleaning import clean
+from spatialfdr.commands.hotspots.adapter.ledgers import read_satscan_files, read_tables
 from spatialfdr.commands.hotspots.adapter.periods import CALENDAR, Periods
-from spatialfdr.commands.hotspots.adapter.places import neighbours
-from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis, Records, read_records
-from spatialfdr.commands.hotspots.adapter.sites import Sites, name_sites
+from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis, Records
+from spatialfdr.commands.hotspots.adapter.sites import Sites, neighbours, place
 from spatialfdr.commands.hotspots.adapter.totals import Totals, add_up
 from spatialfdr.domain import EARTH_RADIUS_KM, Graph
 from spatialfdr.domain.arrays import Bools, Floats, Ints
@@ -18,6 +19,8 @@ from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 
+# An area that expects this many cases has none by chance once in 500 million.
+_NEVER_NONE = 20
 _MOST_INDIVIDUALS = 1e9
 _MOST_CASES = 1e12
 
@@ -47,78 +50,136 @@ class Areas:
 
 
 def read_areas(reader: Reader, data: Source, columns: AreaColumns) -> Areas:
-    _check(columns)
-    if satscan.has_suffix(data, ".pop", ".ctl", ".geo"):
-        raise InputError("Give SaTScan's .cas file. The others are found beside it.")
-    if satscan.has_suffix(data, ".cas"):
-        records = satscan.read_satscan(reader, data, columns)
-        if columns.shapes is None:
-            columns = replace(columns, shapes=satscan.beside(data, ".geo"))
-        if columns.period is None and columns.time in CALENDAR:
-            columns = replace(columns, period=columns.time)
+    columns.check()
+    if satscan.has_suffix(data, ".cas", ".pop", ".ctl", ".geo"):
+        columns = _for_satscan(data, columns)
+        records = read_satscan_files(reader, data, columns)
     else:
-        records = read_records(reader, data, columns)
-    if records.basis not in ("population", "cases") and columns.covariates:
-        raise InputError("--adjust needs a population for each group. Add --population.")
-    sites = name_sites(reader, records, columns)
+        records = clean(reader.audit, read_tables(reader, data, columns), columns)
+    _check_model(records, columns)
+    sites = place(reader.audit, records, columns)
     totals = add_up(reader.audit, records, sites, columns)
-    kept = _usable(reader.audit, records, sites, totals)
+    kept = _usable(reader.audit, records, sites, totals, columns.unlisted)
+    _doubt_zeros(reader.audit, records, sites, totals, kept, columns.unlisted)
     return _areas(reader.audit, records, sites, totals, kept)
 
 
-def _check(columns: AreaColumns) -> None:
-    for name in ("id", "cases", "expected", "value", "x", "y", "lon", "lat", "time", "strata"):
-        if not isinstance(getattr(columns, name), str | int | None):
-            raise InputError(f"--{name} is the name of a column. Put the values in the table.")
-    for name in ("population", "controls"):
-        if isinstance(getattr(columns, name), np.ndarray | pd.Series | list):
-            raise InputError(
-                f"--{name} is a column's name or a table. Put the values in the table."
-            )
-    models = ("population", "expected", "controls", "value")
-    given = [name for name in models if getattr(columns, name) is not None]
-    given += [name for name in ("cases", "suppressed") if columns.value and getattr(columns, name)]
-    if len(given) > 1:
-        raise InputError(f"--{given[0]} and --{given[1]} belong to different models. Give one.")
-    if columns.period is not None and columns.time is None:
-        raise InputError("--period needs times. Add --time with their column.")
-    filler = columns.suppressed
-    if filler is not None and not (isinstance(filler, int | float) and 0 <= filler < np.inf):
-        raise InputError(f"--suppressed {filler!r} is not a count. Use one such as 2.")
+def _for_satscan(data: Source, columns: AreaColumns) -> AreaColumns:
+    if not satscan.has_suffix(data, ".cas"):
+        raise InputError("Give SaTScan's .cas file. The others are found beside it.")
+    if columns.cumulative is not None:
+        raise InputError("SaTScan's files hold new cases. Leave out --cumulative.")
+    if columns.time not in (None, "time", "date", "3", 3, *CALENDAR):
+        raise InputError(
+            f"SaTScan's files have no column {columns.time!r}. Give --time the length of a "
+            f"period: {', '.join(CALENDAR)}."
+        )
+    period = columns.time if columns.period is None and columns.time in CALENDAR else columns.period
+    shapes = satscan.beside(data, ".geo") if columns.shapes is None else columns.shapes
+    return replace(columns, shapes=shapes, period=period)
 
 
-def _usable(audit: Audit, records: Records, sites: Sites, totals: Totals) -> Bools:
+def _check_model(records: Records, columns: AreaColumns) -> None:
+    if records.basis not in ("population", "cases") and columns.covariates:
+        raise InputError("--adjust needs a population for each group. Add --population.")
+    if columns.unlisted is not None and not records.separate:
+        raise InputError("--unlisted is about a second table. Give one with --population.")
+
+
+def _listed(sites: Sites) -> Bools:
+    """The areas that have a row of cases."""
+    return np.bincount(sites.case_site + 1, minlength=len(sites.places.ids) + 1)[1:] > 0
+
+
+def _usable(
+    audit: Audit, records: Records, sites: Sites, totals: Totals, unlisted: str | None
+) -> Bools:
     """Leave out whole areas, so that no unknown count passes for a zero."""
-    counted, site, names = records.basis != "values", sites.case_site, sites.places.ids
-    amount = np.nan_to_num(records.cases.amount) * counted
+    counted, ids = records.basis != "values", sites.places.ids
+    # Cases outside the study are not lost. Position 0 is for entries that name no area.
+    amount = np.nan_to_num(records.cases.amount) * (counted & (totals.row_period >= 0))
+    rows = np.bincount(sites.case_site + 1, minlength=len(ids) + 1)
+    cases = np.bincount(sites.case_site + 1, amount, len(ids) + 1)
 
-    def lost(rows: Bools) -> str:
-        return f", with {amount[rows].sum():,.10g} known case(s)" * counted
+    def lost(count: float) -> str:
+        return f", with {count:,.10g} known case(s)" * counted
 
-    nameless = site < 0
-    if nameless.any():
-        audit.drop("no usable id or position", nameless.sum())
-        audit.note(f"Left out {nameless.sum():,} row(s) that name no area{lost(nameless)}.")
-    kept = np.ones(len(names), bool)
-    faults = {"no known position": np.isnan(sites.places.coords[:, 0]), **totals.faults}
+    if rows[0]:
+        audit.drop("no usable id or position", rows[0])
+        audit.note(f"Left out {rows[0]:,} row(s) that name no area{lost(cases[0])}.")
+    unplaced, absent = np.isnan(sites.places.coords[:, 0]), rows[1:] == 0
+    faults = {
+        "no row of cases and no known position": absent & unplaced,
+        "no row of cases": absent & (unlisted == "omit"),
+        "no known position": unplaced,
+        **totals.faults,
+    }
+    shown = ids if sites.names is None else _with_names(ids, sites.names)
+    kept = np.ones(len(ids), bool)
     for reason, faulty in faults.items():
-        if (out := faulty & kept).any():
-            rows = np.append(out, False)[site]
-            audit.drop(reason, rows.sum())
-            which = listed(names[out], 5, str)
-            audit.note(f"Left out {out.sum():,} area(s) with {reason}{lost(rows)}: {which}.")
-            kept &= ~out
+        if (out := np.flatnonzero(faulty & kept)).size:
+            audit.drop(reason, rows[out + 1].sum())
+            largest = shown[out[np.argsort(-cases[out + 1], kind="stable")]]
+            which = listed(largest, 5, lambda id: repr(id) if "," in id.split("(")[0] else id)
+            tally = "" if absent[out].all() else lost(cases[out + 1].sum())
+            audit.note(f"Left out {len(out):,} area(s) with {reason}{tally}: {which}.")
+            kept[out] = False
     if kept.sum() < 3:
         why = "".join(f" {note}" for note in audit.notes if note.startswith("Left out"))
         raise InputError(f"A scan needs at least 3 usable areas, and there are {kept.sum()}.{why}")
-    missing = ~np.append(kept, False)[site]
-    if amount[missing].sum() > 0.1 * amount.sum() or missing.mean() > 0.25:
+    missing = np.append(True, ~kept)
+    if cases[missing].sum() > 0.1 * cases.sum() or rows[missing].sum() > 0.25 * rows.sum():
         bias = " If small counts were suppressed, the rest look too high; see --suppressed."
         bias *= bool(counted and np.isnan(records.cases.amount).any())
         audit.warn(
-            f"{missing.sum():,} of {len(missing):,} rows were left out{lost(missing)}.{bias}"
+            f"{rows[missing].sum():,} of {rows.sum():,} rows were left out"
+            f"{lost(cases[missing].sum())}.{bias}"
         )
     return kept
+
+
+def _with_names(ids: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Ids for a message. A ZIP code's name begins with the code, and adds little."""
+    pairs = zip(ids, names, strict=True)
+    return np.array(
+        [id if name.startswith(id) or not name else f"{id} ({name})" for id, name in pairs], object
+    )
+
+
+def _doubt_zeros(
+    audit: Audit, records: Records, sites: Sites, totals: Totals, kept: Bools, unlisted: str | None
+) -> None:
+    """Warn if areas with no case seem to be missing, or unreported ones seem to pass for them."""
+    cases, people = totals.observed.sum(axis=0)[kept], totals.people[kept]
+    absent = ~_listed(sites)[kept]
+    if absent.any() and records.basis != "cases":
+        audit.note(f"{absent.sum():,} area(s) have no row of cases, and count as having none.")
+    if records.basis not in ("population", "expected") or records.cases.origin is None:
+        return
+    expected = people * (cases.sum() / people.sum())
+    chance_of_none = np.exp(-expected)
+    if absent.any() and unlisted is None:
+        share, by_chance = (np.average(one, weights=people) for one in (absent, chance_of_none))
+        large = sites.places.ids[kept][absent & (expected > _NEVER_NONE)]
+        many = share > by_chance + 0.25 or (share > 0.5 and (cases[~absent] == 0).any())
+        if many or len(large):
+            which = f", such as {listed(large, 3, str)}" * bool(len(large))
+            audit.warn(
+                f"{'Most' if share > 0.5 else f'{100 * share:.2g}%'} of the population lives in "
+                f"areas with no row of cases{which}. They count as having none, which makes the "
+                "others look high. If they did not report, add --unlisted omit; if they had no "
+                "case, --unlisted zero."
+            )
+    # With a sum of 5, a complete table has no zero in under 1% of runs.
+    elif not records.separate and cases.all() and chance_of_none.sum() > 5:
+        hidden = bool(np.isnan(records.cases.amount).any())
+        audit.warn(
+            f"No area has 0 cases, though at least {chance_of_none.sum():,.0f} should by chance. "
+            "If areas with no case are missing, small areas look too high. Add their rows, or give "
+            "a table of all areas with --population."
+            + " Or give the suppressed counts a value, with --suppressed."
+            * hidden
+        )
 
 
 def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: Bools) -> Areas:
@@ -153,16 +214,25 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
     return Areas(
         domain=replace(domain, pairs=neighbours(audit, domain.embedding(), shapes)),
         ids=places.ids[kept],
+        names=None if sites.names is None else sites.names[kept],
         basis=records.basis,
         observed=observed,
         mass=mass,
         group_observed=by_group,
         measurements=measurements,
         periods=totals.periods,
-        row_site=row_site,
+        row_site=_by_row(records, row_site),
         crs=places.crs,
         shapes=shapes,
     )
+
+
+def _by_row(records: Records, entry_site: Ints) -> Ints:
+    if records.cases.rows is None:
+        return entry_site
+    row_site, used = np.full(len(records.table), -1), entry_site >= 0
+    row_site[records.cases.rows[used]] = entry_site[used]
+    return row_site
 
 
 def _check_counts(audit: Audit, records: Records, cases: Floats, mass: Floats) -> None:

@@ -1,4 +1,4 @@
-"""From rows to areas: one name, position and stratum for each."""
+"""The third step: from entries to areas, each with a position, a name and a stratum."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import ids as area_ids
-from spatialfdr.commands.hotspots.adapter.places import (
+from spatialfdr.commands.hotspots.adapter.places import at_centroids, parse_crs
+from spatialfdr.commands.hotspots.adapter.records import (
+    AreaColumns,
+    Ledger,
     Places,
-    parse_crs,
-    places_in_file,
-    places_in_table,
-    shapes_in,
+    Records,
+    combined,
+    first_rows,
 )
-from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Records
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError, listed
-from spatialfdr.geo.shapes import DEGREES
-from spatialfdr.tables.reader import Reader
+from spatialfdr.geo import united_states
+from spatialfdr.geo.shapes import DEGREES, transformed
+from spatialfdr.tables.audit import Audit
+
+_NEIGHBOURS = 5
 
 
 @dataclass(frozen=True)
@@ -27,149 +31,157 @@ class Sites:
 
     places: Places
     case_site: Ints
-    """For each row of cases, or -1."""
+    """For each entry of the cases, or -1."""
     base_site: Ints
     strata: np.ndarray | None
+    names: np.ndarray | None = None
 
 
-def name_sites(reader: Reader, records: Records, columns: AreaColumns) -> Sites:
-    own = places_in_table(reader, records, columns)
-    by_zip = own is None and columns.shapes is None
-    records = _with_zips(records, by_zip, columns)
-    if own is not None and (records.id_column is None or _is_no_id(records, own, columns)):
-        if records.separate or columns.shapes is not None:
-            raise InputError(f"{records.table.name} needs an id column to join on. Add --id.")
-        places, case_site = _pooled(reader, own)
-        return Sites(places, case_site, case_site, _strata(records, columns, places, case_site))
-    if records.id_column is None:
-        records.table.require(area_ids.ID_NAMES, flag="id")
-    names, case_site, base_site = _named(records)
-    if len(alike := area_ids.look_alikes(names)):
-        reader.audit.warn(
-            f"The ids {listed(alike, 6)} count as different areas, though they "
-            "look alike. If they are the same, spell them the same."
-        )
-    filed, row = None, None
-    if columns.shapes is not None:
-        filed = places_in_file(reader, columns.shapes, names, str(records.id_column), columns.crs)
-        row = area_ids.match_ids(names, filed.ids)
-    if own is not None:
-        places = _take(own, names, _first_rows(case_site, ~np.isnan(own.coords[:, 0]), len(names)))
-        if filed is not None and row is not None:
-            shapes = shapes_in(_take(filed, names, row), places.crs)
-            places = replace(places, shapes=shapes)
-    elif filed is not None and row is not None:
-        places = _take(filed, names, row)
+def place(audit: Audit, records: Records, columns: AreaColumns) -> Sites:
+    if records.id_column is None and records.own is not None:
+        places, row_site = _pooled(audit, records.own)
+        case_site, base_site = (one.per_entry(row_site) for one in (records.cases, records.base))
     else:
-        places = _at_zip_centroids(reader, records, names, columns.crs)
-    return Sites(places, case_site, base_site, _strata(records, columns, places, case_site, filed))
+        ids, case_site, base_site = _numbered(audit, records)
+        places = _places(records, ids, case_site)
+    strata = _strata(records, columns, places, case_site)
+    return Sites(places, case_site, base_site, strata, _names(records, places))
 
 
-def _with_zips(records: Records, by_zip: bool, columns: AreaColumns) -> Records:
-    column = records.id_column
-    if by_zip and (column is None or not area_ids.may_hold_zips(column)):
-        raise _no_geography(records)
-    if column is None or not (by_zip or area_ids.is_zip_column(column)):
-        return records
-
-    def tidied(ids: np.ndarray) -> np.ndarray:
-        codes, labels = pd.factorize(ids)
-        return np.array(list(map(area_ids.as_zip, labels)), object)[codes]
-
-    cases = replace(records.cases, ids=tidied(records.cases.ids))
-    base = replace(records.base, ids=tidied(records.base.ids) if records.separate else cases.ids)
-    return replace(records, cases=cases, base=base)
-
-
-def _no_geography(records: Records) -> InputError:
-    return InputError(
-        f"{records.table.name} does not say where its areas are. Give --shapes with a file of "
-        "shapes, --lon and --lat or --x and --y, or --id with a column of US ZIP codes. "
-        f"Its columns are: {listed(records.table.columns, 20)}."
-    )
-
-
-def _is_no_id(records: Records, own: Places, columns: AreaColumns) -> bool:
-    """Whether the id column, found by its name alone, names groups of places."""
-    known = np.flatnonzero(~np.isnan(own.coords[:, 0]) & (records.cases.ids != ""))
-    codes, labels = pd.factorize(records.cases.ids[known])
-    first = own.coords[known[_first_rows(codes, np.ones(len(codes), bool), len(labels))]]
-    moved = ~np.isclose(own.coords[known], first[codes], rtol=1e-9, atol=1e-9).all(axis=1)
-    if moved.any() and columns.id is not None:
-        problem, remedy = "has two different positions", "Give each area one, or leave out --id."
-        raise records.table.error(known[moved.argmax()], str(records.id_column), problem, remedy)
-    return bool(moved.any())
-
-
-def _pooled(reader: Reader, own: Places) -> tuple[Places, Ints]:
-    known = np.flatnonzero(~np.isnan(own.coords[:, 0]))
-    _, first, codes = np.unique(own.coords[known], axis=0, return_index=True, return_inverse=True)
-    site = np.full(len(own.coords), -1)
-    site[known] = codes
-    reader.audit.note(
+def _pooled(audit: Audit, own: Places) -> tuple[Places, Ints]:
+    spot = np.where(np.isnan(own.coords[:, 0]), -1, combined(*(own.coords + 0.0).T))
+    first = first_rows(spot, spot.max() + 1)
+    first = first[first >= 0]
+    first = first[np.lexsort(own.coords[first].T[::-1])]
+    site = np.full(spot.max() + 2, -1)
+    site[spot[first]] = np.arange(len(first))
+    audit.note(
         "No column names each place, so rows at one position are pooled, and named by the "
         "number of the first."
     )
-    return _take(own, (known[first] + 1).astype(str).astype(object), known[first]), site
+    return _take(own, (first + 1).astype(str).astype(object), first), site[spot]
 
 
-def _named(records: Records) -> tuple[np.ndarray, Ints, Ints]:
-    ids = records.cases.ids
-    if records.separate:
-        codes, labels = pd.factorize(records.base.ids)
-        spelled = pd.unique(ids)
-        row = area_ids.match_ids(labels, spelled)
-        if (row < 0).all():
-            raise InputError(
-                f"No id of the cases ({listed(spelled, 3, str)}) is among those of the "
-                f"{records.basis} ({listed(labels, 3, str)}). Use the same ids in both."
-            )
-        ids = np.concatenate([ids, np.where(row < 0, labels, spelled[row])[codes]])
-    site, names = pd.factorize(ids, sort=True)
-    if names[0] == "":
-        site, names = site - 1, names[1:]
-    rows = len(records.cases.ids)
-    return names, site[:rows], site[rows:] if records.separate else site
+def _numbered(audit: Audit, records: Records) -> tuple[np.ndarray, Ints, Ints]:
+    def present(ledger: Ledger) -> np.ndarray:
+        labels = np.asarray(ledger.ids.categories, object)
+        return labels[
+            np.bincount(ledger.ids.codes + np.int64(1), minlength=len(labels) + 1)[1:] > 0
+        ]
+
+    ledgers = records.cases, records.base
+    labels = [present(ledger) for ledger in ledgers]
+    if len(labels[0]) and not set(labels[0]) & set(labels[1]):
+        raise InputError(
+            f"No id of the cases ({listed(labels[0], 3, str)}) is among those of the "
+            f"{records.basis} ({listed(labels[1], 3, str)}). Use the same ids in both."
+        )
+    ids = np.array(sorted({*labels[0], *labels[1]}), object)
+    if len(alike := area_ids.look_alikes(ids)):
+        audit.warn(
+            f"The ids {listed(alike, 6)} count as different areas, though they "
+            "look alike. If they are the same, spell them the same."
+        )
+    index = pd.Index(ids, dtype=object)
+    sites = [np.append(index.get_indexer(one.ids.categories), -1)[one.ids.codes] for one in ledgers]
+    return ids, sites[0], sites[1]
 
 
-def _first_rows(site: Ints, usable: Bools, size: int) -> Ints:
-    rows, first = np.flatnonzero(usable & (site >= 0))[::-1], np.full(size, -1)
-    first[site[rows]] = rows
-    return first
+def _places(records: Records, ids: np.ndarray, site: Ints) -> Places:
+    """The table's own positions come first. Another file's fill their gaps, and give the shapes."""
+    if records.geography == "zip":
+        return Places(ids, area_ids.zip_centroids(ids), parse_crs(DEGREES))
+    if records.geography is not None:
+        return at_centroids(ids, united_states.shapes(ids.tolist()), parse_crs(DEGREES))
+    own, filed = records.own, records.filed
+    filed = filed and _take(filed, ids, area_ids.match_ids(ids, filed.ids))
+    if own is None:
+        assert filed is not None
+        return filed
+    entry = first_rows(site, len(ids), records.cases.per_entry(~np.isnan(own.coords[:, 0])))
+    rows = entry if records.cases.rows is None else np.append(records.cases.rows, -1)[entry]
+    places = _take(own, ids, rows)
+    if filed is None:
+        return places
+    filed = _in_crs(filed, places.crs)
+    absent = np.bincount(site + 1, minlength=len(ids) + 1)[1:, None] == 0
+    coords = np.where(absent, filed.coords, places.coords)
+    return replace(
+        places, coords=coords, shapes=places.shapes if filed.shapes is None else filed.shapes
+    )
 
 
-def _take(places: Places, names: np.ndarray, rows: Ints) -> Places:
-    coords: Floats = np.vstack([places.coords, [np.nan, np.nan]])[rows]
+def _take(places: Places, ids: np.ndarray, rows: Ints) -> Places:
+    coords: Floats = np.where(rows[:, None] < 0, np.nan, places.coords[rows])
     shapes = None if places.shapes is None else np.append(places.shapes, [None])[rows]
-    return Places(names, coords, places.crs, shapes)
+    return Places(ids, coords, places.crs, shapes)
 
 
-def _at_zip_centroids(reader: Reader, records: Records, names: np.ndarray, crs: Any) -> Places:
-    coords = area_ids.zip_centroids(names)
-    found, certain = ~np.isnan(coords[:, 0]), area_ids.is_zip_column(str(records.id_column))
-    if not found.any() or (found.mean() < 0.7 and not certain):
-        raise _no_geography(records)
-    if crs is not None:
-        raise InputError("ZIP codes stand at known positions. Leave out --crs.")
-    text = f"The ids in {records.id_column!r} are taken as US ZIP codes, at their 2022 centroids."
-    (reader.audit.note if certain else reader.audit.warn)(text)
-    return Places(names, coords, parse_crs(DEGREES))
+def _in_crs(places: Places, crs: Any) -> Places:
+    """In another CRS, if both are known."""
+    import shapely
+
+    if places.crs is None or crs is None or places.crs == crs:
+        return places
+
+    def moved(coords: Floats) -> Floats:
+        return transformed(coords, places.crs, crs)
+
+    shapes = None if places.shapes is None else shapely.transform(places.shapes, moved)
+    return Places(places.ids, moved(places.coords), crs, shapes)
+
+
+def _names(records: Records, places: Places) -> np.ndarray | None:
+    """From the files; or else a county's or a state's own, or a ZIP code with its county."""
+    ids = places.ids
+    if records.names is not None:
+        row = area_ids.match_ids(ids, records.names.index.to_numpy())
+        return np.append(records.names.to_numpy(), "")[row]
+    if records.geography == "zip":
+        counties = united_states.names(united_states.county_at(places.coords).tolist())
+        return np.where(counties == "", "", ids + " (" + counties + ")")
+    return None if records.geography is None else united_states.names(ids.tolist())
 
 
 def _strata(
-    records: Records, columns: AreaColumns, places: Places, site: Ints, filed: Places | None = None
+    records: Records, columns: AreaColumns, places: Places, site: Ints
 ) -> np.ndarray | None:
     """From the table, or else from the shapes. Areas without a label form a stratum."""
     if columns.strata is None:
         return None
-    table = records.table
+    table, filed, entries = records.table, records.filed, records.cases
     if filed and filed.attributes and not table.find([columns.strata], flag="strata"):
         table, site = filed.attributes, area_ids.match_ids(filed.ids, places.ids)
+        entries = replace(entries, rows=None)
     column = table.require((), columns.strata, flag="strata")
-    labels = table.text(column)
-    strata = np.append(labels, "unknown")[_first_rows(site, labels != "", len(places.ids))]
+    labels = entries.per_entry(table.text(column))
+    strata = np.append(labels, "unknown")[first_rows(site, len(places.ids), labels != "")]
     if (mixed := (site >= 0) & (labels != "") & (labels != strata[site])).any():
-        row = int(mixed.argmax())
-        problem = f"puts area {places.ids[site[row]]} in a second stratum"
-        raise table.error(row, column, problem, "For groups within areas, use --adjust.")
+        problem = f"puts area {places.ids[site[mixed.argmax()]]} in a second stratum"
+        remedy = "For groups within areas, use --adjust."
+        raise table.error(entries.row(mixed.argmax()), column, problem, remedy)
     return strata
+
+
+def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None) -> Ints:
+    """(pairs, 2) areas that touch. Points, and maps with gaps throughout, use the nearest five."""
+    from scipy.spatial import KDTree
+
+    size = len(points)
+    pairs, alone, count = np.zeros((2, 0), np.int64), np.arange(size), _NEIGHBOURS
+    if shapes is not None:
+        import shapely
+
+        touching = shapely.STRtree(shapes).query(shapes, predicate="intersects")
+        touching = touching[:, touching[0] != touching[1]]
+        islands = np.setdiff1d(alone, touching[0])
+        if 2 * len(islands) <= size:
+            pairs, alone, count = touching, islands, 1
+        if len(alone):
+            nearest = "the nearest area" if count == 1 else f"its {count} nearest areas"
+            audit.note(f"{len(islands):,} shape(s) touch no other. Each is joined to {nearest}.")
+    count = min(count + 1, size)
+    near = KDTree(points).query(points[alone], np.arange(1, count + 1))[1]
+    first, second = np.sort(np.hstack([pairs, [np.repeat(alone, count), near.ravel()]]), axis=0)
+    keys = np.sort((first * size + second)[first != second])
+    return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)).astype(np.int32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter.periods import Periods, interpolated
+from spatialfdr.commands.hotspots.adapter.periods import Calendar, Periods, interpolated
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Ledger, Records
 from spatialfdr.commands.hotspots.adapter.sites import Sites
 from spatialfdr.domain.arrays import Bools, Floats, Ints
@@ -52,37 +52,35 @@ class Totals:
 
 def add_up(audit: Audit, records: Records, sites: Sites, columns: AreaColumns) -> Totals:
     cases, base, basis = records.cases, records.base, records.basis
-    size, scanned = len(sites.places.ids), columns.time is not None
+    size, scanned = len(sites.places.ids), records.over_time
     if basis == "controls":
         cases, base = _whole(audit, cases), _whole(audit, base)
     periods = _periods(records, sites, columns)
     count = len(periods) if periods and scanned else 1
-    row_period = _period_of(cases, periods if scanned else None)
-    if not scanned and (columns.calendar.start is not None or columns.calendar.end is not None):
-        row_period = np.minimum(_period_of(cases, periods), 0)
-    if cases.time is not None and scanned:
-        out = (row_period < 0) & (sites.case_site >= 0)
-        audit.drop("no time", (out & np.isnan(cases.time)).sum())
-        audit.drop("a time outside the study", (out & ~np.isnan(cases.time)).sum())
-    if basis == "values":
-        audit.drop("no measurement", np.isnan(cases.amount[row_period >= 0]).sum())
-        row_period = np.where(np.isnan(cases.amount), -1, row_period)
+    row_period = _in_study(audit, records, sites, periods, columns.calendar)
     names, case_group, base_group = _groups(cases, base)
     shape = (len(names), count, size)
     check_limit("grid cells", np.prod(shape, dtype=float), _COARSER)
     counts = _sums(shape, (case_group, row_period, sites.case_site), cases.amount)
     if basis == "population" and (periods or base.time is not None):
         exposure, people = _person_time(records, base_group, sites.base_site, periods, shape)
+    elif basis == "cases":
+        exposure, people = counts, counts.sum(axis=0)
     else:
         period = _period_of(base, periods if scanned else None) if records.separate else row_period
         exposure = _sums(shape, (base_group, period, sites.base_site), base.amount)
         exposure += counts * (basis == "controls")
         people = exposure.sum(axis=0)
     _note_rules(audit, records, sites, len(names), periods if scanned else None)
-    if scanned and periods and basis == "population" and not records.separate:
+    if (
+        scanned
+        and periods
+        and basis == "population"
+        and not (records.separate or records.line_list)
+    ):
         _note_gaps(audit, periods, row_period, sites.case_site, size)
     observed = counts.sum(axis=0)
-    faults = _faults(records, sites, observed, people)
+    faults = _faults(audit, records, sites, observed, people)
     return Totals(
         observed=observed,
         exposure=exposure,
@@ -102,8 +100,10 @@ def _whole(audit: Audit, ledger: Ledger) -> Ledger:
 
 
 def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | None:
+    if columns.period is not None and not records.over_time:
+        raise InputError("--period needs times. Add --time with their column.")
     ledgers = [(records.cases, sites.case_site)]
-    if records.basis == "controls" and columns.time is not None:
+    if records.basis == "controls" and records.over_time:
         ledgers.append((records.base, sites.base_site))
         if len({None if one.time is None else one.time.dtype for one, _ in ledgers}) > 1:
             raise InputError("Cases and controls need times of one kind. Give both dates or years.")
@@ -113,19 +113,41 @@ def _periods(records: Records, sites: Sites, columns: AreaColumns) -> Periods | 
     periods = None
     if any(map(len, known)):
         # Where time is not scanned, it only weights the censuses, and every step of it counts.
-        period = 1 if columns.time is None else columns.period
-        sparse = records.separate or records.basis == "cases"
+        period = columns.period if records.over_time else 1
+        if records.weekly and records.over_time and str(period).isdecimal():
+            period = f"{period} weeks"
+        listed_cases = records.separate or records.line_list or records.basis == "cases"
+        sparse = listed_cases and not records.weekly
         periods = Periods.spanning(np.concatenate(known), period, sparse, columns.calendar)
-    if columns.time is not None and (periods is None or len(periods) < 2):
+    if records.over_time and (periods is None or len(periods) < 2):
         raise InputError("All cases fall in one period. Leave out --time, or shorten --period.")
     return periods
+
+
+def _in_study(
+    audit: Audit, records: Records, sites: Sites, periods: Periods | None, calendar: Calendar
+) -> Ints:
+    """The period of each entry of the cases, or -1 if it is not used."""
+    cases = records.cases
+    period = np.zeros(len(cases), int)
+    bounded = calendar.start is not None or calendar.end is not None
+    if cases.time is not None and (records.over_time or bounded):
+        period = _period_of(cases, periods)
+        period = period if records.over_time else np.minimum(period, 0)
+        out, undated = (period < 0) & (sites.case_site >= 0), np.isnan(cases.time)
+        audit.drop("no time", (out & undated).sum())
+        audit.drop("a time outside the study", (out & ~undated).sum())
+    if records.basis == "values":
+        audit.drop("no measurement", np.isnan(cases.amount[period >= 0]).sum())
+        period[np.isnan(cases.amount)] = -1
+    return period
 
 
 def _period_of(ledger: Ledger, periods: Periods | None) -> Ints:
     period = np.zeros(len(ledger.ids), int)
     if periods is not None and ledger.time is not None:
-        known = ~np.isnan(ledger.time)
-        period[known], period[~known] = periods.of(ledger.time[known]), -1
+        step, times = pd.factorize(ledger.time)
+        period = np.append(periods.of(times), -1)[step]
     return period
 
 
@@ -133,14 +155,23 @@ def _groups(cases: Ledger, base: Ledger) -> tuple[np.ndarray, Ints, Ints]:
     rows = len(cases.ids)
     if cases.category is None or base.category is None:
         return np.array(["all"]), np.zeros(rows, int), np.zeros(len(base.ids), int)
-    codes, names = pd.factorize(np.concatenate([cases.category, base.category]), sort=True)
-    return names, codes[:rows], codes[rows:]
+    names = pd.Index(sorted({*cases.category.categories, *base.category.categories}), dtype=object)
+    case_group, base_group = (
+        np.append(names.get_indexer(one.categories), -1)[one.codes]
+        for one in (cases.category, base.category)
+    )
+    return names.to_numpy(), case_group, base_group
 
 
 def _sums(shape: tuple[int, ...], index: tuple[Ints, ...], amount: Floats) -> Floats:
-    used = (np.min(index, axis=0) >= 0) & ~np.isnan(amount)
-    cell = np.ravel_multi_index([part[used] for part in index], shape)
-    return np.bincount(cell, amount[used], int(np.prod(shape))).astype(float).reshape(shape)
+    """Entries with a negative index or an unknown amount go to a last cell, which is cut off."""
+    size, cell, unused = int(np.prod(shape)), np.zeros(len(amount), np.int64), np.isnan(amount)
+    for length, part in zip(shape, index, strict=True):
+        cell *= length
+        cell += part
+        unused |= part < 0
+    cell[unused] = size
+    return np.bincount(cell, amount, size + 1)[:size].astype(float).reshape(shape)
 
 
 def _person_time(
@@ -156,12 +187,14 @@ def _person_time(
             position[known] = times.astype(np.int64)
         else:
             position[known] = (periods.position if records.separate else periods.steps)(times)
-    census = np.unique(position[site >= 0])
+    census = np.sort(pd.unique(position[site >= 0]))
     cells = (groups, size, len(census))
     check_limit("grid cells", np.prod(cells, dtype=float), _COARSER)
     index = (group, site, np.searchsorted(census, position))
     has_row = _sums(cells, index, np.ones(len(site))) > 0
-    people = np.where(has_row, _sums(cells, index, base.amount), np.nan).reshape(-1, len(census))
+    # A group with no row anywhere at some time, such as a weekday, does not exist then.
+    given = has_row if records.separate or records.line_list else has_row | _vanished(has_row)
+    people = np.where(given, _sums(cells, index, base.amount), np.nan).reshape(-1, len(census))
     people = np.nan_to_num(interpolated(people, census))
     shares = periods.exposure(census) if periods else np.full((len(census), 1), 1 / len(census))
     shares = shares if count > 1 else shares.sum(axis=1, keepdims=True)
@@ -169,7 +202,15 @@ def _person_time(
     return exposure, exposure.sum(axis=0) / shares.sum(axis=0)[:, None]
 
 
-def _faults(records: Records, sites: Sites, observed: Floats, people: Floats) -> dict[str, Bools]:
+def _vanished(has_row: Bools) -> Bools:
+    """For (groups, sites, censuses): where a group is absent, if no census has all groups."""
+    present = has_row.any(axis=1, keepdims=True)
+    return np.asarray(~present & (present.sum(axis=0) < len(present)).all())
+
+
+def _faults(
+    audit: Audit, records: Records, sites: Sites, observed: Floats, people: Floats
+) -> dict[str, Bools]:
     def unknown(ledger: Ledger, site: Ints) -> Bools:
         rows = site[np.isnan(ledger.amount) & (site >= 0)]
         return np.bincount(rows, minlength=people.shape[1]) > 0
@@ -189,7 +230,16 @@ def _faults(records: Records, sites: Sites, observed: Floats, people: Floats) ->
         "no cases or controls" if records.basis == "controls" else f"no {what}": empty,
     }
     if records.basis == "population":
-        faults["more cases than people"] = (observed > people * (1 + 1e-9)).any(axis=0)
+        crowded = (observed > people * (1 + 1e-9)).any(axis=0) & ~empty
+        # SaTScan's population files may hold weights of any size. In a table, that is a mistake.
+        most = np.inf if records.base.origin is None else 2
+        if crowded.mean() > 0.05 and 0.5 < observed.sum() / max(people.sum(), 1e-300) < most:
+            audit.note(
+                "The population is hardly larger than the cases, so it is taken as a weight, as "
+                "expected counts are."
+            )
+        else:
+            faults["more cases than people"] = crowded
     return faults
 
 
@@ -197,15 +247,12 @@ def _note_rules(
     audit: Audit, records: Records, sites: Sites, groups: int, periods: Periods | None
 ) -> None:
     named = sites.case_site[sites.case_site >= 0]
-    distinct = len(np.unique(named))
+    distinct = np.count_nonzero(np.bincount(named))
     if groups > 1:
         audit.note(f"Expected counts are indirectly standardised over {groups:,} groups.")
     elif len(named) > distinct and periods is None and records.basis != "values":
-        also = "" if records.separate else f", and so was their {records.basis}"
-        also = also.replace("was", "were") if records.basis == "controls" else also
+        also = f", and so was their {records.basis}" * records.base_summed
         audit.note(f"The cases in {len(named):,} rows were summed into {distinct:,} areas{also}.")
-    if absent := len(sites.places.ids) - distinct:
-        audit.note(f"{absent:,} area(s) have no row of cases, and count as having none.")
     if periods is not None:
         first, last = periods.labels()
         audit.note(f"Time runs from {first[0]} to {last[-1]}, in {len(periods):,} periods.")
@@ -219,7 +266,7 @@ def _note_gaps(audit: Audit, periods: Periods, period: Ints, site: Ints, size: i
         audit.warn(
             f"No row falls in the period(s) from {starts}, which count as having no cases. "
             "If nothing was recorded then, the other periods look too high: give --expected, or a "
-            "longer --period. Write dates as 2020-03-31, not as a spreadsheet's day numbers."
+            "longer --period."
         )
     elif not has_row.all():
         audit.note(f"{(~has_row).sum():,} pair(s) of area and period have no row, and so no cases.")
