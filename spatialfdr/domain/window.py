@@ -1,6 +1,6 @@
 """The window of a point pattern: where a point could have been observed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -24,6 +24,8 @@ class Convex:
     volume: float
     """In steradians on the sphere."""
     spherical: bool = False
+    gaps: tuple[Floats, ...] = ()
+    """Lunes that are left out, each the side of two great circles that their normals point to."""
 
     @classmethod
     def box(cls, low: Floats, high: Floats) -> Self:
@@ -64,12 +66,35 @@ class Convex:
         normals = outward / np.linalg.norm(outward, axis=1)[:, None]
         return cls(normals, np.zeros(len(normals)), to_degrees(first), float(area), True)
 
+    def within(self, low: Floats, high: Floats, rotation: Floats) -> Self:
+        """Cut to a box in the longitude and latitude that `rotation` leads to.
+
+        The corners and the volume are the caller's to correct.
+        """
+        normals = [-rotation[2], rotation[2]]
+        offsets = [-np.sin(np.radians(low[1])), np.sin(np.radians(high[1]))]
+        outward = unit_vectors(np.array([[low[0] - 90, 0], [high[0] + 90, 0]])) @ rotation
+        width, gaps = high[0] - low[0], self.gaps
+        if width <= 180:
+            normals, offsets = [*normals, *outward], [*offsets, 0, 0]
+        elif width < 360:
+            gaps = (*gaps, outward)
+        all_normals = np.vstack([self.normals, normals])
+        return replace(
+            self, normals=all_normals, offsets=np.append(self.offsets, offsets), gaps=gaps
+        )
+
     def contains(self, coords: Floats, margin: float = 0.0) -> Bools:
         """On the sphere, `margin` widens the window by at least that many radians."""
         points = unit_vectors(coords) if self.spherical else coords
         bounds = self.offsets + margin + _ROUNDING * (1 + 1e-4 * np.abs(self.offsets))
         parts = np.array_split(points, 1 + len(points) * len(bounds) // _CHUNK_ENTRIES)
-        return np.concatenate([(self.normals @ p.T <= bounds[:, None]).all(axis=0) for p in parts])
+        inside = np.concatenate(
+            [(self.normals @ p.T <= bounds[:, None]).all(axis=0) for p in parts]
+        )
+        for normals in self.gaps:
+            inside &= (normals @ points.T <= margin + _ROUNDING).any(axis=0)
+        return inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +158,21 @@ class SkyMask:
         first = np.flatnonzero(np.append(True, ~continues))
         return cls(starts[first], np.add.reduceat(lengths, first), values[first])
 
+    @classmethod
+    def of_layers(cls, pixels: Ints, order: Ints, layer: Ints, completeness: Floats) -> Self:
+        """From pixels that may overlap. The highest layer holds, and has its own `completeness`."""
+        size = 4 ** (FINEST_ORDER - order)
+        edges = np.unique([pixels * size, (pixels + 1) * size])
+        first, last = np.searchsorted(edges, [pixels * size, (pixels + 1) * size])
+        spans = last - first
+        pieces = np.repeat(first - (np.cumsum(spans) - spans), spans) + np.arange(spans.sum())
+        top = np.full(max(len(edges) - 1, 0), -1)
+        np.maximum.at(top, pieces, np.repeat(layer, spans))
+        values = np.append(completeness, 0)[top]
+        begins = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+        lengths, seen = np.diff(edges[begins], append=edges[-1:]), values[begins] > 0
+        return cls(edges[begins][seen], lengths[seen], values[begins][seen])
+
     @property
     def volume(self) -> float:
         return float(self.lengths @ self.completeness) * SpherePixels(FINEST_ORDER).side ** 2
@@ -159,6 +199,30 @@ class SkyMask:
 
 
 Window = Convex | Outline | SkyMask
+
+
+def on_the_graticule(ring: Floats, west: float) -> Any:
+    """The polygon inside a ring of close positions, between the longitudes `west` and `west + 360`.
+
+    It is cut where it crosses that meridian. A ring around the axis holds the nearer pole.
+    """
+    import shapely
+
+    lon = np.unwrap(np.append(ring[:, 0], ring[0, 0]), period=360)
+    corners = np.column_stack([lon, np.append(ring[:, 1], ring[0, 1])])
+    if abs(lon[-1] - lon[0]) > 180:
+        pole = np.copysign(90, np.diff(lon) @ corners[1:, 1] / (lon[-1] - lon[0]))
+        corners = np.vstack([corners, [[lon[-1], pole], [lon[0], pole]]])
+    shape = shapely.make_valid(shapely.Polygon(corners), method="structure", keep_collapsed=False)
+    first, last = ((end - west) // 360 for end in (lon.min(), lon.max()))
+    turns = [
+        shapely.transform(shape, np.array([-360 * turn, 0]).__add__)
+        for turn in np.arange(first, last + 1)
+    ]
+    if len(turns) == 1:
+        return turns[0]
+    parts = shapely.get_parts(shapely.intersection(turns, shapely.box(west, -90, west + 360, 90)))
+    return shapely.union_all(parts[shapely.area(parts) > 0], grid_size=_ROUNDING)
 
 
 def _convex_hull(points: Floats) -> Any:

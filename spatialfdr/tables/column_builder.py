@@ -83,7 +83,7 @@ class ColumnBuilder:
         if self._is_text:
             return None
         numbers = _cast(cells, pa.int64())
-        if numbers is None:
+        if numbers is None or _has_negative_zero(cells, numbers):
             numbers = self._as_floats(cells)
         return None if numbers is None or _has_leading_zeros(cells) else numbers
 
@@ -124,6 +124,14 @@ def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return cells.cast(kind)
     except pa.ArrowInvalid:
         return None
+
+
+def _has_negative_zero(cells: pa.Array, integers: pa.Array) -> bool:
+    """The -00 degrees of a declination keep their sign only as a float."""
+    text = cells.buffers()[2]
+    if text is None or not (np.frombuffer(text, np.uint8) == ord("-")).any():
+        return False
+    return bool(pc.any(pc.starts_with(cells.filter(pc.equal(integers, 0)), "-")).as_py())
 
 
 def _has_leading_zeros(cells: pa.Array) -> bool:

@@ -12,6 +12,9 @@ _SPELLINGS = {
     r"arc[ _-]?min(utes?|s)?": "arcmin",
     r"arc[ _-]?sec(onds?|s)?": "arcsec",
     r"h|hrs?|hours?|hourangle": "h",
+    r"km": "km",
+    r"kpc": "kpc",
+    r"mpc": "Mpc",
     r"km ?(/ ?s(ec)?|[. ]?s(ec)?(\^|\*\*)?-1)": "km/s",
 }
 _IN_NAME = re.compile(rf"(?i)(?P<name>.+?)\s*[(\[](?P<unit>{'|'.join(_SPELLINGS)})[)\]]")
@@ -40,8 +43,8 @@ def factor(declared: str, wanted: str) -> float | None:
     unit = next((to for text, to in _SPELLINGS.items() if re.fullmatch(text, unit, re.I)), unit)
     if unit == wanted:
         return 1.0
-    if (unit, wanted) == ("h", "deg"):
-        return 15.0
+    if wanted == "deg" and unit in ("h", "d"):
+        return 15.0 if unit == "h" else 1.0
     from astropy import units
 
     with warnings.catch_warnings():

@@ -1,10 +1,12 @@
 """Where a table starts among the first rows of a file, and whether it has a header."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from spatialfdr.tables.dates import split_date
 from spatialfdr.tables.numbers import decimal_shown
 from spatialfdr.tables.sniff import ROW_LABELS, is_row_with_hash, is_value, is_word
 
@@ -72,7 +74,7 @@ def _best_header(rows: Sequence[Row], filled: Sequence[int], width: int) -> int 
     best, best_rank = None, (0, False)
     for i in filled:
         row = rows[i]
-        if any(map(is_value, row[:_COLUMNS])):
+        if any(map(is_value, row[:_COLUMNS])) and not _names_periods(row, rows[i + 1 : i + 4]):
             if len(row) == width and 2 * sum(map(bool, row)) > usual:
                 return best
         elif len(row) >= width - 1:
@@ -93,6 +95,8 @@ def _below_titles(rows: Sequence[Row], filled: Sequence[int]) -> int:
 
 
 def _is_header(row: Row, body: Sequence[Row]) -> bool:
+    if _names_periods(row, body[:3]):
+        return True
     row = row[:_COLUMNS]
     columns = [[other[i] for other in body[:_ROWS] if i < len(other)] for i in range(len(row))]
     words = [i for i, cell in enumerate(row) if is_word(cell)]
@@ -114,6 +118,23 @@ def _is_header(row: Row, body: Sequence[Row]) -> bool:
         return True
     fractional = bool(body) and all("." in cell for i in values for cell in columns[i])
     return fractional and labels == [str(i) for i in range(len(row))]
+
+
+def _names_periods(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row is names and then years or dates, over counts: zip, 2019, 2020, 2021."""
+    first = next((i for i, cell in enumerate(row) if not is_word(cell)), len(row))
+    periods = list(row[first:][:_COLUMNS])
+    under = [other[first : first + len(periods)] for other in below if len(other) == len(row)]
+    return bool(first and under) and _are_periods(periods) and not any(map(_are_periods, under))
+
+
+def _are_periods(cells: Sequence[str]) -> bool:
+    cells = list(itertools.takewhile(is_value, cells))
+    if len(cells) < 2 or len(set(cells)) < len(cells):
+        return False
+    if all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells):
+        return {int(b) - int(a) for a, b in itertools.pairwise(cells)} in ({1}, {-1})
+    return all(not cell.isdigit() and split_date(cell) for cell in cells)
 
 
 def _count_unit_rows(body: Sequence[Row]) -> int:

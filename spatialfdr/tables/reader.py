@@ -68,7 +68,7 @@ class Reader:
         """
         if not isinstance(source, str | os.PathLike):
             return self._without_margins(self._from_frame(_as_frame(source), "the DataFrame"))
-        file = self._file(source)
+        file = self.file(source)
         request = Request(header, text, start_after, stop_at, whitespace)
         kind = container_kind(file)
         if kind == "workbook":
@@ -121,7 +121,7 @@ class Reader:
         """The first lines of a text file. Frames and binary formats have none."""
         if not isinstance(source, str | os.PathLike):
             return []
-        file = self._file(source)
+        file = self.file(source)
         found: list[str] = []
         if container_kind(file) is None:
             for block in text_blocks(file, self.dialect.encoding, self.audit, size=2**16):
@@ -135,7 +135,8 @@ class Reader:
         given = (item.name for item in fields(Dialect) if getattr(self.dialect, item.name))
         return [name for name in given if name not in self.audit.options_used]
 
-    def _file(self, source: str | os.PathLike) -> File:
+    def file(self, source: str | os.PathLike) -> File:
+        """A readable file, with the name that messages call it by."""
         name = "standard input" if os.fspath(source) == "-" else Path(source).name
         return File(self.path(source), name)
 

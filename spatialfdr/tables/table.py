@@ -145,6 +145,13 @@ class Table:
                 f"cannot be converted to {unit}. Name another column, or correct the unit."
             ) from None
 
+    def converts(self, column: str, unit: str) -> bool:
+        """Whether the file declares a unit for `column` that can be converted to `unit`."""
+        try:
+            return bool(unit and column in self.units and declared.factor(self.units[column], unit))
+        except ValueError:
+            return False
+
     def is_numeric(self, column: str) -> bool:
         """Whether most cells that are not missing are numbers. Row labels never count."""
         series = self.frame[column]

@@ -197,6 +197,9 @@ def test_workbook_with_a_far_cell_is_refused_before_it_is_loaded(tmp_path):
         ("probe,101,102\ncg1,0.1,0.2\n", ["probe", "101", "102"], 1),
         ('"a" "b"\n"cg1" 0.1 0.2\n"cg2" 0.3 0.4\n', ["row name", "a", "b"], 2),
         ("Santa\t1\t2\nRio\t\t3\t4\nTaos\t5\t6\n", ["1", "2", "3"], 3),
+        ("town,2019,2020\nRio,1,2\nTaos,0,3\n", ["town", "2019", "2020"], 2),
+        ("Cases\ntown,1/1/24,1/2/24\nRio,1,2\nTaos,0,3\n", ["town", "1/1/24", "1/2/24"], 2),
+        ("Rio,2019,2020\nTaos,2020,2021\n", ["1", "2", "3"], 2),
         ("id,n\n#N/A,1\nb,2\n", ["id", "n"], 2),
     ],
 )

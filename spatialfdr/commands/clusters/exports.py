@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.clusters.adapter import sky_frames
 from spatialfdr.domain.arrays import Ints
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.sphere import SpherePixels
+from spatialfdr.domain.window import on_the_graticule
 from spatialfdr.engine.result import Result
 from spatialfdr.report.tsv import write_tsv
 
 _CORNERS = ((0, 0), (1, 0), (1, 1), (0, 1))
+_DS9_FRAMES = {"equatorial": "icrs", "Galactic": "galactic", "ecliptic": "ecliptic", "B1950": "fk4"}
 
 
 def write(result: Result, folder: Path) -> None:
@@ -51,13 +54,16 @@ def _ascii(text: str) -> str:
 
 def _ds9(result: Result) -> str:
     """Labels are region numbers, so no text of the user's can become a DS9 command."""
-    regions, frame = result.regions, "galactic" if result.facts["galactic"] else "icrs"
-    columns = (regions[name] for name in (*result.facts["coordinates"], "radius", "region"))
+    regions, names = result.regions, result.facts["coordinates"][:2]
+    frame = "Galactic" if result.facts["galactic"] else sky_frames.frame_of(names[0])
+    shown = frame if frame in _DS9_FRAMES else "equatorial"
+    centres = sky_frames.converted(regions[names].to_numpy(float), frame, shown)
+    columns = (*centres.T, regions["radius"], regions["region"])
     circles = [
         f"circle({lon % 360:.7f}d,{lat:.7f}d,{radius:.7f}d) # text={{{number}}}"
         for lon, lat, radius, number in zip(*columns, strict=True)
     ]
-    return "\n".join(["# Region file format: DS9 version 4.1", frame, *circles, ""])
+    return "\n".join(["# Region file format: DS9 version 4.1", _DS9_FRAMES[shown], *circles, ""])
 
 
 def _geojson(result: Result) -> str:
@@ -69,7 +75,10 @@ def _geojson(result: Result) -> str:
     members = result.sites["cell"].iloc[inside].groupby(result.site_labels[inside])
     outline = _pixel_outline if result.facts["space"] == "earth" else _box_outline
     shapes = [outline(result.facts["cells"], cells.to_numpy()) for _, cells in members]
-    outlines = gpd.GeoSeries(shapes, crs=regions.crs).to_crs("EPSG:4326").orient_polygons()
+    outlines = gpd.GeoSeries(shapes, crs=regions.crs).to_crs("EPSG:4326")
+    if result.facts["space"] != "earth":
+        outlines = gpd.GeoSeries([_cut_at_180(shape) for shape in outlines], crs=outlines.crs)
+    outlines = outlines.orient_polygons()
     return str(regions.set_geometry(outlines).to_json(drop_id=True))
 
 
@@ -79,7 +88,24 @@ def _box_outline(description: dict[str, Any], cells: Ints) -> Any:
     boxes = Boxes(**description)
     column, row = np.unravel_index(cells, boxes.shape)
     merged = shapely.union_all(shapely.box(column, row, column + 1, row + 1))
-    return shapely.transform(merged, lambda steps: steps * boxes.spacing + boxes.corner)
+    dense = shapely.segmentize(merged, 1)  # Straight edges on a map are curves in degrees.
+    return shapely.transform(dense, lambda steps: steps * boxes.spacing + boxes.corner)
+
+
+def _cut_at_180(shape: Any) -> Any:
+    """As GeoJSON asks. Reprojection alone would stretch a shape there around the Earth."""
+    import shapely
+
+    if shape.bounds[2] - shape.bounds[0] < 180:
+        return shape
+    parts = []
+    for part in shapely.get_parts(shape):
+        outer, *holes = (
+            on_the_graticule(shapely.get_coordinates(ring), west=-180)
+            for ring in shapely.get_rings(part)
+        )
+        parts.append(outer.difference(shapely.union_all(holes)) if holes else outer)
+    return shapely.union_all(parts)
 
 
 def _pixel_outline(description: dict[str, Any], cells: Ints) -> Any:

@@ -48,9 +48,24 @@ def test_names_from_the_user_stay_out_of_ds9_files_and_fit_into_fits(tmp_path):
     assert stratum.encode().decode("unicode_escape") == text
 
 
-def test_galactic_coordinates_are_marked_for_ds9(tmp_path):
-    exports.write(on_sphere(["glon", "glat"], (30, 10), axes=["ra", "dec"]), tmp_path)
-    assert (tmp_path / "regions.reg").read_text().splitlines()[1] == "galactic"
+@pytest.mark.parametrize(
+    ("names", "frame"), [(["GAL_LON", "GAL_LAT"], "galactic"), (["elon", "elat"], "ecliptic")]
+)
+def test_other_frames_are_marked_for_ds9(tmp_path, names, frame):
+    exports.write(on_sphere(names, (30, 10), axes=["ra", "dec"]), tmp_path)
+    assert (tmp_path / "regions.reg").read_text().splitlines()[1] == frame
+
+
+@pytest.mark.parametrize(("crs", "centre"), [(3460, (180, -17)), (3031, (0, -90))])
+def test_projected_outlines_are_cut_at_180_and_closed_over_a_pole(tmp_path, crs, centre):
+    middle = gpd.GeoSeries([shapely.Point(centre)], crs=4326).to_crs(crs).get_coordinates()
+    coords = middle.to_numpy() + 1e5 * (cases.with_blob(np.random.default_rng(0)) - [0.3, 0.6])
+    points = gpd.GeoSeries(shapely.points(coords), crs=crs).to_frame("geometry")
+    result = cases.scan(points, bandwidth="5km")
+    exports.write(result, tmp_path)
+    outline = gpd.read_file(tmp_path / "regions.geojson").geometry[0]
+    assert outline.is_valid and shapely.get_num_geometries(outline) == (2 if crs == 3460 else 1)
+    assert (points.to_crs(4326).within(outline) == (result.labels == 1)).mean() > 0.99
 
 
 @pytest.mark.parametrize("centre", [(20, 45), (180, -20), (0, 90)])

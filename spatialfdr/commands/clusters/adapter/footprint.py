@@ -1,4 +1,4 @@
-"""The window of a point pattern: read from bounds, polygons or a mask, or inferred."""
+"""The window of a point pattern, as the user gives it: bounds, polygons, regions or a mask."""
 
 import os
 import re
@@ -9,39 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.clusters.adapter import sky_masks
-from spatialfdr.commands.clusters.adapter.events import (
-    Space,
-    is_galactic,
-    read_companion,
-    shapes_in,
-)
+from spatialfdr.commands.clusters.adapter import ds9, mangle, sky_masks
+from spatialfdr.commands.clusters.adapter.coordinates import Space
+from spatialfdr.commands.clusters.adapter.events import is_on_the_map, read_companion, shapes_in
+from spatialfdr.commands.clusters.adapter.implied_window import infer_window
 from spatialfdr.commands.clusters.pixels import days_since_1970
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.domain.window import Convex, Outline, Window
+from spatialfdr.domain.window import Convex, Outline, Window, on_the_graticule
 from spatialfdr.errors import InputError
 from spatialfdr.geo import shapes as geography
 from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.streams import text_blocks
 from spatialfdr.tables.table import name_key
 
-_FITS_NAME = re.compile(r"\.(fits?|fts)(\.gz)?$", re.IGNORECASE)
+__all__ = ["infer_window", "outline_of", "read_window"]
+
 _BOUNDS_TEXT = re.compile(r"[-+\d.eET:,;\s()\[\]]+")
-
-
-def infer_window(coords: Floats, space: Space) -> tuple[Convex, str]:
-    """The window, and what to call it."""
-    try:
-        if space.radius is not None:
-            window = Convex.spherical_hull(coords)
-            whole = "the whole sky" if space.kind == "sky" else "the whole Earth"
-            return window, "the convex hull of the points" if len(window.corners) else whole
-        name = "convex hull" if coords.shape[1] > 1 else "range"
-        return Convex.hull(coords), f"the {name} of the points"
-    except ValueError:
-        raise InputError(
-            f"The points enclose no space in {', '.join(space.names)}, so no window can be "
-            "inferred. Give --window, or leave out a coordinate that does not vary."
-        ) from None
+# The edges of a map's rectangle are curves in degrees, and are followed in this many steps.
+_STEPS_AROUND = 400
 
 
 def read_window(
@@ -51,23 +36,62 @@ def read_window(
     if isinstance(source, str | os.PathLike):
         if _BOUNDS_TEXT.fullmatch(str(source)) and re.search(r"[,;\s]", str(source)):
             return _from_bounds(re.findall(r"[^,;\s()\[\]]+", str(source)), space, flag)
-        if _FITS_NAME.search(str(source)):
-            _need_sphere(space, flag)
-            return sky_masks.mask_from_fits(reader, reader.path(source), is_galactic(space))
+        if window := _from_astronomers_file(reader, source, space, coords, flag):
+            return window
+    if hasattr(source, "to_depth29_ranges"):  # A MOC of mocpy.
+        _need_sphere(space, flag)
+        return sky_masks.mask_from_moc(source.to_depth29_ranges, space.frame)
     if geography.is_shapes(source):
         shapes = shapes_in(reader, source, space).geometry.to_numpy()
     elif hasattr(source, "geom_type"):
-        shapes = np.array([source])
+        shapes = np.array([_in_degrees(source, space)])
     elif isinstance(source, str | os.PathLike | pd.DataFrame):
         shapes = _from_corners(reader, source, space)
     elif not np.iterable(source):
         raise InputError(f"{flag} {source!r} is not a window. Give bounds, polygons or a mask.")
     elif isinstance(source, np.ndarray) and source.ndim == 1 and len(source) >= 12:
         _need_sphere(space, flag)
-        return sky_masks.mask_from_array(reader, source)
+        return sky_masks.mask_from_array(reader.audit, source)
     else:
         return _from_bounds(list(source), space, flag)
     return outline_of(reader, shapes, space, coords, flag)
+
+
+def _from_astronomers_file(
+    reader: Reader, source: str | os.PathLike[str], space: Space, coords: Floats, flag: str
+) -> Window | None:
+    """Their formats are known by their content, since .txt and .json may be any of them."""
+    if Path(source).suffix.lower() != ".json" and geography.is_shapes(source):
+        return None
+    file, audit = reader.file(source), reader.audit
+    start = file.start().decode("utf-8-sig", errors="replace")
+
+    def text() -> str:
+        return b"".join(text_blocks(file, reader.dialect.encoding, audit)).decode()
+
+    if start.startswith("SIMPLE  ="):
+        _need_sphere(space, flag)
+        return sky_masks.mask_from_fits(audit, file.path, file.name, space.frame)
+    if mangle.SHOWS_POLYGONS.search(start):
+        _need_sphere(space, flag)
+        polygons = mangle.from_text(text(), file.name)
+        return sky_masks.mask_from_polygons(audit, file.name, polygons, space.frame)
+    if sky_masks.SHOWS_COVERAGE.match(start):
+        _need_sphere(space, flag)
+        return sky_masks.mask_from_text(audit, file.name, text(), space.frame)
+    if ds9.SHOWS_REGIONS.search(start) or file.name.lower().endswith(".reg"):
+        return ds9.read_regions(text(), file.name, space, coords, audit)
+    return None
+
+
+def _in_degrees(shape: Any, space: Space) -> Any:
+    """A shape that is in the map units which the points came in follows them to degrees."""
+    import shapely
+
+    if not is_on_the_map(shapely.get_coordinates(shape), space):
+        return shape
+    dense = shapely.segmentize(shape, shape.length / _STEPS_AROUND or np.inf)
+    return shapely.transform(dense, lambda xy: geography.transformed(xy, space.map_crs, space.crs))
 
 
 def outline_of(reader: Reader, shapes: Any, space: Space, coords: Floats, flag: str) -> Outline:
@@ -111,8 +135,8 @@ def _unwrapped(corners: Floats) -> Floats:
 def _need_sphere(space: Space, flag: str) -> None:
     if space.radius is None:
         raise InputError(
-            f"{flag} is taken for a HEALPix mask, which needs points on the sphere. Name their "
-            "columns with --ra and --dec."
+            f"{flag} is taken for a HEALPix mask or the like, which needs points on the sphere. "
+            "Name their columns with --ra and --dec."
         )
 
 
@@ -155,6 +179,13 @@ def _from_bounds(values: list[Any], space: Space, flag: str) -> Window:
         )
     except (TypeError, ValueError):
         raise unusable from None
+    if (low < high).all() and is_on_the_map(np.array([low, high]), space):
+        import shapely
+
+        ring = shapely.get_coordinates(_in_degrees(shapely.box(*low, *high), space))
+        if not np.isfinite(ring).all():
+            raise unusable
+        return Outline(on_the_graticule(ring, west=-180), spherical=True)
     if space.radius is not None and high[0] < low[0]:
         high[0] += 360
     if not (np.isfinite([low, high]).all() and (low < high).all()):

@@ -22,7 +22,7 @@ _FLAG, _REST = "--strata", "other"
 
 def read_zones(reader: Reader, source: Any, events: Events, centres: Floats) -> pd.Categorical:
     """The stratum at each of `centres`, from polygons, named windows or a column."""
-    space, points = events.space, events.coords[~np.isnan(events.coords).any(axis=1)]
+    space, points = events.space, events.coords[events.usable]
     zones: dict[str, Window]
     if isinstance(source, Mapping):
         zones = {
@@ -70,7 +70,7 @@ def _of_nearest_point(
 
     column = events.table.require((), given, flag="strata")
     labels = events.table.text(column)
-    known = (labels != "") & ~np.isnan(events.coords).any(axis=1)
+    known = (labels != "") & events.usable
     if not known.any():
         raise InputError(f"Column {column!r} is empty. Give {_FLAG} a column of names.")
     # Sorted, so that the order of the rows does not decide between points at one position.
