@@ -43,8 +43,10 @@ def test_the_implied_window_of_a_box_is_that_box(name):
     tiling = SpherePixels(6 if boxes.steradians(name) > 1 else 8)
     _, share = cover_sphere(window, tiling, tiling.cell_of(events.coords))
     assert window.contains(events.coords).all()
+    # A window that just encloses the points lacks the share of them that are its corners.
+    expected = boxes.steradians(name) * (1 - len(window.corners) / 20_000)
     for area in (window.volume, share.sum() * tiling.side**2):
-        assert area == pytest.approx(boxes.steradians(name), rel=0.004)
+        assert area == pytest.approx(expected, rel=0.003)
 
 
 def test_a_round_field_and_the_whole_sky_are_no_boxes():
