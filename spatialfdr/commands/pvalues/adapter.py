@@ -43,7 +43,10 @@ def read_pvalues(reader: Reader, source: Any, value: str | None) -> PValues:
     if tiny := int((p < SMALLEST_P).sum()):
         audit.note(f"P-values of 0 or below {SMALLEST_P:g} are scored as {SMALLEST_P:g}: {tiny:,}.")
     if any(word in name_key(column) for word in _ADJUSTED) and "unadj" not in name_key(column):
-        audit.warn(f"Column {column!r} looks adjusted already. The bounds need raw p-values.")
+        audit.warn(
+            f"Column {column!r} looks adjusted already, and the bounds need raw p-values. Name "
+            "their column with --value."
+        )
     names = {"name": table.text(named)[present]} if named and named != column else {}
     tests = pd.DataFrame({"row": np.flatnonzero(present) + 1, **names, "p_value": p[present]})
     return PValues(tests, np.where(present, np.cumsum(present) - 1, -1))

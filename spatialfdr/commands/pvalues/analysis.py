@@ -7,12 +7,13 @@ import numpy as np
 
 from spatialfdr.commands.pvalues import COMMAND
 from spatialfdr.commands.pvalues.adapter import read_pvalues
+from spatialfdr.commands.pvalues.dependence import sign_of_dependence
 from spatialfdr.control import Level
 from spatialfdr.control.envelopes import minimum_envelope
 from spatialfdr.control.level import one_of, whole_number
 from spatialfdr.control.order_statistics import UniformNull, default_orders
 from spatialfdr.control.tether import Tether
-from spatialfdr.domain.arrays import Ints
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.options import LevelOptions, ReadOptions
 from spatialfdr.engine.result import Result
@@ -56,13 +57,45 @@ def bound_fdp(
     dependent = _is_dependent(dependence)
     if k is not None and (run.level.criterion != "fdx" or run.level.max_false is not None):
         raise InputError("--k belongs to --fdx without --max-false. Leave it out.")
+
     read = read_pvalues(run.reader, data, value)
-    score = 0.0 - np.log10(np.maximum(read.tests["p_value"].to_numpy(), SMALLEST_P))
-    order, count = np.argsort(-score, kind="stable"), len(score)
-    null = UniformNull(score=score[order], orders=_orders(k, count), dependent=dependent)
+    p = read.tests["p_value"].to_numpy()
+    if not dependent:
+        _check_independence(run, p)
+
+    score = 0.0 - np.log10(np.maximum(p, SMALLEST_P))
+    order = np.argsort(-score, kind="stable")
+    null = UniformNull(score=score[order], orders=_orders(k, len(p)), dependent=dependent)
     run.settings["k"] = null.orders.tolist()
-    least = minimum_envelope(null.score, null.envelope(1 - run.level.confidence))
-    evidence = Evidence(
+    return run.result(
+        _evidence(null, order, run.level.confidence),
+        sites=read.tests,
+        row_site=read.row_site,
+        details=read.tests.take(order),
+        method=_method(null),
+    )
+
+
+def _check_independence(run: Run, p: Floats) -> None:
+    """Benjamini-Hochberg and Holm-Sidak hold under positive correlation. The rest do not."""
+    if (sign := sign_of_dependence(p)) is None:
+        return
+    if run.level.criterion == "fdx" or run.level.max_false:
+        run.audit.warn(
+            f"{sign}. With shared noise, more of the rejections may be false than is stated. "
+            "Use --dependence any, or --fdr 0.05 to bound their share on average."
+        )
+    else:
+        run.audit.note(
+            f"{sign}. The stated rate survives positive correlation, but the envelope and --fdx "
+            "need --dependence any."
+        )
+
+
+def _evidence(null: UniformNull, order: Ints, confidence: float) -> Evidence:
+    """Each test is a candidate with one site."""
+    count, least = len(order), minimum_envelope(null.score, null.envelope(1 - confidence))
+    return Evidence(
         candidates=Candidates.of(null.score, order, np.ones(count, int), order),
         strata=np.zeros(count, np.int32),
         stratum_names=("all",),
@@ -71,13 +104,9 @@ def bound_fdp(
         null=null,
         diagnostics={
             "tests": count,
-            "minimum_envelope_confidence": run.level.confidence,
-            "minimum_envelope_rejections": int((score >= least).sum()),
+            "minimum_envelope_confidence": confidence,
+            "minimum_envelope_rejections": int((null.score >= least).sum()),
         },
-    )
-    details = read.tests.take(order)
-    return run.result(
-        evidence, sites=read.tests, row_site=read.row_site, details=details, method=_method(null)
     )
 
 

@@ -4,11 +4,14 @@ import numpy as np
 from scipy import stats
 
 
-def mixture(rng, tests, share, shift, correlation=0.0):
-    """One-sided p-values of equicorrelated normal statistics, and which of them are signal."""
-    signal = np.arange(tests) < round(share * tests)
-    noise = np.sqrt(correlation) * rng.normal() + np.sqrt(1 - correlation) * rng.normal(size=tests)
-    return stats.norm.sf(noise + shift * signal), signal
+def mixture(rng, tests, share, shift, correlation=0.0, block=None, sides=1):
+    """P-values of normal statistics, and which of them are signal. The statistics have one
+    correlation within each `block` of successive tests, which by default holds them all."""
+    signal, block = np.arange(tests) < round(share * tests), block or tests
+    shared = np.repeat(rng.normal(size=tests // block), block)
+    z = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * rng.normal(size=tests)
+    z += shift * signal
+    return sides * stats.norm.sf(z if sides == 1 else np.abs(z)), signal
 
 
 def brute_force_bound(rising, k, alpha, dependent=False):

@@ -44,6 +44,34 @@ def test_every_criterion_keeps_its_promise_and_finds_signal(dependence, correlat
         assert true.mean() > 45, name
 
 
+@pytest.mark.parametrize(
+    "design", [{"correlation": 0.5}, {"correlation": 0.8, "block": 50, "sides": 2}]
+)
+def test_correlated_tests_are_warned_of_unless_the_promise_allows_for_them(design):
+    lists = [mixture(np.random.default_rng(s), 2000, 0.1, 3.5, **design)[0] for s in range(40)]
+    warnings = [" ".join(bound_fdp(p).warnings) for p in lists]
+    assert np.mean(["--dependence any" in text for text in warnings]) >= 0.9
+    assert not bound_fdp(lists[0], dependence="any").warnings
+    on_average = bound_fdp(lists[0], fdr=0.05)
+    assert not on_average.warnings and "survives positive correlation" in on_average.summary()
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+@pytest.mark.parametrize("form", [np.array, np.sort, lambda p: p.round(2)])
+def test_independent_tests_are_seldom_warned_of_even_if_sorted_or_rounded(sides, form):
+    lists = (mixture(np.random.default_rng(s), 1000, s % 4 / 10, 3, sides=sides) for s in range(60))
+    assert_rate_at_most([bool(bound_fdp(form(p)).warnings) for p, _ in lists], 0.05)
+
+
+def test_a_list_that_was_filtered_on_its_p_values_is_warned_of():
+    assert "--dependence any" in bound_fdp(P[P < 0.2]).warnings[0]
+
+
+def test_a_workbook_gives_the_same_rejections(tmp_path):
+    pd.DataFrame({"p": P}).to_excel(tmp_path / "p.xlsx", index=False)
+    assert (rejected(tmp_path / "p.xlsx") == rejected()).all()
+
+
 def test_the_default_is_fdx_and_combining_beats_the_smallest_p_value_alone():
     assert (rejected() == rejected(fdx=0.1, confidence=0.95)).all()
     assert rejected().sum() > 1.5 * rejected(k=1).sum()

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from spatialfdr import bound_fdp
 from spatialfdr.control.order_statistics import UniformNull, default_orders, false_count_bound
 from tests.commands.pvalues.cases import brute_force_bound, mixture
 from validation.study import Row, runs
@@ -63,26 +62,4 @@ def power_table(scale):
         yield Row.mean(name, "false share over 0.2", exceeded[name], at_most=0.05)
 
 
-def dependence(scale):
-    """The command's default, fdx 0.1 with 95% confidence, on 2,000 tests of which a tenth are
-    shifted by 3.5. The statistics have one common correlation. With correlation, the bound for
-    independent tests promises nothing, and is shown for contrast."""
-    for correlation, assumed in (
-        (0, "independent"),
-        (0, "any"),
-        (0.5, "independent"),
-        (0.5, "any"),
-    ):
-        exceeded, power = [], []
-        for seed in runs(600, scale):
-            p, signal = mixture(np.random.default_rng(seed), 2000, 0.1, 3.5, correlation)
-            true = signal[bound_fdp(p, dependence=assumed).labels > 0]
-            exceeded.append((~true).sum() > 0.1 * len(true))
-            power.append(true.sum() / signal.sum())
-        setting = f"correlation {correlation}, dependence {assumed}"
-        bound = None if correlation and assumed == "independent" else 0.05
-        yield Row.mean(setting, "false share over 0.1", exceeded, at_most=bound)
-        yield Row.mean(setting, "power", power)
-
-
-STUDIES = [all_subsets, power_table, dependence]
+STUDIES = [all_subsets, power_table]
