@@ -116,7 +116,7 @@ def truncated_normal_fit(values: Floats, sigma: float | None = None) -> tuple[fl
         if not spread:
             break
         z = (values - centre) / spread
-        quiet = ~_clear_peaks(z)
+        quiet = ~clear_peaks(z)
         kept = values[quiet & (z <= _CUT)]
         if not len(kept):
             break
@@ -127,7 +127,7 @@ def truncated_normal_fit(values: Floats, sigma: float | None = None) -> tuple[fl
     return float(centre), float(spread), quiet
 
 
-def _clear_peaks(z: Floats) -> Bools:
+def clear_peaks(z: Floats) -> Bools:
     """The stretches above the cut that hold a clear peak, each widened by a share of its length.
 
     Following the flanks down instead would take away high noise and leave low noise.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialfdr.commands.peaks import COMMAND, choices, stem
 from spatialfdr.commands.peaks.adapter import Signal, read_signal
-from spatialfdr.commands.peaks.noise_checks import check_noise
+from spatialfdr.commands.peaks.noise_checks import allow_for_shape, check_noise
 from spatialfdr.control import RateNull
 from spatialfdr.control.level import one_of
 from spatialfdr.control.tether import Tether
@@ -78,25 +78,31 @@ def find_peaks(
         The window of the running median that removes drift, or 'constant' or 'zero'. Default:
         100 bandwidths, and at least 300 samples.
     null
-        'palm' (default) for Gaussian noise, 'simulated' for any noise (it needs a recording), or
-        'supremum' for the bound on the highest value.
+        'palm' (default) for Gaussian noise and counts, 'simulated' for any noise (it needs a
+        recording), or 'supremum' for the bound on the highest value.
     """
     run = Run(COMMAND, options)
     sign = 1 if one_of("direction", direction, ("high", "low")) == "high" else -1
     learn = isinstance(template, str) and template in ("learn", "auto")
-    choices.check_rivals(bandwidth, width, None if learn else template, noise, sigma, noise_width)
+    given_template = None if learn else template
+    choices.check_rivals(bandwidth, width, given_template, noise, sigma, noise_width)
     choices.check_null(run, one_of("null", null, tuple(_NULLS)), noise)
+
     signal = read_signal(run.reader, data, value, position)
     record = choices.record_of(run, signal, sign, noise, sigma, noise_width, baseline)
-    shape = None if template is None or learn else choices.template_of(run, signal, template, sign)
+    shape = choices.template_of(run, signal, given_template, sign)
+
     folds = stem.cross_fit(record, choices.filters_of(run, signal, record, bandwidth, width, shape))
     if learn:
         folds = _learned(run, record, folds)
+    if null != "simulated":
+        record, folds = allow_for_shape(run.audit, record, folds)
+    check_noise(run.audit, record, folds[0].smoothed, null == "simulated")
+
     sites = _stitch(signal, folds, sign)
     found, details = _test_maxima(run, signal, record, folds, sites, null)
-    check_noise(run.audit, record, folds[0].smoothed, null == "simulated")
     return run.result(
-        _evidence(signal, found, folds),
+        _evidence(signal, found, record, folds),
         sites=sites,
         row_site=signal.row_site,
         details=details,
@@ -122,11 +128,10 @@ def _stitch(signal: Signal, folds: list[stem.Fold], sign: int) -> pd.DataFrame:
     parts = []
     for fold in folds:
         smoothed, own = fold.smoothed, slice(fold.start, fold.stop)
-        heights = smoothed.heights[own]
         columns = {
             "baseline": sign * smoothed.baseline[own],
-            "smoothed": sign * (heights - smoothed.moments.centre),
-            "z": smoothed.moments.standardise(heights),
+            "smoothed": sign * (smoothed.heights[own] - smoothed.moments.centre),
+            "z": smoothed.z[own],
         }
         parts.append(pd.DataFrame(columns))
     given = pd.DataFrame({"position": signal.positions, "value": signal.values})
@@ -173,11 +178,13 @@ def _p_values(
         return stem.simulated_p_values(record, smoothed.filter, heights - moments.centre, plan)
     if null == "supremum":
         # Shared out over the maxima, so that Bonferroni's rule gives the bound back.
-        return supremum_bound(moments.standardise(heights), moments, size) / max(maxima, 1)
-    return palm_p_values(moments.standardise(heights), moments)
+        return supremum_bound(smoothed.z[peaks], moments, size) / max(maxima, 1)
+    return palm_p_values(smoothed.z[peaks], moments)
 
 
-def _evidence(signal: Signal, found: Candidates, folds: list[stem.Fold]) -> Evidence:
+def _evidence(
+    signal: Signal, found: Candidates, record: stem.Record, folds: list[stem.Fold]
+) -> Evidence:
     """With Lambda = maxima * p, the usual decisions are Benjamini-Hochberg and Bonferroni."""
     trials, size = np.linspace(0, -np.log10(SMALLEST_P), 3001), len(signal.values)
     rate = max(len(found), 1) * 10.0**-trials
@@ -196,6 +203,7 @@ def _evidence(signal: Signal, found: Candidates, folds: list[stem.Fold]) -> Evid
             ),
             "bandwidth_in_samples": [fit.filter.bandwidth for fit in fits],
             "smoothed_noise_sd": [float(np.sqrt(fit.moments.variance)) for fit in fits],
+            "noise_skew": 0.0 if record.skewed is None else record.skewed.skew,
         },
     )
 
@@ -209,4 +217,6 @@ def _method(record: stem.Record, matched: bool, cross_fitted: bool, null: str) -
         + (", chosen for each fifth of the record on the other four" if cross_fitted else "")
         + f". Each local maximum was tested against {_NULLS[null]} (Schwartzman, Gavrilov and "
         f"Adler 2011), with noise moments from {source}."
+        + " The noise's skew was removed by a cube root (Wilson and Hilferty 1931)."
+        * (record.skewed is not None)
     )

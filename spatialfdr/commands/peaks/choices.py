@@ -103,7 +103,9 @@ def _bandwidths(
     return bandwidths
 
 
-def template_of(run: Run, signal: Signal, template: Any, sign: int) -> Floats:
+def template_of(run: Run, signal: Signal, template: Any, sign: int) -> Floats | None:
+    if template is None:
+        return None
     shape = sign * read_companion(run.reader, template, signal.value_name, "template")
     if shape.max() <= 0:
         side = "above" if sign > 0 else "below"

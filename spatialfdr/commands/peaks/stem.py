@@ -10,10 +10,11 @@ from functools import partial
 
 import numpy as np
 
+from spatialfdr.commands.peaks.skew import NoiseShape, without_skew
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
-from spatialfdr.null.palm import Moments
+from spatialfdr.null.palm import Moments, clear_peaks
 from spatialfdr.null.replicates import Generators, Plan, Replicator
 from spatialfdr.null.resampled_noise import ResampledNoise
 from spatialfdr.scan.maxima import (
@@ -42,10 +43,8 @@ class Smoothed:
     baseline: Floats
     heights: Floats
     """The smoothed signal above the baseline."""
-
-    @property
-    def z(self) -> Floats:
-        return self.moments.standardise(self.heights)
+    z: Floats
+    """The same in standard deviations of Gaussian noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,15 +58,14 @@ class Record:
     recording: Floats | None = None
     sigma: float | None = None
     noise_width: float = 0.0
+    skewed: NoiseShape | None = None
+    """The shape of the noise, if its skew is to be allowed for."""
 
     def smooth(self, shape: Filter) -> Smoothed:
         baseline = self._baseline(self.line, self.values, shape)
         heights = in_each_run(self.line, shape, self.values - baseline)
-        moments = self._known_moments(shape)
-        if moments is None:
-            moments = Moments.robust(heights)
-        elif self.baseline != "zero":
-            moments = moments.centred_on(heights)
+        known = self._known_moments(shape)
+        moments = self._moments(heights, known)
         scale = np.abs(heights).max()
         if not (moments.variance > (1e-9 * scale) ** 2 and moments.second and moments.fourth):
             if scale > 0:
@@ -76,12 +74,35 @@ class Record:
                     "Give --sigma, or a recording with --noise."
                 )
             moments = Moments.of_filter(shape.weights)
-        return Smoothed(shape, moments, baseline, heights)
+        normal = self.made_normal(heights, moments, shape)
+        if normal is not heights:
+            moments = self._moments(normal, known)
+        return Smoothed(shape, moments, baseline, heights, moments.standardise(normal))
+
+    def made_normal(self, heights: Floats, moments: Moments, shape: Filter) -> Floats:
+        skew = 0 if self.skewed is None else self.skewed.skew_after(shape)
+        return without_skew(heights, moments.centre, moments.variance, skew) if skew else heights
+
+    def noise_shape(self, pilot: Smoothed) -> NoiseShape:
+        """Of the recording, or else of the signal away from its clear peaks."""
+        if self.recording is None:
+            return NoiseShape.fit(self.values - pilot.baseline, ~clear_peaks(pilot.z))
+        return NoiseShape.fit(
+            self._level(self.recording, pilot.filter), np.isfinite(self.recording)
+        )
 
     def smooth_noise(self, noise: Floats, shape: Filter) -> Floats:
         """Noise put through the same baseline and filter, and centred."""
-        smoothed = shape(noise - self._baseline(Line.at(np.arange(len(noise))), noise, shape))
+        smoothed = shape(self._level(noise, shape))
         return smoothed if self.baseline == "zero" else smoothed - smoothed.mean()
+
+    def _level(self, noise: Floats, shape: Filter) -> Floats:
+        return noise - self._baseline(Line.at(np.arange(len(noise))), noise, shape)
+
+    def _moments(self, heights: Floats, known: Moments | None) -> Moments:
+        if known is None:
+            return Moments.robust(heights)
+        return known if self.baseline == "zero" else known.centred_on(heights)
 
     def _known_moments(self, shape: Filter) -> Moments | None:
         if self.recording is not None:

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from spatialfdr import InputError, find_peaks
+from spatialfdr.commands.peaks.skew import without_skew
 from tests.commands.peaks.cases import centres, gaussian_noise, peak_train, score_peaks
 from tests.simulation import assert_mean_at_most, assert_rate_at_most
 
@@ -60,7 +61,7 @@ def test_choices_made_on_the_data_keep_the_error_rate(options, drift, power):
     assert found.mean() > power
 
 
-def test_the_simulated_null_holds_in_skewed_noise_where_the_formula_fails_and_warns():
+def test_the_simulated_null_holds_in_very_skewed_noise_where_the_formula_warns():
     rng, simulated = np.random.default_rng(5), {"null": "simulated", "replicates": 39, "jobs": 1}
 
     def analyse(amplitude, **options):
@@ -69,9 +70,31 @@ def test_the_simulated_null_holds_in_skewed_noise_where_the_formula_fails_and_wa
 
     assert_rate_at_most([len(analyse(0, **simulated).regions) > 0 for _ in range(40)], 0.05)
     assert np.mean([score_peaks(analyse(20, **simulated))[1] for _ in range(5)]) > 0.85
-    by_formula = [analyse(0) for _ in range(20)]
-    assert sum(len(result.regions) > 0 for result in by_formula) > 5
-    assert all("skewed" in result.summary() for result in by_formula)
+    assert "Use --null simulated" in analyse(0).warnings[0]
+
+
+@pytest.mark.parametrize("unit", [1, 0.37], ids=["counts", "rates"])
+def test_the_error_rate_holds_in_counts_and_their_peaks_are_found(unit):
+    rng = np.random.default_rng(8)
+    alone = [find_peaks(unit * rng.poisson(4, 3000), bandwidth=2) for _ in range(100)]
+    assert_rate_at_most([len(result.regions) > 0 for result in alone], 0.05)
+    assert_rate_at_most([bool(result.warnings) for result in alone], 0.05)
+    skews = [result.diagnostics["noise_skew"] for result in alone]
+    assert np.mean(skews) == pytest.approx(0.5, abs=0.04)
+    result = find_peaks(unit * rng.poisson(4 + peak_train(50, 3000)), bandwidth=3)
+    assert score_peaks(result, 3000)[1] > 0.9
+
+
+def test_the_cube_root_makes_gamma_noise_normal_and_keeps_the_order():
+    z = np.linspace(-3, 5, 50)
+    heights = stats.gamma.isf(stats.norm.sf(z), 25)
+    assert without_skew(heights, 25, 25, 0.4) == pytest.approx(25 + 5 * z, abs=0.15)
+    assert (np.diff(without_skew(np.linspace(-50, 50, 999), 0, 1, 1.5)) > 0).all()
+
+
+def test_a_workbook_gives_the_same_peaks(tmp_path):
+    pd.DataFrame({"signal": SIGNAL}).to_excel(tmp_path / "trace.xlsx", index=False)
+    assert (positions(tmp_path / "trace.xlsx") == positions()).all()
 
 
 def test_threads_do_not_change_simulated_p_values():
@@ -158,6 +181,7 @@ def test_a_signal_without_maxima_gives_an_empty_table(signal):
         (SIGNAL, {"noise": RECORDING[:400], "null": "simulated", "replicates": 20}, "shorter"),
         (np.random.default_rng(0).standard_t(3, 3000), {}, "heavy tails"),
         (np.random.default_rng(0).poisson(1, 3000), {}, "skewed"),
+        (RECORDING * (1 + (np.arange(2000) > 1500)), {}, "In one part of the signal"),
         (pd.DataFrame({"t": np.arange(1000) ** 1.5, "y": SIGNAL}), {}, "unevenly spaced"),
     ],
 )

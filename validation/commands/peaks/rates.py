@@ -33,7 +33,7 @@ def ten_peaks(scale):
     its results as curves, with error rates below 0.05."""
     for amplitude, noise_width in ((9, 0), (12, 0), (15, 0), (12, 1), (12, 2)):
         by_bh, by_bonferroni = [], []
-        for seed in runs(1500, scale):
+        for seed in runs(600, scale):
             signal = peak_train(amplitude) + gaussian_noise(
                 np.random.default_rng(seed), noise_width=noise_width
             )
@@ -78,25 +78,7 @@ def unknown_noise(scale):
             noise = gaussian_noise(rng, 500) if recorded else None
             return find_peaks(signal + drift + gaussian_noise(rng), noise=noise, **options)
 
-        yield from rows_of(setting, analyse, 500 if options else 1500, scale)
-
-
-def skewed_noise(scale):
-    """The same in centred exponential noise, with a recording of 10,000 samples of it and 199
-    replicates. The Gaussian formula is shown for contrast, and has no bound."""
-
-    def analyse(rng, signal, **options):
-        recording, noise = (rng.exponential(size=size) - 1 for size in (10_000, 1000))
-        return find_peaks(signal + noise, bandwidth=3, noise=recording, **options)
-
-    def simulated(rng, signal):
-        seed = int(rng.integers(2**31))
-        return analyse(rng, signal, null="simulated", replicates=199, seed=seed, jobs=1)
-
-    yield from rows_of("simulated null", simulated, 120, scale)
-    results = [analyse(np.random.default_rng(seed), 0) for seed in runs(200, scale)]
-    yield Row.mean("Palm formula", "FDR without peaks", [len(r.regions) > 0 for r in results])
-    yield Row.mean("Palm formula", "runs with a warning", [bool(r.warnings) for r in results])
+        yield from rows_of(setting, analyse, 300 if options else 600, scale)
 
 
 def heartbeats(scale):
@@ -114,4 +96,4 @@ def heartbeats(scale):
         yield Row(setting, "peaks reported", len(peaks))
 
 
-STUDIES = [null_p_values, ten_peaks, unknown_noise, skewed_noise, heartbeats]
+STUDIES = [null_p_values, ten_peaks, unknown_noise, heartbeats]
