@@ -72,8 +72,11 @@ class SmoothNoise:
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """One field at the sites of the mask."""
-        field = np.asarray(self._gaussian_field(rng, self._box.shape)[self._box], np.float64)
+        field = self._numerator(rng)
         return field if self.gaussian else self._studentised(field, rng)
+
+    def _numerator(self, rng: np.random.Generator) -> Floats:
+        return np.asarray(self._gaussian_field(rng, self._box.shape)[self._box], np.float64)
 
     def _studentised(self, field: Floats, rng: np.random.Generator) -> Floats:
         """The denominator sums pooled fields at random shifts: far faster than new ones."""

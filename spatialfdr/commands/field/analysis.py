@@ -8,17 +8,15 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from spatialfdr.commands.field import COMMAND
-from spatialfdr.commands.field import thresholds as envelopes
 from spatialfdr.commands.field.adapter.read import StatisticMap, read_statistic_map
-from spatialfdr.control import benjamini_hochberg, bonferroni
-from spatialfdr.control.envelopes import minimum_envelope
+from spatialfdr.commands.field.noise_model import fit_noise, noise_diagnostics, noise_method
+from spatialfdr.commands.field.simulation import evidence_and_supersets
+from spatialfdr.commands.field.thresholds import envelope_table, reference_thresholds, shortfall
 from spatialfdr.control.level import one_of, whole_number
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.engine.kernel_problem import KernelProblem
-from spatialfdr.engine.kernel_route import kernel_evidence
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
@@ -56,7 +54,8 @@ def threshold_field(
     data
         An image of one to three dimensions: npy, NIfTI, FITS, a table of numbers or an array.
     mask
-        An image that is not 0 where cells are tested. Default: where the data are not 0 or NaN.
+        An image that is not 0 where cells are tested. Default: all but NaN and a background
+        of 0, of nearly 0 or of one fill value.
     fwhm
         The noise's smoothness, as one width or one per axis: in cells, or as '8mm' for NIfTI.
         By default it is estimated.
@@ -79,45 +78,31 @@ def threshold_field(
     run = Run(COMMAND, options)
     signs = _SIGNS[one_of("direction", direction, tuple(_SIGNS))]
     simulated = one_of("null", null, ("simulated", "piterbarg")) == "simulated"
-    _refuse_idle_options(run, simulated)
+    _refuse_idle_options(run, options, simulated, strata is not None)
     min_size = None if min_size is None else whole_number("min_size", min_size, least=1)
+
     image = read_statistic_map(run.reader, data, mask, strata, df, sigma)
-    grid, request = image.grid, run.request(image.grid.stratum_names)
-    effect = None if fnp_effect is None else positive("fnp_effect", fnp_effect)
-    noise = SmoothNoise.fit(grid, image.z, image.df)
-    if fwhm is not None:
-        noise = _given_noise(run, noise, image.cells_of(fwhm))
-    if not (simulated or noise.gaussian):
-        run.audit.warn(
-            "Piterbarg's formula is for Gaussian fields, and a t field has more high peaks. "
-            "Use --null simulated."
-        )
-    if request.mark is not None or (min_size or 1) > 1:
-        run.audit.note(
-            "Scores that depend on size need the noise's correlation to be Gaussian in shape. "
-            "Longer tails, which fMRI often has, let false regions through."
-        )
-    problem = field_problem(image, noise, signs, simulated, request.marking(min_size))
+    request = run.request(image.grid.stratum_names)
+    marking = request.marking(min_size)
+    noise = fit_noise(run.audit, image, fwhm, simulated, marking)
+    problem = field_problem(image, noise, signs, simulated, marking)
+
     plan = run.plan(math.prod(noise.shape)) if simulated else Plan(0)
-    evidence = kernel_evidence(problem, plan, request)
-    plan, alpha = replace(plan, progress=None), round(1 - run.level.confidence, 12)
-    superset, signal = envelopes.null_superset(problem, plan, alpha), None
-    if effect is not None:
-        least = float(image.standardise(np.array(effect)))
-        signal = envelopes.signal_superset(problem, plan, alpha, least)
+    tested, alpha = _tested_fields(problem, image, fnp_effect), round(1 - run.level.confidence, 12)
+    evidence, (superset, *signal) = evidence_and_supersets(problem, plan, request, tested, alpha)
     tolerance = request.tolerance or _USUAL_TOLERANCE
-    table = envelopes.envelope_table(problem, superset, tolerance, signal)
-    diagnostics = evidence.diagnostics | _diagnostics(problem, noise, table)
-    cells = {"cell": np.flatnonzero(grid.mask), "z": image.z, "in_superset": superset}
+    envelopes = envelope_table(problem, superset, tolerance, *signal)
+
+    checks = noise_diagnostics(noise) | reference_thresholds(problem, envelopes)
     shown = {"confidence": run.level.confidence, "tolerance": tolerance, "signs": signs}
     return run.result(
-        replace(evidence, diagnostics=diagnostics),
-        sites=pd.DataFrame(cells),
-        row_site=grid.site_numbers().reshape(image.image.geometry["shape"]),
+        replace(evidence, diagnostics=evidence.diagnostics | checks),
+        sites=_sites(image, superset),
+        row_site=image.grid.site_numbers().reshape(image.image.geometry["shape"]),
         details=_details(image, evidence.candidates),
-        method=_method(run, image, noise, fwhm is None, simulated),
+        method=f"{noise_method(noise, fwhm is None, simulated)} {_method(run.outlines)}",
         facts={"geometry": image.image.geometry, **shown},
-        tables={"envelope": table},
+        tables={"envelope": envelopes},
     )
 
 
@@ -143,22 +128,29 @@ def _null_fields(noise: SmoothNoise, rngs: Generators) -> Iterator[Fields]:
     return (Fields(noise.draw(rng)[None]) for rng in rngs)
 
 
-def _refuse_idle_options(run: Run, simulated: bool) -> None:
+def _refuse_idle_options(
+    run: Run, options: RegionOptions, simulated: bool, stratified: bool
+) -> None:
     if not run.unweighted.shave or run.unweighted.combine != "joint":
         raise InputError("An image is tested without smoothing. Leave out --shave and --combine.")
     if not simulated:
         run.refuse_replicates("has no meaning with --null piterbarg. Leave it out.")
+    if not stratified and (run.level.separate or options.get("weights") is not None):
+        idle = "--separate" if run.level.separate else "--weights"
+        raise InputError(f"{idle} needs parts of the image to tell apart. Add --strata.")
 
 
-def _given_noise(run: Run, fitted: SmoothNoise, fwhm: Floats) -> SmoothNoise:
-    given = replace(fitted, fwhm=fwhm)
-    if len(fitted.mask.nonzero()[0]) >= 100 and fitted.resels > 2 * given.resels:
-        run.audit.warn(
-            f"The image looks rougher (FWHM {_listed(fitted.fwhm)} cells) than --fwhm says "
-            f"({_listed(fwhm)}), which would let false regions through. Check its unit, or "
-            "leave it out."
-        )
-    return given
+def _tested_fields(problem: KernelProblem, image: StatisticMap, effect: Any) -> list[Fields]:
+    """The image, for the envelopes of what is false, and its shortfall, for that of the missed."""
+    if effect is None:
+        return [problem.observed]
+    least = float(image.standardise(np.array(positive("fnp_effect", effect))))
+    return [problem.observed, shortfall(problem, least)]
+
+
+def _sites(image: StatisticMap, superset: Bools) -> pd.DataFrame:
+    cells = np.flatnonzero(image.grid.mask)
+    return pd.DataFrame({"cell": cells, "z": image.z, "in_superset": superset})
 
 
 def _details(image: StatisticMap, found: Candidates) -> pd.DataFrame:
@@ -180,43 +172,13 @@ def _middle_of_top(image: StatisticMap, found: Candidates) -> Ints:
     return np.asarray(sites[distance.groupby(owner).idxmin().to_numpy(np.int64)])
 
 
-def _diagnostics(problem: KernelProblem, noise: SmoothNoise, table: pd.DataFrame) -> dict[str, Any]:
-    """With the cell-by-cell thresholds at 0.05, for comparison."""
-    heights, reached = envelopes.heights_of(problem), table[table["n_sites"] > 0]
-    p = len(problem.signs) * ndtr(-heights)
-    by_bh = heights[benjamini_hochberg(p, 0.05)]
-    return {
-        "fwhm_in_cells": noise.fwhm.tolist(),
-        "resels": noise.resels,
-        "minimum_envelope_threshold": minimum_envelope(
-            reached["threshold"].to_numpy(), reached["fdp_bound"].to_numpy()
-        ),
-        "pointwise_bh_cells": len(by_bh),
-        "pointwise_bh_threshold": float(by_bh.min(initial=np.inf)),
-        "pointwise_bonferroni_cells": int(bonferroni(p, 0.05).sum()),
-        "pointwise_bonferroni_threshold": float(-ndtri(0.05 / len(problem.signs) / len(p))),
-    }
-
-
-def _listed(widths: Floats) -> str:
-    return " by ".join(f"{width:.3g}" for width in widths)
-
-
-def _method(
-    run: Run, image: StatisticMap, noise: SmoothNoise, estimated: bool, simulated: bool
-) -> str:
-    converted = f"Values of t({image.df:g}) were turned into z. " if image.df else ""
-    source = "estimated from neighbours' differences" if estimated else "as given"
-    null = "simulated inside the mask" if simulated else "described by Piterbarg's (1996) tail"
+def _method(outlines: bool) -> str:
     regions = (
         "Regions are the connected parts of a set grown from the complement of that superset."
-        if run.outlines
+        if outlines
         else "Candidate regions were excursion sets with persistent merging (Chouldechova 2014)."
     )
-    kind = "t" if simulated and not noise.gaussian else "Gaussian"
     return (
-        f"{converted}The noise was taken to be a smooth {kind} field with an FWHM of "
-        f"{_listed(noise.fwhm)} cells, {source}, and was {null}. A step-down test gave a "
-        "confidence superset of the null cells, and from it envelopes of the false share (Perone "
-        f"Pacifico, Genovese, Verdinelli and Wasserman 2004). {regions}"
+        "A step-down test gave a confidence superset of the null cells, and from it envelopes of "
+        f"the false share (Perone Pacifico, Genovese, Verdinelli and Wasserman 2004). {regions}"
     )

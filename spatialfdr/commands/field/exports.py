@@ -30,7 +30,7 @@ def _write_nifti(labels: Ints, geometry: dict[str, Any], path: Path) -> None:
     # The first version of the format holds each side in 16 bits.
     kind = nibabel.Nifti1Image if max(labels.shape) < 2**15 else nibabel.Nifti2Image
     image = kind(labels, affine)
-    image.set_qform(affine, qform)
+    image.set_qform(np.array(geometry.get("qform", affine)), qform)
     image.set_sform(affine, sform)
     image.header.set_xyzt_units(geometry["unit"])
     image.header.set_intent("label")

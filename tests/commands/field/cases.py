@@ -14,6 +14,11 @@ def smooth_field(rng, shape, fwhm):
     return field[tuple(slice(side, -side) for side in margin)]
 
 
+def long_tailed_field(rng, shape, parts=((0.6, 4), (0.4, 14))):
+    """A sum of smooth fields, each with its share of the variance and its FWHM."""
+    return sum(np.sqrt(share) * smooth_field(rng, shape, fwhm) for share, fwhm in parts)
+
+
 def t_field(rng, shape, fwhm, df, signal=0):
     """The one-sample t statistic of df + 1 smooth images. `signal` is its numerator's mean."""
     images = np.array([smooth_field(rng, shape, fwhm) for _ in range(df + 1)])

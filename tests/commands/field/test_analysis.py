@@ -1,9 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import ndimage, stats
 
 from spatialfdr import InputError, threshold_field
+from spatialfdr.commands.field.adapter.read import read_statistic_map
+from spatialfdr.commands.field.analysis import field_problem
+from spatialfdr.commands.field.simulation import evidence_and_supersets
+from spatialfdr.commands.field.thresholds import shortfall
+from spatialfdr.control import Level
+from spatialfdr.engine.kernel_route import kernel_evidence
+from spatialfdr.engine.outlines import reject
+from spatialfdr.engine.request import Request
+from spatialfdr.null import Plan, SmoothNoise
+from spatialfdr.scan import Marking
+from spatialfdr.tables.reader import Reader
 from tests.commands.field.cases import planted_balls, ragged_mask, smooth_field, t_field
 from tests.simulation import (
     assert_mean_at_most,
@@ -164,6 +177,34 @@ def test_min_size_drops_a_spike():
     assert "Longer tails" in thinned.summary() and "Longer tails" not in plain.summary()
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"area_fdx": 0.1}, {"area_fdr": 0.1, "fnp_effect": 6}, {"fnp_effect": 6}]
+)
+def test_each_null_field_is_drawn_once_under_one_progress_bar(monkeypatch, options):
+    drawn, steps, draw = [], [], SmoothNoise.draw
+    monkeypatch.setattr(SmoothNoise, "draw", lambda *given: drawn.append(1) or draw(*given))
+    analyse(progress=lambda done, total: steps.append((done, total, len(drawn))), **options)
+    assert len(drawn) == 99 and steps[-1] == (99, 99, 99)
+    assert all(done == so_far for done, _, so_far in steps)
+
+
+@pytest.mark.parametrize("signs", [(1, -1), (1,), (-1,)])
+@pytest.mark.parametrize("options", [{"fdr": 0.05}, {"area_fdx": 0.1}, {"area_fdr": 0.1}])
+def test_the_single_pass_equals_a_pass_for_each_test(signs, options):
+    image = read_statistic_map(Reader(), IMAGE, None, np.indices(SHAPE)[0] // 15, None, 1)
+    problem = field_problem(image, SmoothNoise.fit(image.grid, image.z), signs, True, Marking())
+    request = replace(Request.from_options(options, Level()), weights={"1": 20})
+    plan, tested = Plan(39, jobs=1), [problem.observed, shortfall(problem, 6)]
+    evidence, supersets = evidence_and_supersets(problem, plan, request, tested, 0.05)
+    plain = kernel_evidence(problem, plan, request)
+    assert np.array_equal(evidence.candidates.members, plain.candidates.members)
+    assert np.array_equal(evidence.null_share, plain.null_share)
+    assert np.array_equal(*(own.decide(request.level).p_fwer for own in (evidence, plain)))
+    for fields, superset in zip(tested, supersets, strict=True):
+        alone = reject(replace(problem, observed=fields), plan, Request(), 0 * image.z, 0.05)
+        assert np.array_equal(superset, alone.heights[0] <= alone.thresholds[0])
+
+
 def test_a_weighted_stratum_gets_a_lower_threshold():
     strata = analyse(strata=1 + np.indices(SHAPE)[0] // 20, weights={"2": 9}).strata
     assert strata["stratum"].tolist() == ["1", "2"]
@@ -204,6 +245,8 @@ def test_doubts_are_warned_of(image, options, warning):
         (IMAGE, {"strata": NOISE}, "whole-number"),
         (IMAGE, {"null": "piterbarg", "replicates": 99}, "no meaning"),
         (IMAGE, {"area_fdx": 0.1, "shave": False}, "without smoothing"),
+        (IMAGE, {"separate": True}, "Add --strata"),
+        (IMAGE, {"weights": {"all": 2}}, "Add --strata"),
         (np.zeros(SHAPE), {}, "no cells to test"),
         (np.ones((3, 3, 3, 3)), {}, "one to three"),
         (IMAGE * 1j, {}, "real numbers"),

@@ -8,8 +8,9 @@ from scipy import stats
 from spatialfdr import threshold_field
 from spatialfdr.commands.field.adapter.read import read_statistic_map
 from spatialfdr.commands.field.analysis import field_problem
-from spatialfdr.commands.field.thresholds import null_superset
 from spatialfdr.control import fdp_envelope, fixed_ceiling, fnp_envelope, step_down
+from spatialfdr.engine.outlines import reject
+from spatialfdr.engine.request import Request
 from spatialfdr.null import Plan, SmoothNoise, piterbarg_rate
 from spatialfdr.scan import Marking
 from spatialfdr.tables.reader import Reader
@@ -142,7 +143,8 @@ def default_method(scale):
                 image = read_statistic_map(Reader(), field, None, None, None, 1)
                 fitted = SmoothNoise.fit(image.grid, image.z)
                 problem = field_problem(image, fitted, (1,), True, Marking())
-                superset = null_superset(problem, Plan(19, seed, jobs=1), ALPHA)
+                tests = reject(problem, Plan(19, seed, jobs=1), Request(), 0 * image.z, ALPHA)
+                superset = image.z <= tests.thresholds[0]
                 null = signal[cells][image.grid.mask] == 0
                 outcomes[name, side].append(coverage(image.z, superset, null))
     for (name, side), held in outcomes.items():
@@ -202,22 +204,6 @@ def t_statistics(scale):
         yield Row.mean(f"df {df}, signal", "power", found)
 
 
-def long_tails(scale):
-    """Noise alone in the 2-D mask, with a correlation that is not Gaussian in shape: 60% of its
-    variance has an FWHM of 4 cells, and 40% one of 14. Scores that depend on size promise nothing
-    here, and are shown for contrast."""
-    shape, scores = (64, 64), {"peak height": {}, "mass": {"mark": "mass"}}
-    called = defaultdict(list)
-    for seed in runs(400, scale):
-        rng = np.random.default_rng(seed)
-        noise = sum(np.sqrt(s) * smooth_field(rng, shape, w) for s, w in ((0.6, 4), (0.4, 14)))
-        options = {"mask": ragged_mask(shape), "replicates": 99, "seed": seed, "jobs": 1}
-        for name, score in scores.items():
-            called[name].append(len(threshold_field(noise, **score, **options).regions) > 0)
-    for name, score in scores.items():
-        yield Row.mean(name, "FDR", called[name], at_most=None if score else 0.05)
-
-
 def motor_map(scale):
     """A z map of left against right button presses (NeuroVault image 10426). The pointwise rows are
     one-sided at 0.05. The last rows say whether the default puts the hand area and the cerebellum
@@ -247,4 +233,4 @@ def motor_map(scale):
         yield Row(f"{place} {millimetres}", f"in a {direction} region", found, at_least=1)
 
 
-STUDIES = [published_method, default_method, regions_in_a_mask, t_statistics, long_tails, motor_map]
+STUDIES = [published_method, default_method, regions_in_a_mask, t_statistics, motor_map]

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr
 
-from spatialfdr.commands.field.adapter.images import Image, read_image
+from spatialfdr.commands.field.adapter.blank_cells import blank_cells
+from spatialfdr.commands.field.adapter.fits_images import check_same_sky, sky_places
+from spatialfdr.commands.field.adapter.image_files import read_image
+from spatialfdr.commands.field.adapter.images import Image
+from spatialfdr.commands.field.adapter.nifti import check_same_space
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
@@ -62,7 +66,7 @@ class StatisticMap:
             affine = np.array(geometry["affine"])
             places |= zip("xyz", (full[:, :3] @ affine[:3, :3].T + affine[:3, 3]).T, strict=True)
         if geometry["format"] == "fits":
-            places |= _sky_places(geometry["cards"], full[:, : len(geometry["shape"])])
+            places |= sky_places(geometry["cards"], full[:, : len(geometry["shape"])])
         return places
 
 
@@ -70,27 +74,59 @@ def read_statistic_map(
     reader: Reader, source: Any, mask: Any, strata: Any, df: float | None, sigma: float
 ) -> StatisticMap:
     image, audit = read_image(reader, source), reader.audit
-    if df is None and image.df is not None:
-        df = image.df
-        audit.note(f"The header says that these are t statistics with {df:g} degrees of freedom.")
-    df, sigma = None if df is None else positive("df", df), positive("sigma", sigma)
-    inside = _tested_cells(reader, image, mask)
-    labels = None if strata is None else _strata(_aligned(reader, strata, image, "strata"), inside)
+    df, sigma = _degrees_of_freedom(audit, image, df), positive("sigma", sigma)
+    masked = None if mask is None else np.nan_to_num(_aligned(reader, mask, image, "mask")) != 0
+    labels = None if strata is None else _aligned(reader, strata, image, "strata")
+    inside = _finite_cells(audit, image, _foreground(audit, image.values, masked, sigma))
     z = _to_z(image.values[inside] / sigma, df)
     _check_scale(audit, z)
-    return StatisticMap(Grid.over(inside, strata=labels), z, image, sigma, df)
+    grid = Grid.over(inside, strata=None if labels is None else _strata(labels, inside))
+    return StatisticMap(grid, z, image, sigma, df)
 
 
-def _tested_cells(reader: Reader, image: Image, mask: Any) -> Bools:
-    audit, values = reader.audit, image.values
+def _degrees_of_freedom(audit: Audit, image: Image, given: float | None) -> float | None:
+    """Other statistics are refused: turned into z, they would still not be a Gaussian field."""
+    if image.statistic not in ("z", "t"):
+        raise InputError(
+            f"The header of {image.name} says that it holds {image.statistic}. Give an image of "
+            "z or t statistics, such as the t image of each contrast. If the header is wrong, "
+            "correct its intent or description."
+        )
+    if given is not None:
+        if image.df not in (None, positive("df", given)):
+            audit.note(f"--df {given:g} replaces the header's {image.df:g} degrees of freedom.")
+        return float(given)
+    if image.df is not None:
+        audit.note(
+            f"The header says that these are t statistics with {image.df:g} degrees of freedom."
+        )
+    elif image.statistic == "t":
+        audit.warn(
+            "The header says that these are t statistics, but not their degrees of freedom. They "
+            "are taken as z, which lets false regions through in a small study. Give --df."
+        )
+    return image.df
+
+
+def _foreground(audit: Audit, values: Floats, mask: Bools | None, sigma: float) -> Bools:
     if mask is None:
-        inside = values != 0
-        audit.drop("the cell is 0, which is background without --mask", int((~inside).sum()))
-    else:
-        inside = np.nan_to_num(_aligned(reader, mask, image, "mask")) != 0
-        audit.drop("the cell is outside the mask", int((~inside).sum()))
-        if (values[inside] == 0).sum() > 0.1 * inside.sum():
-            audit.warn("Over a tenth of the mask is exactly 0. Leave background out of the mask.")
+        inside = np.ones(values.shape, bool)
+        for held, cells in blank_cells(values, sigma).items():
+            audit.drop(f"the cell is {held}, which is background without --mask", int(cells.sum()))
+            inside &= ~cells
+        return inside
+    audit.drop("the cell is outside the mask", int((~mask).sum()))
+    for held, cells in blank_cells(values, sigma).items():
+        if (share := cells[mask].sum() / max(mask.sum(), 1)) > 0.1:
+            audit.warn(
+                f"{share:.0%} of the mask is {'exactly 0' if held == '0' else held}, which makes "
+                "the noise look smoother than it is. Leave background out of --mask."
+            )
+    return mask
+
+
+def _finite_cells(audit: Audit, image: Image, inside: Bools) -> Bools:
+    values = image.values
     finite = np.isfinite(values)
     audit.drop("the cell is NaN", int((inside & np.isnan(values)).sum()))
     audit.drop("the cell is infinite", int((inside & np.isinf(values)).sum()))
@@ -98,7 +134,7 @@ def _tested_cells(reader: Reader, image: Image, mask: Any) -> Bools:
         audit.warn(f"{infinite:,} infinite cells are not tested. Cap them if they are signal.")
     if (inside & finite).sum() < 2:
         raise InputError(
-            f"{image.name} has no cells to test: they are 0, missing or outside the mask. "
+            f"{image.name} has no cells to test: they are background, missing or outside the mask. "
             "Check the image and --mask."
         )
     return np.asarray(inside & finite)
@@ -112,9 +148,11 @@ def _aligned(reader: Reader, source: Any, image: Image, flag: str) -> Floats:
             f"The shape of {other.name} is {other.values.shape}, and that of {image.name} is "
             f"{image.values.shape}. {remedy}"
         )
-    ours, theirs = image.geometry.get("affine"), other.geometry.get("affine")
-    if ours and theirs and not np.allclose(ours, theirs, atol=1e-2):
-        raise InputError(f"{other.name} and {image.name} have different affines. {remedy}")
+    formats = {image.geometry["format"], other.geometry["format"]}
+    if formats == {"nifti"}:
+        check_same_space(image, other, remedy)
+    if formats == {"fits"}:
+        check_same_sky(image, other, remedy)
     return other.values
 
 
@@ -138,26 +176,15 @@ def _check_scale(audit: Audit, z: Floats) -> None:
     """Loose limits, because a smooth image holds few independent values."""
     low, centre, high = np.quantile(z, [0.25, 0.5, 0.75])
     spread = (high - low) / (2 * ndtri(0.75))
-    if len(z) >= 100 and (abs(centre) > 1.5 or not 0.4 < spread < 2):
+    if len(z) < 100:
+        return
+    if abs(centre) > 1.5 or not 0.4 < spread < 2:
         audit.warn(
             f"The bulk of the image has centre {centre:.2g} and spread {spread:.2g}, where z has "
             "0 and 1. Give an unthresholded z or t image, or its noise level with --sigma."
         )
-
-
-def _sky_places(cards: dict[str, Any], index: Floats) -> dict[str, Floats]:
-    import warnings
-
-    from astropy.wcs import WCS
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            system = WCS(cards, naxis=None)
-        except (ValueError, KeyError, MemoryError):  # A header that Astropy cannot make sense of.
-            return {}
-        if not system.has_celestial or system.naxis != index.shape[1]:
-            return {}
-        world = system.all_pix2world(index[:, ::-1], 0)
-    names = ("ra", "dec") if system.wcs.lngtyp == "RA" else ("lon", "lat")
-    return dict(zip(names, (world[:, system.wcs.lng], world[:, system.wcs.lat]), strict=True))
+    elif z.min() >= 0 or z.max() <= 0:
+        audit.warn(
+            "All values have one sign, as F, chi-square or p-values do, and the error rate then "
+            "fails. Give an unthresholded z or t image, with its signs."
+        )
