@@ -28,6 +28,13 @@ class Boxes:
         cells[inside] = np.ravel_multi_index(tuple(indices.T), self.shape, mode="clip")
         return cells
 
+    def halved(self, cells: Ints) -> tuple["Boxes", Ints]:
+        """The boxes that are twice as wide, and the one that holds each of these."""
+        shape = tuple((side + 1) // 2 for side in self.shape)
+        holders = tuple(index >> 1 for index in np.unravel_index(cells, self.shape))
+        wide = Boxes(self.corner, tuple(2 * step for step in self.spacing), shape)
+        return wide, np.ravel_multi_index(holders, shape)
+
     def centres(self, cells: Ints) -> Floats:
         indices = np.column_stack(np.unravel_index(cells, self.shape))
         return np.asarray((indices + 0.5) * self.spacing + self.corner)

@@ -23,14 +23,19 @@ class SpherePixels:
 
     def cell_of(self, degrees: Floats) -> Ints:
         """The pixel at each longitude and latitude, or -1 where those are not a position."""
-        from astropy_healpix import xyz_to_healpix
-
         valid = np.isfinite(degrees[:, 0]) & (np.abs(degrees[:, 1]) <= 90)
         pixels = np.full(len(degrees), -1, np.int64)
-        pixels[valid] = xyz_to_healpix(
-            *unit_vectors(degrees[valid]).T, 2**self.order, order="nested"
-        )
+        pixels[valid] = self.cell_towards(unit_vectors(degrees[valid]))
         return pixels
+
+    def cell_towards(self, vectors: Floats) -> Ints:
+        from astropy_healpix import xyz_to_healpix
+
+        return np.asarray(xyz_to_healpix(*vectors.T, 2**self.order, order="nested"))
+
+    def halved(self, pixels: Ints) -> tuple["SpherePixels", Ints]:
+        """The pixels that are twice as wide, and the one that holds each of these."""
+        return SpherePixels(self.order - 1), pixels >> 2
 
     def centres(self, pixels: Ints) -> Floats:
         return self.within(pixels, 0.5, 0.5)
@@ -65,5 +70,8 @@ def position_in(rising: Ints, values: Ints) -> Ints:
     >>> position_in(np.array([2, 5, 9]), np.array([9, 3]))
     array([ 2, -1])
     """
+    if rising[-1] - rising[0] == len(rising) - 1:
+        # Without gaps, as in a box or on the whole sphere, no search is needed.
+        return np.where((values >= rising[0]) & (values <= rising[-1]), values - rising[0], -1)
     position = np.minimum(np.searchsorted(rising, values), len(rising) - 1)
     return np.where(rising[position] == values, position, -1)

@@ -1,5 +1,7 @@
 """Sizes of radial kernels, and the default range of bandwidths for a point pattern."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats
@@ -48,11 +50,19 @@ def default_bandwidths(
     """
     oversmoothed = 1.1 * spread * (4 / (dimensions + 2) / points) ** (1 / (dimensions + 4))
     largest = max(oversmoothed * np.sqrt(dimensions + 4), smallest_radius)
-    count = min(1 + int(np.ceil(np.log2(largest / smallest_radius) - 0.25)), _MOST_BANDWIDTHS)
-    radii = np.geomspace(smallest_radius, largest, count) / equivalent_radius(kernel, dimensions)
+    return bandwidth_range(kernel, dimensions, smallest_radius, largest)
+
+
+def bandwidth_range(
+    kernel: Kernel, dimensions: int, smallest: float, largest: float
+) -> list[float]:
+    """Between these radii, in steps of about 2 or less."""
+    count = min(1 + int(np.ceil(np.log2(largest / smallest) - 0.25)), _MOST_BANDWIDTHS)
+    radii = np.geomspace(smallest, largest, count) / equivalent_radius(kernel, dimensions)
     return [float(f"{radius:.3g}") for radius in radii]
 
 
+@lru_cache(maxsize=16)
 def _profile(kernel: Kernel, dimensions: int) -> tuple[Floats, Floats, Floats]:
     """The middle, the weight and the volume of each of many thin shells."""
     edges = np.linspace(0, kernel.support, 2001)

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.domain.pooling import Pooling
 from spatialfdr.scan.candidates import Candidates
 from spatialfdr.scan.excursions import excursion_sets
 from spatialfdr.scan.marks import Marking
@@ -28,10 +30,12 @@ def typical_maximum(resels: Floats) -> Floats:
 class Fields:
     """One data set, real or null, smoothed and standardised."""
 
-    z: Floats
-    """(levels, sites)."""
+    z: Any
+    """(levels, sites). With `poolings`, a list that has an array for each level."""
     sizes: Floats | None = None
     """What each site adds towards `min_size`, if that differs between data sets."""
+    poolings: tuple[Pooling, ...] = ()
+    """For each level, the coarser sites that it is given on. Marks and outlines cannot use them."""
 
 
 @dataclass(frozen=True)
@@ -67,14 +71,18 @@ class KernelScan:
                 highest = z.max() if sign > 0 else -z.min()
                 if highest < lowest and parts:
                     continue
-                found = self._excursions(level, z if sign > 0 else -z, lowest, highest, min_size)
+                domain = fields.poolings[level].domain if fields.poolings else self.domain
+                signed = z if sign > 0 else -z
+                found = self._excursions(domain, level, signed, lowest, highest, min_size)
+                if domain is not self.domain:
+                    found = _refined(found, fields.poolings[level])
                 found.score[:] -= self.penalty[level]
                 found.sign[:], found.scale[:], found.family[:] = sign, self.bandwidths[level], level
                 parts.append(found)
         return Candidates.join(parts)
 
     def _excursions(
-        self, level: int, z: Floats, lowest: float, highest: float, min_size: int
+        self, domain: Domain, level: int, z: Floats, lowest: float, highest: float, min_size: int
     ) -> Candidates:
         typical = max(self.typical_maximum[level], LOWEST_PEAK)
         # The finer the bandwidth, the deeper the dips that noise alone makes.
@@ -82,7 +90,7 @@ class KernelScan:
         # Null fields seldom leave room for a saddle, and the search for one is slow.
         may_split = highest - self.merge * typical >= prominence
         found = excursion_sets(
-            self.domain,
+            domain,
             z,
             floor=lowest,
             merge_level=self.merge * typical,
@@ -135,3 +143,11 @@ class KernelScan:
             held = np.bincount(wide, deviance[narrow], len(found))
             blends |= (np.bincount(wide, minlength=len(found)) > 1) & (held >= deviance / 2)
         return blends
+
+
+def _refined(found: Candidates, pooling: Pooling) -> Candidates:
+    """The same candidates on the finest sites. A peak goes to the middle of those that it pools."""
+    members, held = pooling.refine(found.members)
+    peaks, each = pooling.refine(found.site)
+    sizes = np.bincount(found.owner, held, len(found)).astype(np.int64)
+    return Candidates.of(found.score, peaks[np.cumsum(each) - (each + 1) // 2], sizes, members)

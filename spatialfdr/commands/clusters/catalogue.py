@@ -1,12 +1,14 @@
 """The tables of a point pattern's result: its clusters, its cells and its scale space."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.clusters.adapter.events import Space
+from spatialfdr.commands.clusters.adapter.events import Events, Space
 from spatialfdr.commands.clusters.adapter.pattern import Pattern
+from spatialfdr.commands.clusters.cox import Covariance
 from spatialfdr.commands.clusters.pixels import as_dates
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.graph import to_degrees, unit_vectors
@@ -16,6 +18,7 @@ from spatialfdr.scan.bandwidths import ball_radius
 _OWN_COLUMNS = {
     *("region", "radius", "n_points", "expected", "overdensity", "bandwidth", "stratum", "n_sites"),
     *("score", "q_value", "p_fwer", "geometry", "cell", "measure", "row"),
+    *("weight", "redshift", "radius_mpc", "velocity_dispersion"),
 }
 
 
@@ -30,11 +33,13 @@ def cluster_table(pattern: Pattern, found: Candidates, expected: Floats) -> pd.D
     domain, centres = cells.domain, _centres(pattern, found)
     volume = found.total(domain.measure) / cells.aspect.prod()
     points, null = found.total(pattern.counts), found.total(expected)
+    weight = {} if pattern.weights is None else {"weight": found.total(pattern.weights.sums)}
     with np.errstate(divide="ignore", invalid="ignore"):
-        overdensity = np.where(null > 0, points / null, np.nan)
+        overdensity = np.where(null > 0, weight.get("weight", points) / null, np.nan)
     table = position_table(space, centres).assign(
         radius=domain.from_chord(ball_radius(volume, domain.dimensions)),
         n_points=points.astype(np.int64),
+        **weight,
         expected=null,
         overdensity=overdensity,
         bandwidth=found.scale,
@@ -50,10 +55,12 @@ def cluster_table(pattern: Pattern, found: Candidates, expected: Floats) -> pd.D
 
 def cell_table(pattern: Pattern, expected: Floats) -> pd.DataFrame:
     cells = pattern.cells
-    return position_table(pattern.events.space, _as_written(pattern, cells.domain.coords)).assign(
+    return position_table(
+        pattern.events.space, as_written(pattern.events, cells.domain.coords)
+    ).assign(
         cell=cells.numbers,
         measure=cells.domain.measure,
-        n_points=pattern.counts.astype(np.int32),
+        n_points=pattern.counts.astype(np.int32 if pattern.row_count is None else np.int64),
         expected=expected,
     )
 
@@ -75,6 +82,11 @@ def scale_table(pattern: Pattern, by_level: Candidates) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def background_facts(covariance: Covariance, beyond: float) -> dict[str, Any]:
+    """Of a clustered null that was fitted `beyond` this separation."""
+    return {"background": asdict(covariance) | {"sigma": covariance.sigma, "beyond": float(beyond)}}
+
+
 def position_table(space: Space, coords: Floats) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -90,6 +102,8 @@ def _centres(pattern: Pattern, found: Candidates) -> Floats:
     kept = pattern.row_site >= 0
     points, peaks = pattern.events.coords[kept], cells.domain.coords[found.site]
     embedded = unit_vectors(points) if spherical else points
+    if pattern.row_count is not None:
+        embedded = embedded * pattern.row_count[kept, None]
     sums = np.column_stack(
         [
             found.total(np.bincount(pattern.row_site[kept], axis, len(cells.domain)))
@@ -100,12 +114,12 @@ def _centres(pattern: Pattern, found: Candidates) -> Floats:
     means = to_degrees(sums) if spherical else sums / np.maximum(counts, 1)[:, None]
     holds_mean = found.members == cells.site_at(means)[found.owner]
     inside = (np.bincount(found.owner, holds_mean, len(found)) > 0) & (counts > 0)
-    return _as_written(pattern, np.where(inside[:, None], means, peaks))
+    return as_written(pattern.events, np.where(inside[:, None], means, peaks))
 
 
-def _as_written(pattern: Pattern, coords: Floats) -> Floats:
+def as_written(events: Events, coords: Floats) -> Floats:
     """Longitudes in the range that the input uses."""
-    space, given = pattern.events.space, pattern.events.coords[:, 0]
+    space, given = events.space, events.coords[:, 0]
     signed = (given < 0).any() or (space.kind == "earth" and not (given > 180).any())
     if space.radius is None or not signed:
         return coords

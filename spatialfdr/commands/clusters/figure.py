@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from spatialfdr.commands.clusters.groups.wedge import wedge_and_sky
 from spatialfdr.commands.clusters.pixels import days_since_1970, tiling_of
-from spatialfdr.commands.clusters.sphere_view import SphereView
+from spatialfdr.commands.clusters.sphere_view import SphereView, in_one_piece
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.graph import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES, unit_vectors
@@ -28,6 +29,8 @@ _MOST_LABELS = 40
 
 
 def figure(result: Result) -> Figure:
+    if result.facts.get("redshift_space"):
+        return wedge_and_sky(result)
     tiling = tiling_of(result.facts["cells"])
     if not isinstance(tiling, Boxes):
         picture = _sphere_map(result)
@@ -43,7 +46,8 @@ def figure(result: Result) -> Figure:
 
 
 def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
-    yield "scale_space", scale_space(result)
+    if "scales" in result.tables:
+        yield "scale_space", scale_space(result)
 
 
 def scale_space(result: Result) -> Figure:
@@ -76,7 +80,7 @@ def _draw_extents(axes: Axes, result: Result, passed: pd.DataFrame, rows: Ints) 
     places, turns = _numbers(column)[:, 0], [0]
     peaks, numbers = places[passed["site"]], result.site_labels[passed["site"]]
     if space != "plane":
-        places, turns = _in_one_piece(places), [-360, 0, 360]
+        places, turns = in_one_piece(places), [-360, 0, 360]
         axes.xaxis.set_major_formatter(lambda lon, _: _longitude(lon, space))
     elif column.dtypes.iloc[0].kind == "M":
         _date_ticks(axes.xaxis)
@@ -243,15 +247,6 @@ def _label(result: Result, axis: int) -> str:
     name, space = result.facts["coordinates"][axis], result.facts["space"]
     unit = "deg" if space != "plane" else result.facts["unit"].replace("days", "")
     return f"{name} ({unit})" if unit else str(name)
-
-
-def _in_one_piece(longitudes: Floats) -> Floats:
-    """Shifted by whole turns, so that a window across the seam is not cut in two."""
-    rising = np.unique(longitudes)
-    gaps = np.diff(rising, append=rising[0] + 360)
-    if gaps.max() < 10:
-        return longitudes
-    return np.asarray((longitudes - (start := np.roll(rising, -1)[gaps.argmax()])) % 360 + start)
 
 
 def _longitude(degrees: float, space: str) -> str:

@@ -27,6 +27,10 @@ def tiling_of(description: dict[str, Any]) -> Tiling:
 
 def site_at(description: dict[str, Any], cells: Ints, coords: Any) -> Ints:
     """The site at each row of `coords`, or -1. `cells` is the cell of each site."""
+    if not description:
+        raise InputError(
+            "In redshift space a region is a list of galaxies. Use labels, not locate."
+        )
     tiling = tiling_of(description)
     dimensions = len(tiling.shape) if isinstance(tiling, Boxes) else 2
     try:

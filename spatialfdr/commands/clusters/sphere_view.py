@@ -52,13 +52,13 @@ class SphereView:
     def project(self, degrees: Floats) -> Floats:
         return np.asarray(self.wcs.wcs_world2pix(degrees, 0)) if len(degrees) else degrees
 
-    def axes(self, figure: Figure, labels: list[str]) -> Any:
+    def axes(self, figure: Figure, labels: list[str], place: Any = 111) -> Any:
         """Axes whose data coordinates are the picture's pixels."""
         from astropy import units
         from astropy.visualization.wcsaxes.frame import EllipticalFrame, RectangularFrame
 
         frame = EllipticalFrame if self.whole else RectangularFrame
-        axes: Any = figure.add_subplot(projection=self.wcs, frame_class=frame)
+        axes: Any = figure.add_subplot(place, projection=self.wcs, frame_class=frame)
         if not self.sky:
             axes.coords[0].set_coord_type("longitude", coord_wrap=180 * units.deg)
         for coordinate, label in zip(axes.coords, labels, strict=True):
@@ -78,3 +78,12 @@ class SphereView:
     def _shows_pole(self) -> bool:
         poles = self.project(np.array([[0.0, 90], [0, -90]]))
         return bool(((poles > 0) & (poles < self.shape[::-1])).all(axis=1).any())
+
+
+def in_one_piece(longitudes: Floats) -> Floats:
+    """Shifted by whole turns, so that a window across the seam is not cut in two."""
+    rising = np.unique(longitudes)
+    gaps = np.diff(rising, append=rising[0] + 360)
+    if gaps.max() < 10:
+        return longitudes
+    return np.asarray((longitudes - (start := np.roll(rising, -1)[gaps.argmax()])) % 360 + start)

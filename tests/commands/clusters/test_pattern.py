@@ -10,16 +10,18 @@ from astropy_healpix import HEALPix
 
 from spatialfdr import InputError
 from spatialfdr.commands.clusters.adapter.events import read_events
-from spatialfdr.commands.clusters.adapter.pattern import read_pattern
+from spatialfdr.commands.clusters.adapter.pattern import Binning, bin_sample
+from spatialfdr.commands.clusters.adapter.sample import read_sample
 from spatialfdr.tables.reader import Dialect, Reader
 from tests.commands.clusters import cases
 
 WHOLE_SKY = 4 * np.pi * np.degrees(1) ** 2
 
 
-def read(data, **options):
+def read(data, window=None, randoms=None, **options):
     reader = Reader(Dialect())
-    return read_pattern(reader, read_events(reader, data, {}), **options), reader.audit
+    sample = read_sample(reader, read_events(reader, data, {}), window=window, randoms=randoms)
+    return bin_sample(reader, sample, Binning(**options)), reader.audit
 
 
 def area(pattern):

@@ -6,23 +6,28 @@ from typing import Any
 import numpy as np
 
 from spatialfdr.commands.clusters.adapter import resolution
-from spatialfdr.commands.clusters.adapter.events import Events, Space, read_companion
-from spatialfdr.commands.clusters.adapter.footprint import infer_window, read_window
+from spatialfdr.commands.clusters.adapter.events import Events, Space
+from spatialfdr.commands.clusters.adapter.point_weights import LocalWeights
+from spatialfdr.commands.clusters.adapter.sample import Points, Sample, warn_of_empty_parts
 from spatialfdr.commands.clusters.adapter.zones import read_zones
 from spatialfdr.domain import Domain, Graph
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.base import stratify
+from spatialfdr.domain.boxes import Boxes
+from spatialfdr.domain.graph import unit_vectors
 from spatialfdr.domain.sphere import position_in
 from spatialfdr.domain.tiling import Tiling, cover_boxes, cover_sphere
 from spatialfdr.domain.window import Convex, SkyMask, Window
 from spatialfdr.errors import InputError
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader
+from spatialfdr.workers import on_threads
 
-_FEWEST_POINTS = 5
 # Axes whose lengths differ by more than this are unlikely to share a unit.
 _UNLIKE_AXES = 20
-_POINTS_PER_BLOCK = 12
+# Rows that count more points than this ask for no finer cells.
+_MOST_COUNTED = 200_000
+_PLACED_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,37 @@ class Cells:
     def site_at(self, coords: Floats) -> Ints:
         return position_in(self.numbers, self.tiling.cell_of(coords))
 
+    def halved(self) -> tuple["Cells", Ints]:
+        """Cells twice as wide, and the one that holds each of these."""
+        tiling, holder = self.tiling.halved(self.numbers)
+        if isinstance(tiling, Boxes):
+            present = np.bincount(holder) > 0
+            numbers, group = np.flatnonzero(present), (np.cumsum(present) - 1)[holder]
+        else:
+            numbers, group = np.unique(holder, return_inverse=True)
+        measure = np.bincount(group, self.domain.measure)
+        domain = _domain(tiling, numbers, measure, getattr(self.domain, "radius", None))
+        return Cells(tiling, numbers, domain, 2 * self.size, self.aspect), group.astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Binning:
+    strata: Any = None
+    aspect: Any = None
+    finest_radius: float | None = None
+    """That of the smallest kernel, if the user has chosen it."""
+    bandwidth: str = ""
+    """That choice, for messages."""
+    clustered: bool = False
+    """Whether the background is taken to be."""
+
+
+@dataclass(frozen=True)
+class Weighed:
+    sums: Floats
+    """Of the weights at each site."""
+    local: LocalWeights
+
 
 @dataclass(frozen=True)
 class Pattern:
@@ -53,117 +89,82 @@ class Pattern:
     """Their count at each site."""
     corners: Floats
     """At each site, how many of the points are corners of a window that was inferred from them."""
+    row_count: Floats | None = None
+    """How many points each input row stands for, if not one."""
+    weights: Weighed | None = None
+    random_weights: Weighed | None = None
 
-    @property
-    def exposure(self) -> Floats:
-        """What the null intensity is proportional to."""
-        return self.cells.domain.measure if self.randoms is None else self.randoms
 
-
-def read_pattern(
-    reader: Reader,
-    events: Events,
-    *,
-    window: Any = None,
-    randoms: Any = None,
-    strata: Any = None,
-    aspect: Any = None,
-    finest_radius: float | None = None,
-) -> Pattern:
-    """`finest_radius` is that of the smallest kernel, if the user has chosen it."""
-    audit, space = reader.audit, events.space
-    kept = np.asarray(~np.isnan(events.coords).any(axis=1))
-    audit.drop("a coordinate is missing", int((~kept).sum()))
-    _need_points(int(kept.sum()), f"{events.table.name} has")
-    others = events.coords[:0] if randoms is None else _read_randoms(reader, randoms, space)
-    shape: Window
-    if window is None:
-        shape, name = infer_window(np.vstack([events.coords[kept], others]), space)
-        if randoms is None:
-            audit.note(f"No window was given, so it is taken to be {name}.")
-    else:
-        shape = read_window(reader, window, space, events.coords[kept])
-        kept[kept] = _inside(audit, shape, events.coords[kept], space)
-        others = others[shape.contains(others)]
-    points = events.coords[kept]
-    everything = np.vstack([points, others])
-    if space.radius is None:
-        cells = _planar_cells(audit, space, shape, everything, len(points), aspect, finest_radius)
-    elif aspect is not None:
-        raise InputError("Kernels on the sphere are round. Leave out --aspect.")
-    else:
-        cells = _spherical_cells(audit, space, shape, everything, len(points), finest_radius)
-    if strata is not None:
-        zones = read_zones(reader, strata, events, cells.domain.coords)
+def bin_sample(reader: Reader, sample: Sample, binning: Binning) -> Pattern:
+    audit, events, space = reader.audit, sample.events, sample.events.space
+    points, randoms = sample.points, sample.randoms
+    coords = points.coords if randoms is None else np.vstack([points.coords, randoms.coords])
+    size = min(len(points), max(len(points.row), _MOST_COUNTED))
+    lay_out = _planar_cells if space.radius is None else _spherical_cells
+    cells, sites = lay_out(reader, space, sample.window, coords, size, binning)
+    if binning.strata is not None:
+        zones = read_zones(reader, binning.strata, events, cells.domain.coords)
         codes, names = stratify(len(zones), zones)
         cells = replace(cells, domain=replace(cells.domain, strata=codes, stratum_names=names))
-    row_site = np.full(len(kept), -1, np.int32)
-    row_site[kept] = cells.site_at(points)
-    counts, traced = (
-        np.bincount(sites, minlength=len(cells.numbers)).astype(float)
-        for sites in (row_site[kept], cells.site_at(others))
-    )
-    _report_repeats(audit, points)
-    if randoms is None:
-        _warn_of_empty_parts(audit, cells.domain, counts)
-    else:
-        _check_randoms(audit, len(others), len(points))
+    own, others = np.split(sites, [len(points.row)])
+    row_site = np.full(len(events.coords), -1, np.int32)
+    row_site[points.row] = own
+    counts = _counts(cells, own, points)
     corners = np.zeros(len(counts))
-    if window is None and randoms is None:
-        assert isinstance(shape, Convex)
-        sites = cells.site_at(shape.corners)
-        corners = np.minimum(np.bincount(sites[sites >= 0], minlength=len(counts)), counts)
-    return Pattern(events, cells, row_site, counts, None if randoms is None else traced, corners)
+    if sample.inferred and randoms is None:
+        assert isinstance(sample.window, Convex)
+        at = cells.site_at(sample.window.corners)
+        corners = np.minimum(np.bincount(at[at >= 0], minlength=len(counts)), counts)
+    traced = None if randoms is None else _counts(cells, others, randoms)
+    pattern = Pattern(events, cells, row_site, counts, traced, corners)
+    if points.counted:
+        row_count = np.zeros(len(row_site))
+        row_count[points.row] = points.weight
+        pattern = replace(pattern, row_count=row_count)
+    if sample.weighted:
+        of_randoms = None if randoms is None else _weighed(cells, randoms)
+        pattern = replace(pattern, weights=_weighed(cells, points), random_weights=of_randoms)
+    if randoms is None:
+        rows = np.bincount(own, minlength=len(counts)).astype(float) if points.counted else counts
+        warn_of_empty_parts(audit, cells.domain, rows, clustered=binning.clustered)
+    return pattern
 
 
-def _need_points(count: int, where: str) -> None:
-    if count < _FEWEST_POINTS:
-        raise InputError(f"{where} {count} usable point(s). Give at least {_FEWEST_POINTS}.")
+def _counts(cells: Cells, sites: Ints, points: Points) -> Floats:
+    each = points.weight if points.counted else None
+    return np.bincount(sites, each, len(cells.numbers)).astype(float)
 
 
-def _read_randoms(reader: Reader, source: Any, space: Space) -> Floats:
-    coords = read_companion(reader, source, space).coords
-    missing = np.isnan(coords).any(axis=1)
-    reader.audit.drop("a coordinate of a random point is missing", int(missing.sum()))
-    return coords[~missing]
+def _weighed(cells: Cells, points: Points) -> Weighed:
+    points = points.expanded()
+    weights = np.ones(len(points)) if points.weight is None else points.weight
+    sites, places = cells.domain.embedding(), points.coords / cells.aspect
+    if isinstance(cells.domain, Graph):
+        sites, places = unit_vectors(cells.domain.coords), unit_vectors(points.coords)
+    else:
+        sites = sites / cells.aspect
+    sums = np.bincount(cells.site_at(points.coords), weights, len(sites))
+    return Weighed(sums, LocalWeights.around(sites, places, weights))
 
 
-def _check_randoms(audit: Audit, randoms: int, points: int) -> None:
-    _need_points(randoms, "Inside the window, --randoms has")
-    audit.note(f"The null intensity follows the {randoms:,} randoms inside the window.")
-    if randoms < points:
-        audit.warn(
-            f"There are fewer randoms ({randoms:,}) than points ({points:,}). The error rate "
-            "holds, but their noise hides clusters. Ten times as many as points is enough."
-        )
+def _domain(tiling: Tiling, numbers: Ints, measure: Floats, radius: float | None) -> Domain:
+    if isinstance(tiling, Boxes):
+        return tiling.grid(numbers, measure)
+    pairs = np.column_stack(tiling.touching(numbers))
+    return Graph.joining(tiling.centres(numbers), pairs, radius=radius, measure=measure)
 
 
-def _inside(audit: Audit, window: Window, points: Floats, space: Space) -> Bools:
-    inside = window.contains(points)
-    if not inside.any():
-        ranges = zip(space.names, points.min(axis=0), points.max(axis=0), strict=True)
-        spans = ", ".join(f"{name} {low:g} to {high:g}" for name, low, high in ranges)
-        raise InputError(
-            f"No point lies inside --window. The points span {spans}. Give the window in the "
-            "same coordinates, in that order."
-        )
-    _need_points(int(inside.sum()), "--window holds")
-    audit.drop("outside the window", int((~inside).sum()))
-    if inside.mean() < 0.5:
-        audit.warn(f"Only {inside.mean():.0%} of the points lie inside the window. Check it.")
-    return inside
+def _cell_of(tiling: Tiling, coords: Floats, jobs: int) -> Ints:
+    parts = np.array_split(coords, 1 + len(coords) // _PLACED_AT_ONCE)
+    return np.concatenate(on_threads(tiling.cell_of, parts, jobs if len(parts) > 1 else 1))
 
 
 def _planar_cells(
-    audit: Audit,
-    space: Space,
-    window: Window,
-    coords: Floats,
-    points: int,
-    aspect: Any,
-    finest_radius: float | None,
-) -> Cells:
+    reader: Reader, space: Space, window: Window, coords: Floats, points: int, binning: Binning
+) -> tuple[Cells, Ints]:
+    """The cells, and the site of each row of `coords`."""
     assert not isinstance(window, SkyMask)
+    audit, aspect, finest_radius = reader.audit, binning.aspect, binning.finest_radius
     low, high = window.corners.min(axis=0), window.corners.max(axis=0)
     extent, dimensions = high - low, len(low)
     ratios = _aspect(audit, space, extent, aspect, chosen=finest_radius is not None)
@@ -176,10 +177,14 @@ def _planar_cells(
     for axis in np.flatnonzero(steps > size * ratios / 2):
         step = f"{steps[axis]:.6g}{' day(s)' * (axis in space.dates)}"
         audit.note(f"{space.names[axis]} goes in steps of {step}, and the cells follow them.")
+    wanted = np.prod(np.ceil(extent / np.maximum(size * ratios, steps)))
+    resolution.check_memory(wanted, dimensions, binning.bandwidth, spherical=False)
     tiling = resolution.choose_boxes(low, high, size * ratios, steps, coords.min(axis=0))
-    numbers, share = cover_boxes(window, tiling, tiling.cell_of(coords), steps)
-    domain = tiling.grid(numbers, share * np.prod(tiling.spacing))
-    return Cells(tiling, numbers, domain, max(size, (tiling.spacing / ratios).min()), ratios)
+    occupied = _cell_of(tiling, coords, reader.jobs)
+    numbers, share = cover_boxes(window, tiling, occupied, steps)
+    domain = _domain(tiling, numbers, share * np.prod(tiling.spacing), None)
+    size = max(size, (tiling.spacing / ratios).min())
+    return Cells(tiling, numbers, domain, size, ratios), position_in(numbers, occupied)
 
 
 def _aspect(audit: Audit, space: Space, extent: Floats, aspect: Any, *, chosen: bool) -> Floats:
@@ -201,54 +206,26 @@ def _aspect(audit: Audit, space: Space, extent: Floats, aspect: Any, *, chosen: 
 
 
 def _spherical_cells(
-    audit: Audit,
-    space: Space,
-    window: Window,
-    coords: Floats,
-    points: int,
-    finest_radius: float | None,
-) -> Cells:
+    reader: Reader, space: Space, window: Window, coords: Floats, points: int, binning: Binning
+) -> tuple[Cells, Ints]:
     assert space.radius is not None
-    finest = None if finest_radius is None else finest_radius / space.radius
+    if binning.aspect is not None:
+        raise InputError("Kernels on the sphere are round. Leave out --aspect.")
+    finest = None if binning.finest_radius is None else binning.finest_radius / space.radius
+    if finest is None and space.kind == "sky":
+        finest = resolution.finest_on_sky(window.volume, points)
     side = resolution.cell_size(np.sqrt(window.volume / resolution.usual_cells(points, 2)), finest)
     largest = (finest or np.pi) / resolution.CELLS_PER_RADIUS
-    tiling = resolution.choose_pixels(window.volume, side, largest)
+    tiling = resolution.choose_pixels(side, largest)
+    resolution.check_memory(window.volume / tiling.side**2, 2, binning.bandwidth, spherical=True)
     step = resolution.rounding_steps(coords).max()
     if np.radians(step) > tiling.side:
-        audit.warn(
+        reader.audit.warn(
             f"Positions are rounded to {step:.3g}°, which is wider than a cell. That can look "
             f"like clusters at small bandwidths. Give a --bandwidth of {4 * step:.3g}deg or more."
         )
-    numbers, share = cover_sphere(window, tiling, tiling.cell_of(coords))
+    occupied = _cell_of(tiling, coords, reader.jobs)
+    numbers, share = cover_sphere(window, tiling, occupied)
     size = tiling.side * space.radius
-    domain = Graph.joining(
-        tiling.centres(numbers),
-        np.column_stack(tiling.touching(numbers)),
-        radius=space.radius,
-        measure=share * size**2,
-    )
-    return Cells(tiling, numbers, domain, size, np.ones(2))
-
-
-def _report_repeats(audit: Audit, points: Floats) -> None:
-    rising = points[np.lexsort(points.T)]
-    repeats = int((rising[1:] == rising[:-1]).all(axis=1).sum())
-    text = f"{repeats:,} point(s) repeat the position of another, and each counts as an event."
-    if repeats > 0.1 * len(points) and not resolution.rounding_steps(points).all():
-        audit.warn(f"{text} If they are copies of one event, they make false clusters.")
-    elif repeats:
-        audit.note(text)
-
-
-def _warn_of_empty_parts(audit: Audit, domain: Domain, counts: Floats) -> None:
-    halvings = int(np.log2(np.clip(counts.sum() / _POINTS_PER_BLOCK, 1, min(512, len(domain)))))
-    block = domain.blocks(halvings)
-    share = np.bincount(block, domain.measure) / domain.measure.sum()
-    # Uniform points would leave a block that expects this many empty once in 20,000 times.
-    empty = (np.bincount(block, counts) == 0) & (share * counts.sum() > 10)
-    if share[empty].sum() > 0.015:
-        audit.warn(
-            f"At least {share[empty].sum():.0%} of the window is large parts with no points. If "
-            "they were not observed, the rest looks like clusters. Give the true footprint with "
-            "--window or --randoms."
-        )
+    domain = _domain(tiling, numbers, share * size**2, space.radius)
+    return Cells(tiling, numbers, domain, size, np.ones(2)), position_in(numbers, occupied)

@@ -1,5 +1,7 @@
 """How finely a point pattern is binned."""
 
+import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,13 @@ from spatialfdr.limits import check_limit
 CELLS_PER_RADIUS = 2
 """The smallest kernel that the cells resolve."""
 
+CLUSTER_ON_SKY = np.radians(0.46)
+"""The radius of a nearby cluster of galaxies. The default bandwidths reach it on any footprint."""
+
+# With fewer points, a survey of much of the sky is too sparse to show such clusters.
+_WIDE_SURVEY = 5000
+# At the peak of a run, in a plane or a space and on the sphere, with room for the libraries.
+_BYTES_PER_CELL = {False: 500, True: 1200}
 _BASE_CELLS = {1: 2**10, 2: 2**15, 3: 2**17}
 _FINEST_PIXELS = 25
 _WIDER = "Use a larger --bandwidth."
@@ -65,14 +74,45 @@ def choose_boxes(low: Floats, high: Floats, sizes: Floats, steps: Floats, point:
     return Boxes(tuple(corner.tolist()), tuple(spacing.tolist()), tuple(shape.tolist()))
 
 
-def choose_pixels(steradians: float, side: float, largest: float) -> SpherePixels:
+def choose_pixels(side: float, largest: float) -> SpherePixels:
     """The pixels nearest to `side` radians wide, and no wider than `largest`."""
     whole = SpherePixels(0).side
     # Rounding leans to the coarser, because each order has four times the pixels.
     order = max(np.floor(np.log2(whole / side) + 0.35), np.ceil(np.log2(whole / largest)), 2)
-    tiling = SpherePixels(int(min(order, _FINEST_PIXELS)))
-    check_limit("grid cells", steradians / tiling.side**2, _WIDER)
-    return tiling
+    return SpherePixels(int(min(order, _FINEST_PIXELS)))
+
+
+def finest_on_sky(steradians: float, points: int) -> float | None:
+    """The radius in radians that a wide survey's kernels must reach, if the usual ones do not."""
+    usual = choose_pixels(np.sqrt(steradians / usual_cells(points, 2)), np.pi)
+    too_coarse = CELLS_PER_RADIUS * usual.side > CLUSTER_ON_SKY and points >= _WIDE_SURVEY
+    return CLUSTER_ON_SKY if too_coarse else None
+
+
+def check_memory(cells: float, dimensions: int, bandwidth: str, *, spherical: bool) -> None:
+    """Refuse at once a `bandwidth` whose cells this process has no room for."""
+    needed, room = cells * _BYTES_PER_CELL[spherical], _memory()
+    if bandwidth and needed > room:
+        # Pixels of the sphere come in steps of 2.
+        factor = (needed / room) ** (1 / dimensions)
+        factor = 2 ** np.ceil(np.log2(factor)) if spherical else np.ceil(factor * 10) / 10
+        raise InputError(
+            f"--bandwidth {bandwidth} needs {cells:,.0f} grid cells in this window, and about "
+            f"{needed / 2**30:,.0f} GB of memory where there are {room / 2**30:.1f}. Use a "
+            f"--bandwidth at least {factor:g} times as large, or a smaller --window."
+        )
+    check_limit("grid cells", cells, _WIDER)
+
+
+def _memory() -> float:
+    """In bytes: the machine's, or the limit that is set on this process."""
+    if sys.platform == "win32":
+        return np.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return float(machine if limit == resource.RLIM_INFINITY else min(limit, machine))
 
 
 def read_aspect(aspect: Any, spreads: Floats) -> Floats:

@@ -1,0 +1,104 @@
+"""The score that a planted group would reach, from which `Result.detectable` follows.
+
+Groups are put where the galaxies of a mock survey are, so they have its depths and surroundings.
+"""
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.commands.clusters.contrast import contrast
+from spatialfdr.commands.clusters.groups.background import Background
+from spatialfdr.commands.clusters.groups.cylinders import Galaxies, neighbours
+from spatialfdr.commands.clusters.groups.finder import (
+    RING,
+    Cylinders,
+    GroupFinder,
+    kernel_volume,
+    ring_volume,
+)
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.detectable import POWER
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.scan import Scores
+
+DISPERSION = 300.0
+"""Of the members' velocities, in km/s."""
+
+_MEMBERS = (5, 10, 20)
+# In radii of the largest cylinder.
+_RADII = (1.4, 0.9, 0.6, 0.4, 0.25, 0.12)
+_PLANTINGS = 64
+
+
+def overdensity(members: int, radius: float, density: float) -> float:
+    """In a cylinder that reaches two dispersions each way. `density` is per Mpc squared and km/s."""
+    return members / (density * np.pi * radius**2 * 4 * DISPERSION)
+
+
+def group_reach(
+    background: Background, density: float, evidence: Evidence, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The `effect` is the overdensity of `n_sites` members at the median `density`."""
+    mock, finder, rows = background.mock(rng), background.finder, []
+    if not len(mock.velocity):
+        return pd.DataFrame(columns=["n_sites", "effect", "score"], dtype=float)
+    hosts = mock.take(rng.integers(len(mock.velocity), size=_PLANTINGS))
+    surroundings = _surroundings(finder, mock, hosts)
+    for members in _MEMBERS:
+        offsets = _in_discs(members, rng)
+        for radius in np.multiply(_RADII, finder.cylinders.size):
+            scores = _scores(
+                finder.cylinders, hosts, *surroundings, offsets * [radius, radius, DISPERSION]
+            )
+            rows.append(
+                (members, overdensity(members, radius, density), np.quantile(scores, 1 - POWER))
+            )
+    table = pd.DataFrame(rows, columns=["n_sites", "effect", "score"])
+    site = np.full(len(table), np.argmax(evidence.strata == evidence.stratum_shares.argmax()))
+    own = Scores(table["score"].to_numpy(), site, np.zeros(len(table), int))
+    return table.assign(score=evidence.shared_scores(own))
+
+
+def _in_discs(members: int, rng: np.random.Generator) -> Floats:
+    """(plantings, members, 3): uniform in the unit disc, and normal along the line of sight."""
+    size = _PLANTINGS, members
+    across = np.sqrt(rng.random(size)) * np.exp(2j * np.pi * rng.random(size))
+    return np.stack([across.real, across.imag, rng.normal(size=size)], axis=2)
+
+
+def _surroundings(finder: GroupFinder, mock: Galaxies, hosts: Galaxies) -> tuple[Floats, Floats]:
+    """What the other galaxies add to each host's cylinders, and to its ring."""
+    index, cylinders = finder.index(mock)[0], finder.cylinders
+    found, squares = np.empty(len(mock.velocity) + 1, np.int64), np.empty(len(mock.velocity) + 1)
+    sums, rings = [], []
+    for direction, velocity, distance, _ in zip(*hosts, strict=True):
+        angle, reach = RING[1] * cylinders.size / distance, cylinders.reach[-1]
+        count = neighbours(index, (*direction, velocity), angle, reach, found, squares)
+        across, along = squares[:count] * distance**2, index.velocity[found[:count]] - velocity
+        sums.append(_weights(cylinders, across, along).sum(axis=1))
+        rings.append((across > (RING[0] * cylinders.size) ** 2).sum())
+    return np.array(sums).T, np.array(rings, float)
+
+
+def _weights(cylinders: Cylinders, squares: Floats, along: Floats) -> Floats:
+    """By level, for pairs at these squared separations and velocities. A galaxy is no pair."""
+    steps = len(cylinders.profile) - 1
+    step = np.multiply.outer(steps / cylinders.radius**2, squares).astype(int)
+    inside = (step < steps) & np.greater.outer(cylinders.reach, np.abs(along)) & (squares > 0)
+    return np.asarray(inside * cylinders.profile[np.minimum(step, steps)])
+
+
+def _scores(
+    cylinders: Cylinders, hosts: Galaxies, around: Floats, rings: Floats, members: Floats
+) -> Floats:
+    """Of each planted group, at its best galaxy and cylinder."""
+    gaps = members[:, :, None] - members[:, None]
+    own = _weights(cylinders, gaps[..., 0] ** 2 + gaps[..., 1] ** 2, gaps[..., 2]).sum(axis=3)
+    scores, ring_means = np.zeros(around.shape), hosts.density * ring_volume(cylinders)
+    for level, terms in enumerate(cylinders.terms):
+        sums, means = own[level].max(axis=1) + around[level], kernel_volume(cylinders, level)
+        for host, values in enumerate(
+            zip(sums, means * hosts.density, rings, ring_means, strict=True)
+        ):
+            scores[level, host] = contrast(*values, terms)
+    return np.asarray(scores.max(axis=0))

@@ -1,0 +1,145 @@
+"""The search for groups in a redshift survey, from its sample to its result."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spatialfdr.commands.clusters.adapter.sample import Sample
+from spatialfdr.commands.clusters.adapter.survey import Survey, place_survey
+from spatialfdr.commands.clusters.adapter.zones import read_zones
+from spatialfdr.commands.clusters.catalogue import background_facts
+from spatialfdr.commands.clusters.choices import Choices
+from spatialfdr.commands.clusters.cox import Covariance
+from spatialfdr.commands.clusters.groups import members
+from spatialfdr.commands.clusters.groups.background import FITTED_FROM, BackgroundFit
+from spatialfdr.commands.clusters.groups.cylinders import Galaxies
+from spatialfdr.commands.clusters.groups.finder import GroupFinder
+from spatialfdr.commands.clusters.groups.mocks import MockSurvey
+from spatialfdr.commands.clusters.groups.planting import group_reach
+from spatialfdr.commands.clusters.groups.shapes import Shapes
+from spatialfdr.domain import Graph
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.graph import unit_vectors
+from spatialfdr.engine.evidence import simulated_evidence
+from spatialfdr.engine.result import Result
+from spatialfdr.engine.run import Run
+from spatialfdr.null.replicates import Generators, generator
+from spatialfdr.scan import Candidates, Scores
+from spatialfdr.scan.multiscale import LOWEST_PEAK
+
+# One galaxy of a mock survey costs as much as this many sites of a scan along a line.
+_WORK_PER_GALAXY = 20
+
+
+def find_groups(run: Run, sample: Sample, choices: Choices, cosmology: Any) -> Result:
+    survey = place_survey(run.audit, sample, cosmology)
+    galaxies = _as_galaxies(survey)
+    shapes = Shapes.chosen(survey, choices.kernel, choices.bandwidths, choices.elongation())
+    run.settings.update(bandwidth=shapes.bandwidths, cosmology=cosmology.name or "given")
+    domain = _domain(run, sample, survey, galaxies, choices.strata)
+    request, plan = run.request(domain.stratum_names), run.plan(_WORK_PER_GALAXY * len(domain))
+    fit, rng = BackgroundFit(galaxies, survey.selection, shapes), generator(run.seed, 0, 0)
+    background = fit.fitted(rng) if choices.clustered else fit.background(Covariance())
+    scan = partial(_groups_of, background.finder, choices.min_size or 1)
+    evidence = simulated_evidence(
+        domain,
+        scan(galaxies, LOWEST_PEAK),
+        partial(_null_groups, background.mock, scan, _tree(domain.coords)),
+        plan,
+        request,
+        floor=LOWEST_PEAK,
+    )
+    if not choices.clustered and fit.is_clustered(rng):
+        run.audit.warn(
+            "These galaxies are clustered on scales far beyond a group, and the Poisson null takes "
+            "walls and filaments for groups. Leave out --null, to allow for that."
+        )
+    row_site = np.full(len(sample.events.coords), -1, np.int32)
+    row_site[survey.row] = np.arange(len(survey.row))
+    return run.result(
+        evidence,
+        sites=members.galaxy_table(sample.events.space, survey),
+        row_site=row_site,
+        details=members.group_table(sample.events, survey, galaxies, evidence.candidates),
+        method=_method(choices, cosmology, shapes, background.covariance, plan.replicates),
+        facts=members.facts(sample.events.space, shapes, fit.typical)
+        | (background_facts(background.covariance, fit.edges[0]) if choices.clustered else {}),
+        tables={
+            "points": members.input_table(sample),
+            "reach": group_reach(background, fit.typical, evidence, rng),
+        },
+    )
+
+
+def _as_galaxies(survey: Survey) -> Galaxies:
+    selection, direction = survey.selection, unit_vectors(survey.coords)
+    comoving = np.interp(survey.redshift, selection.redshift, selection.comoving)
+    completeness = selection.completeness_at(direction)
+    return Galaxies(direction, *selection.along_sight(comoving, completeness))
+
+
+def _domain(run: Run, sample: Sample, survey: Survey, galaxies: Galaxies, strata: Any) -> Graph:
+    """Its sites are the galaxies. Cylinders join them, so it needs no neighbours."""
+    zones = None if strata is None else read_zones(run.reader, strata, sample.events, survey.coords)
+    return Graph.joining(_positions(galaxies), np.zeros((0, 2), int), strata=zones)
+
+
+def _positions(galaxies: Galaxies) -> Floats:
+    return np.asarray(galaxies.direction * galaxies.velocity[:, None])
+
+
+def _tree(positions: Floats) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(positions, balanced_tree=False)
+
+
+def _groups_of(finder: GroupFinder, min_size: int, galaxies: Galaxies, floor: float) -> Candidates:
+    found = finder(galaxies, floor)
+    return found.take(found.sizes >= min_size)
+
+
+def _null_groups(
+    mock: MockSurvey,
+    scan: Callable[[Galaxies, float], Candidates],
+    real: Any,
+    rngs: Generators,
+    floor: float,
+) -> Iterator[Scores]:
+    """A mock group is put at the nearest real galaxy, whose stratum it takes."""
+    for rng in rngs:
+        galaxies = mock(rng)
+        found = scan(galaxies, floor)
+        site = real.query(_positions(galaxies.take(found.site)))[1]
+        yield replace(found, site=site.astype(np.int32))
+
+
+def _method(
+    choices: Choices, cosmology: Any, shapes: Shapes, covariance: Covariance, replicates: int
+) -> str:
+    bandwidths, reach, smallest = shapes.bandwidths, shapes.reach, FITTED_FROM * shapes.radius[-1]
+    many = "s" * (len(bandwidths) > 1)
+    text = (
+        f"Distances followed the {cosmology.name or 'given'} cosmology (H0 = "
+        f"{cosmology.H0.value:g} km/s/Mpc, Om0 = {cosmology.Om0:g}). Around each galaxy, its "
+        f"neighbours were summed with the {choices.kernel.name} kernel at the proper bandwidth{many} "
+        f"{', '.join(f'{width:g}' for width in bandwidths)} Mpc, within "
+        f"{', '.join(f'{length:.0f}' for length in reach)} km/s. "
+    )
+    gathered = (
+        "From the highest score down, each galaxy gathered the free galaxies of the cylinder with "
+        "the largest excess, whose velocity dispersion is by the gapper (Beers, Flynn and "
+        f"Gebhardt 1990). The null was {replicates:,} mock surveys with the same footprint and "
+        "the same fall of density with distance, "
+    )
+    if not choices.clustered:
+        return f"{text}Each sum was compared with the mean density. {gathered}of Poisson points."
+    return (
+        f"{text}Each sum was compared with what the ring around it predicts. {gathered}drawn from "
+        "a log-Gaussian Cox process (Møller, Syversveen and Waagepetersen 1998) that was fitted "
+        f"to the projected pair correlation beyond {smallest:.2g} Mpc, with each clear group "
+        f"counted as one galaxy. Its log density had a standard deviation of {covariance.sigma:.2f}."
+    )

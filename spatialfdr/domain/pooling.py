@@ -1,0 +1,74 @@
+"""A domain whose sites each pool a few sites of a finer one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.base import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Pooling:
+    """A chain of these ends in the finest domain, which pools nothing."""
+
+    domain: Domain
+    finer: "Pooling | None" = None
+    group: Ints | None = None
+    """For each site of the finer domain, the site that it is pooled in."""
+
+    @property
+    def finest(self) -> Domain:
+        return self.domain if self.finer is None else self.finer.finest
+
+    def totals(self, values: Floats, known: dict[int, Floats]) -> Floats:
+        """Sums of the finest sites' `values`. `known` keeps those of a chain, for its other links."""
+        if self.finer is None or self.group is None:
+            return values
+        if id(self) not in known:
+            known[id(self)] = _add_up(
+                self.finer.totals(values, known), self.group, len(self.domain)
+            )
+        return known[id(self)]
+
+    def spread(self, values: Floats) -> Floats:
+        """Each finest site gets the value of the site that pools it."""
+        return values if self.finer is None else self.finer.spread(values[self.group])
+
+    def refine(self, sites: Ints) -> tuple[Ints, Ints]:
+        """The finest sites that these pool, end to end, and how many each has."""
+        if self.finer is None:
+            return sites, np.ones(len(sites), np.int64)
+        starts, members = self._members
+        return _gather(sites.astype(np.int64), starts, members), starts[sites + 1] - starts[sites]
+
+    @cached_property
+    def _members(self) -> tuple[Ints, Ints]:
+        assert self.finer is not None and self.group is not None
+        order = np.argsort(self.group, kind="stable")
+        members, sizes = self.finer.refine(order)
+        held = np.bincount(self.group[order], sizes).astype(np.int64)
+        return np.append(0, np.cumsum(held)), members.astype(np.int32)
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_up(values: Floats, group: Ints, size: int) -> Floats:
+    totals = np.zeros(size)
+    for site in range(len(values)):
+        totals[np.uint32(group[site])] += values[site]
+    return totals
+
+
+@numba.njit(cache=True, nogil=True)
+def _gather(sites: Ints, starts: Ints, members: Ints) -> Ints:
+    size = 0
+    for site in sites:
+        size += starts[site + 1] - starts[site]
+    gathered, filled = np.empty(size, np.int32), 0
+    for site in sites:
+        for entry in range(starts[site], starts[site + 1]):
+            gathered[filled] = members[entry]
+            filled += 1
+    return gathered
