@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from spatialfdr.errors import InputError
-from spatialfdr.tables.column_builder import ColumnBuilder, Part
+from spatialfdr.tables.column_builder import ColumnBuilder, Part, first_bytes
 from spatialfdr.tables.layout import Layout
 from spatialfdr.tables.numbers import MISSING_TEXT
 from spatialfdr.tables.sniff import (
@@ -23,7 +23,6 @@ from spatialfdr.tables.sniff import (
     split_line,
 )
 from spatialfdr.tables.spelling import name_key
-from spatialfdr.workers import workers
 
 # One thread decompresses and cuts the blocks, and cannot feed more than this many.
 _MOST_THREADS = 6
@@ -69,6 +68,8 @@ class Body:
             for block in first:
                 self._add(self._parse(block))
             return
+        from spatialfdr.workers import workers
+
         with workers(self._parse, min(jobs, _MOST_THREADS)) as spread:
             for parsed in spread(itertools.chain(first, blocks)):
                 self._add(parsed)
@@ -225,6 +226,8 @@ def _may_hold_other_lines(block: bytes, cells: Sequence[pa.Array]) -> bool:
             return True
     # A track line has no separator, so only a single column lets it pass for a row.
     marks = "#@=`tb" if len(cells) == 1 else "#@="
+    if not np.isin(first_bytes(first), list(f"{marks} \t".encode())).any():
+        return False
     trimmed = pc.utf8_ltrim_whitespace(first)
     starts = pc.unique(pc.utf8_slice_codeunits(trimmed, 0, 1)).drop_null().to_pylist()
     return any(start in marks for start in starts)

@@ -128,22 +128,32 @@ def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
 
 def _has_negative_zero(cells: pa.Array, integers: pa.Array) -> bool:
     """The -00 degrees of a declination keep their sign only as a float."""
-    text = cells.buffers()[2]
-    if text is None or not (np.frombuffer(text, np.uint8) == ord("-")).any():
+    if not (_raw(cells)[1] == ord("-")).any():
         return False
     return bool(pc.any(pc.starts_with(cells.filter(pc.equal(integers, 0)), "-")).as_py())
 
 
+def first_bytes(cells: pa.Array) -> np.ndarray:
+    """The bytes that cells start with. An empty cell may add that of a later one."""
+    bounds, text = _raw(cells)
+    return np.flatnonzero(np.bincount(text[bounds[:-1][bounds[:-1] < len(text)]]))
+
+
 def _has_leading_zeros(cells: pa.Array) -> bool:
-    """Whether a cell is like 02139. Reads the bytes directly, as this runs on every cell."""
-    _, offsets, data = cells.buffers()
-    if data is None or data.size < 2:
+    """Whether a cell is like 02139."""
+    bounds, text = _raw(cells)
+    if len(text) < 2:
         return False
-    bounds = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
-    text = np.frombuffer(data, np.uint8)
-    starts = bounds[:-1][np.diff(bounds) > 1]
-    second = text[starts[text[starts] == ord("0")] + 1]
+    zeros = np.flatnonzero(text.take(bounds[:-1], mode="clip") == ord("0"))
+    second = text[bounds[zeros[bounds[zeros + 1] - bounds[zeros] > 1]] + 1]
     return bool((second != ord(".")).any() and not np.isin(second, list(b".,eE")).all())
+
+
+def _raw(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where string cells start and end, and their bytes, for checks that run on every cell."""
+    _, offsets, data = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
+    return bounds, np.frombuffer(data or b"", np.uint8)
 
 
 def _narrowed(numbers: pa.Array) -> pa.Array:

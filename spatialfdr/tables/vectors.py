@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -20,12 +19,7 @@ from spatialfdr.tables.table import Table
 
 def file_of(reader: Reader, source: Any) -> File | None:
     """The file that `source` names, or None for data in memory."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    given = os.fspath(source)
-    return File(
-        reader.path(source), "standard input" if given == "-" else re.split(r"[/\\]", given)[-1]
-    )
+    return reader.file(source) if isinstance(source, str | os.PathLike) else None
 
 
 def real_array(values: Any, name: str) -> Floats:

@@ -34,15 +34,14 @@ def _write_fits(result: Result, path: Path) -> None:
     from astropy.table import Column, Table
 
     regions, table = result.regions, Table()
-    angles = [*result.facts["coordinates"], "radius", "bandwidth"]
+    units = dict.fromkeys([*result.facts["coordinates"][:2], "radius"], "deg")
+    units |= {"bandwidth": result.facts["unit"], "radius_mpc": "Mpc", "velocity_dispersion": "km/s"}
     for name in regions:
         values = regions[name].to_numpy()
         if values.dtype.kind not in "iuf":
             values = np.array([_ascii(text) for text in values], bytes)
         column = re.sub(r"\W", "_", _ascii(name)).lstrip("_")[:60]
-        table.add_column(
-            Column(values, column, unit="deg" if name in angles else None), rename_duplicate=True
-        )
+        table.add_column(Column(values, column, unit=units.get(name)), rename_duplicate=True)
     table.meta.update(EXTNAME="REGIONS", CRITERIA=result.level.criterion, LEVEL=result.level.value)
     table.write(path, format="fits")
 

@@ -15,9 +15,9 @@ from spatialfdr.errors import InputError
 SHOWS_POLYGONS = re.compile(r"(?m)\A\s*\d+ +polygons?\s*$|^\s*polygon\s+-?\d+\s*\(\s*\d+\s+caps?\b")
 _HEADING = re.compile(r"\s*polygon\s+-?\d+\s*\(\s*(\d+)\s+caps?\b(?:\s*,\s*(\S+)\s+weight)?")
 _KEYWORD = re.compile(r"\s*(\d+ +polygons?|pixelization|snapped|balkanized|real|unit|#|$)")
-# Pixels on the edges are halved until there are this many, and as many again for each polygon.
+# Pixels on the edges are divided until there are this many, and some more for each polygon.
 # The outline of a field of 10° is then followed to 2 arcseconds.
-_EDGE_PIXELS, _PER_POLYGON, _MOST_EDGE_PIXELS = 60_000, 200, 4_000_000
+_EDGE_PIXELS, _PER_POLYGON, _MOST_EDGE_PIXELS = 60_000, 50, 1_500_000
 _FINEST_ORDER = 20
 # In pixel sides. No point of a HEALPix pixel is farther from its centre.
 _PIXEL_REACH = 1.1
