@@ -22,6 +22,8 @@ class AreaModel:
     sampler: Callable[[np.random.Generator], Floats]
     pairs: Ints | None = None
     """The neighbours from which overdispersion is estimated, if the model has any."""
+    by_period: bool = False
+    """Whether a window is compared with the rest of the map in its own periods alone."""
 
     @classmethod
     def poisson(cls, cases: Floats, expected: Floats) -> Self:
@@ -41,29 +43,23 @@ class AreaModel:
         sampler = Relabelling(individuals.ravel(), round(cases.sum()))
         return cls(Likelihood.BERNOULLI, cases, individuals, sampler)
 
-    @classmethod
-    def gaussian(cls, values: Floats, cell: Ints, counts: Floats) -> Self:
-        """Each of `values` was measured in one `cell` of the flattened `counts`."""
-        order = np.lexsort((values, cell))
-        standard, cell = ((values - values.mean()) / values.std())[order], cell[order]
-        observed = np.bincount(cell, standard, counts.size).reshape(counts.shape)
-        return cls(
-            Likelihood.GAUSSIAN, observed, counts, partial(_shuffled, standard, cell, counts)
-        )
-
     def draw(self, rng: np.random.Generator) -> Floats:
         return self.sampler(rng).reshape(self.mass.shape)
 
-    def weighted(self, values: Floats) -> tuple[Floats, Floats]:
-        """Values and masses to scan. Under overdispersion both are divided by 1 + tau**2 E.
+    def weights(self, values: Floats) -> Floats:
+        """Under overdispersion, each site's values and masses are divided by 1 + tau**2 E.
 
         The weighted counts then have a variance equal to their mean, like Poisson counts.
         """
         if self.pairs is None:
-            return values, self.mass
+            return np.ones(self.mass.shape[1])
         expected = self.mass.sum(axis=0)
-        weight = 1 / (1 + risk_variance(values.sum(axis=0), expected, self.pairs) * expected)
-        return values * weight, self.mass * weight
+        return 1 / (1 + risk_variance(values.sum(axis=0), expected, self.pairs) * expected)
+
+    def weighted(self, values: Floats) -> tuple[Floats, Floats]:
+        """Values and masses to scan."""
+        weights = self.weights(values)
+        return values * weights, self.mass * weights
 
     def residuals(self, values: Floats) -> Floats:
         """Each site's excess over all periods, in standard deviations."""
@@ -72,24 +68,28 @@ class AreaModel:
         variance = (rate, rate * (1 - rate), 1.0)[self.likelihood]
         return np.asarray((seen - rate * mass) / np.sqrt(variance * mass))
 
-    def statistic(self, smoother: Smoother) -> Callable[[Floats], Floats]:
-        """From one period's values to standardised fields."""
-        mass = self.mass[0]
+    def statistic(self, smoother: Smoother, level: float = 0.0) -> Callable[[Floats], Floats]:
+        """From one period's values to standardised fields.
+
+        They are compared with the map's mean plus `level`, or with its rate times exp(`level`).
+        """
+        mass, factor = self.mass[0], np.exp(level)
         if self.pairs is not None:
-            return partial(self._weighted_fields, smoother)
+            return partial(self._weighted_fields, smoother, factor)
         if self.likelihood == Likelihood.GAUSSIAN:
             mean = MeanStatistic(smoother, mass)
-            return lambda values: mean(values[0] / mass)
+            return lambda values: mean(values[0] / mass - level)
+        share = min(factor * self.observed.sum() / mass.sum(), 1 - 1e-9)
         counts = (
-            PoissonStatistic(smoother, mass)
+            PoissonStatistic(smoother, mass * factor)
             if self.likelihood == Likelihood.POISSON
-            else BernoulliStatistic(smoother, mass, self.observed.sum() / mass.sum())
+            else BernoulliStatistic(smoother, mass, share)
         )
         return lambda values: counts(values[0])
 
-    def _weighted_fields(self, smoother: Smoother, values: Floats) -> Floats:
+    def _weighted_fields(self, smoother: Smoother, factor: float, values: Floats) -> Floats:
         (seen,), (mass,) = self.weighted(values)
-        return PoissonStatistic(smoother, mass * (seen.sum() / mass.sum()))(seen)
+        return PoissonStatistic(smoother, mass * (factor * seen.sum() / mass.sum()))(seen)
 
     @property
     def splits(self) -> bool:
@@ -105,7 +105,3 @@ class AreaModel:
             return self.poisson(cases, self.mass), self.poisson(others, self.mass)
         first = cases + rng.binomial((self.mass - self.observed).astype(np.int64), 0.5)
         return self.bernoulli(cases, first), self.bernoulli(others, self.mass - first)
-
-
-def _shuffled(values: Floats, cell: Ints, counts: Floats, rng: np.random.Generator) -> Floats:
-    return np.bincount(cell, rng.permutation(values), counts.size)

@@ -15,14 +15,26 @@ class Multinomial:
 
     def __init__(self, expected: Floats, total: int) -> None:
         self.total = int(total)
-        self.shares = np.asarray(expected, np.float64) / np.sum(expected, dtype=np.float64)
-        few = self.total <= _FEW_CASES * len(self.shares)
-        self._alias = _alias_table(self.shares) if few else None
+        self._rows = RowMultinomial(np.reshape(expected, (1, -1)), self.total)
+        self.shares = self._rows.shares[0]
 
     def __call__(self, rng: np.random.Generator) -> Floats:
+        return np.asarray(self._rows(rng, np.array([self.total]))[0])
+
+
+class RowMultinomial:
+    """A multinomial for each row of `expected`. All rows together get about `cases` cases."""
+
+    def __init__(self, expected: Floats, cases: float) -> None:
+        sums = np.sum(expected, axis=1, dtype=np.float64, keepdims=True)
+        self.shares = np.ascontiguousarray(expected / np.where(sums > 0, sums, 1))
+        few = cases <= _FEW_CASES * self.shares.size
+        self._alias = _alias_tables(self.shares) if few else None
+
+    def __call__(self, rng: np.random.Generator, totals: Ints) -> Floats:
         if self._alias is None:
-            return rng.multinomial(self.total, self.shares).astype(np.float64)
-        return _place(rng.random(self.total), *self._alias)
+            return rng.multinomial(totals, self.shares).astype(np.float64)
+        return _place(rng.random(totals.sum()), totals, *self._alias)
 
 
 class Relabelling:
@@ -44,39 +56,44 @@ class Relabelling:
 
 
 @numba.njit(cache=True, nogil=True)
-def _alias_table(shares: Floats) -> tuple[Floats, Ints]:
-    """Walker's table: a draw on slot i goes to sites[i, 0] with chance keep[i], or sites[i, 1]."""
-    size = len(shares)
-    keep, sites = np.empty(size), np.empty((size, 2), np.uint32)
-    # Slots below their fair share are stacked from the front, the others from the back.
-    stack, small, large = np.empty(size, np.int32), 0, size
-    for site in range(size):
-        keep[site], sites[site, 0], sites[site, 1] = shares[site] * size, site, site
-        if keep[site] < 1:
-            stack[small] = site
-            small += 1
-        else:
-            large -= 1
-            stack[large] = site
-    while small > 0 and large < size:
-        poor, rich = stack[small - 1], stack[large]
-        sites[poor, 1] = rich
-        keep[rich] -= 1 - keep[poor]
-        if keep[rich] < 1:
-            stack[small - 1] = rich
-            large += 1
-        else:
-            small -= 1
-    return keep, sites
+def _alias_tables(shares: Floats) -> tuple[Floats, Ints]:
+    """Walker's table for each row: slot i gives sites[i, 0] with chance keep[i], or sites[i, 1]."""
+    rows, size = shares.shape
+    all_keep, all_sites = np.empty((rows, size)), np.empty((rows, size, 2), np.uint32)
+    stack = np.empty(size, np.int32)
+    for row in range(rows):
+        # Slots below their fair share are stacked from the front, the others from the back.
+        keep, sites, small, large = all_keep[row], all_sites[row], 0, size
+        for site in range(size):
+            keep[site], sites[site, 0], sites[site, 1] = shares[row, site] * size, site, site
+            if keep[site] < 1:
+                stack[small] = site
+                small += 1
+            else:
+                large -= 1
+                stack[large] = site
+        while small > 0 and large < size:
+            poor, rich = stack[small - 1], stack[large]
+            sites[poor, 1] = rich
+            keep[rich] -= 1 - keep[poor]
+            if keep[rich] < 1:
+                stack[small - 1] = rich
+                large += 1
+            else:
+                small -= 1
+    return all_keep, all_sites
 
 
 @numba.njit(cache=True, nogil=True)
-def _place(uniforms: Floats, keep: Floats, sites: Ints) -> Floats:
-    size = len(keep)
-    counts = np.zeros(size)
-    for uniform in uniforms:
-        scaled = uniform * size
-        slot = np.uint32(min(int(scaled), size - 1))
-        # A lookup, because a branch here could not be predicted.
-        counts[sites[slot, np.uint8(scaled - slot >= keep[slot])]] += 1
-    return counts
+def _place(uniforms: Floats, totals: Ints, all_keep: Floats, all_sites: Ints) -> Floats:
+    size, used = all_keep.shape[1], 0
+    all_counts = np.zeros(all_keep.shape)
+    for row in range(len(totals)):
+        keep, sites, counts = all_keep[row], all_sites[row], all_counts[row]
+        for case in range(used, used + totals[row]):
+            scaled = uniforms[np.uint64(case)] * size
+            slot = np.uint32(min(int(scaled), size - 1))
+            # A lookup, because a branch here could not be predicted.
+            counts[sites[slot, np.uint8(scaled - slot >= keep[slot])]] += 1
+        used += totals[row]
+    return all_counts

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.null.counts import Multinomial
 
 # A pair on the rim of a real cluster counts as three standard deviations at most.
 _LARGEST_SQUARE = 9.0
@@ -21,10 +22,13 @@ class PoissonGamma:
     variance: float
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        mean = self.expected
-        if self.variance > 0:
-            mean = mean * (rng.standard_gamma(1 / self.variance, mean.shape[-1]) + 1e-300)
-        return rng.multinomial(self.total, mean.ravel() / mean.sum()).astype(np.float64)
+        mean = self.expected * gamma_risks(rng, self.variance, self.expected.shape[-1])
+        return Multinomial(mean.ravel(), self.total)(rng)
+
+
+def gamma_risks(rng: np.random.Generator, variance: float, size: int) -> Floats:
+    """Up to a common factor."""
+    return rng.standard_gamma(1 / variance, size) + 1e-300 if variance > 0 else np.ones(size)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)

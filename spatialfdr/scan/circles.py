@@ -1,33 +1,23 @@
 """Likelihood-ratio scans of circles and space-time cylinders (Kulldorff 1997; et al. 1998, 2009).
 
-Each centre keeps its best window, and disjoint ones are then taken greedily. Data sets are
-scanned side by side, so that the loop over them is vectorised.
+Each centre keeps its best window, and disjoint ones are then taken greedily.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Self
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.limits import check_limit
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive, first_come
-from spatialfdr.scan.lanes import (
-    LANES,
-    exceeds,
-    fill,
-    load,
-    pick,
-    root,
-    side_by_side,
-    trailing_zeros,
-)
+from spatialfdr.scan.nearest import Circles
+from spatialfdr.workers import workers
 
-_FEWER = "Lower --max-areas or --max-share."
+# With fewer entries than this, handing rows to a thread costs more than scanning them.
+_ENTRIES_PER_THREAD = 200_000
 
 
 class Likelihood(IntEnum):
@@ -39,54 +29,42 @@ class Likelihood(IntEnum):
     """Values are sums of standardised measurements, and masses count them. Scores are z**2 / 2."""
 
 
-@dataclass(frozen=True)
-class Circles:
-    """Row i lists the sites around `centres[i]`, nearest first: near[bounds[i]:bounds[i + 1]]."""
+class Rules(NamedTuple):
+    """Which windows of counts may be clusters, and what they are tested against."""
 
-    centres: Ints
-    bounds: Ints
-    near: Ints
-    closes: Bools
-    """Whether a circle ends at this entry. Sites at the same distance enter together."""
-    capped: int
-    """How many centres reached the cap on sites before the cap on mass."""
-
-    @classmethod
-    def around(
-        cls, domain: Domain, mass: Floats, max_share: float, max_sites: int, jobs: int = 1
-    ) -> Self:
-        from scipy.spatial import KDTree
-
-        points, size = domain.embedding(), len(domain)
-        tree, limit = KDTree(points), max_share * mass.sum() * (1 + 1e-12)
-        most = min(max_sites, int(np.searchsorted(np.cumsum(np.sort(mass)), limit, "right")))
-        check_limit("windows", size * min(most, max_share * size), _FEWER)
-        # Distances that differ by rounding alone are ties.
-        tolerance = 1e-13 * np.abs(points).max()
-        # In the tree's order consecutive centres share most neighbours, which stay in the cache.
-        todo, count = tree.indices, min(most, int(1.15 * max_share * size) + 8)
-        rows, capped = [], 0
-        while len(todo):
-            again = []
-            for part in np.array_split(todo, 1 + len(todo) * count // 500_000):
-                distance, near = tree.query(points[part], np.arange(1, count + 2), workers=jobs)
-                fits = np.cumsum(np.append(mass, np.inf)[near], axis=1) <= limit
-                done = ~fits[:, -1] | (count == most)
-                closes = (distance[:, 1:] > distance[:, :-1] + tolerance)[done]
-                kept = fits[done, :-1]
-                sites = near[done, :-1][kept].astype(np.int32)
-                rows.append((part[done], kept.sum(axis=1), sites, closes[kept]))
-                capped += int(fits[done, -1].sum())
-                again.append(part[~done])
-            todo, count = np.concatenate(again), min(most, count * 3 // 2 + 1)
-        centres, sizes, near, closes = map(np.concatenate, zip(*rows, strict=True))
-        return cls(centres, np.append(0, np.cumsum(sizes)), near, closes, capped)
+    min_cases: float = 1 + 1e-6
+    """In a window with a high rate. As in SaTScan, one case is no cluster."""
+    min_risk: float = 1.0
+    """The score is the evidence of a relative risk above this, or below its inverse."""
+    least_seen: float = 1.0
+    most_seen: float = 1.0
+    """Windows whose observed relative risk lies between these two are passed over."""
+    seen_against_all: bool = False
+    """Whether that risk is taken against the whole map, and not against the rest of it."""
 
 
-def intervals(periods: int) -> Ints:
-    """(start, stop) of every run of periods that lasts at most half of the study."""
-    start, stop = np.triu_indices(periods + 1, 1)
-    return np.column_stack([start, stop])[stop - start <= max(periods // 2, 1)]
+def intervals(
+    periods: int, longest: int | None = None, shortest: int = 1, alive: bool = False
+) -> Ints:
+    """(start, stop) of runs of periods, by default up to half of the study.
+
+    Those that are `alive` reach the last period.
+
+    >>> intervals(5, alive=True).tolist()
+    [[3, 5], [4, 5]]
+    """
+    lengths = np.arange(shortest, min(longest or max(periods // 2, 1), periods) + 1)
+    if alive:
+        return np.column_stack([periods - lengths[::-1], np.full(len(lengths), periods)])
+    start, length = np.nonzero(np.arange(periods)[:, None] + lengths <= periods)
+    return np.column_stack([start, start + lengths[length]])
+
+
+def over_spans(values: Floats, spans: Ints) -> Iterator[Floats]:
+    """The sum of the rows in each span. `values` is overwritten with the sums from each row on."""
+    for row in range(len(values) - 1, 0, -1):
+        values[row - 1] += values[row]
+    return (values[a] - values[b] if b < len(values) else values[a] for a, b in spans)
 
 
 @dataclass(frozen=True)
@@ -105,58 +83,67 @@ class CircleScan:
     circles: Circles
     likelihood: Likelihood
     signs: tuple[int, ...] = (1,)
+    spans: Ints | None = None
+    """The runs of periods to scan. By default, all `intervals`."""
+    by_period: bool = False
+    """Whether a window is compared with the rest of the map in its own periods alone."""
+    rules: Rules = field(default_factory=Rules)
+    jobs: int = 1
 
     def __call__(
         self, values: Sequence[Floats], masses: Sequence[Floats], floor: float
     ) -> list[Windows]:
-        """Scan up to LANES data sets of (periods, sites). Each has a mass, or all share one."""
-        circles, (periods, sites) = self.circles, values[0].shape
-        totals = np.resize([one.sum() for one in values], LANES)
-        wholes = np.resize([one.sum() for one in masses], LANES)
-        own = masses if len(masses) > 1 else [np.zeros((periods, 0))]
-        series = side_by_side(values), np.array(masses[0], float), side_by_side(own)
-        for running in series if periods > 1 else ():
-            np.cumsum(running, axis=0, out=running)
-        score = np.full((sites, LANES), float(floor))
-        score[:, len(values) :] = 1e100
-        size, interval = (np.zeros((sites, LANES), np.int32) for _ in range(2))
-        for number, (start, stop) in enumerate(intervals(periods)):
-            value, mass, own_mass = (_between(running, start, stop) for running in series)
-            _improve(
-                (circles.bounds, circles.near, circles.closes),
-                (value, mass, own_mass, totals, wholes),
-                (int(self.likelihood), 1 in self.signs, -1 in self.signs, number),
-                (score, size, interval),
-            )
-        row, lane = np.divmod(np.flatnonzero(size), LANES)
-        # The same sites summed in another order must tie, in the data and in the replicates.
-        best = Windows(score[row, lane].round(8), row, size[row, lane], interval[row, lane])
-        return self._disjoint(best, lane, len(values))
+        """Scan data sets of (periods, sites). Each has a mass, or all share one."""
+        return [
+            self.best([(self.signs, one, masses[number % len(masses)])], floor)
+            for number, one in enumerate(values)
+        ]
 
-    def _disjoint(self, best: Windows, lane: Ints, lanes: int) -> list[Windows]:
-        circles, found = self.circles, []
-        order = np.lexsort((circles.centres[best.row], -best.score, lane))
-        start = circles.bounds[best.row]
-        spans = np.column_stack([start, start + np.abs(best.size)]).ravel()
-        for own in np.split(order, np.cumsum(np.bincount(lane, minlength=lanes))[:-1]):
-            kept = own[first_come(2 * own, spans, circles.near, len(circles.centres))]
-            found.append(Windows(*(column[kept] for column in vars(best).values())))
-        return found
+    def best(
+        self, views: Iterable[tuple[tuple[int, ...], Floats, Floats]], floor: float
+    ) -> Windows:
+        """Scan one data set. Each view gives some signs, and the values and masses for them."""
+        circles, rows = self.circles, len(self.circles.centres)
+        best = np.full(rows, float(floor)), np.zeros(rows, np.int32), np.zeros(rows, np.int32)
+        lists = circles.bounds, circles.near, circles.closes
+        threads = min(self.jobs, 1 + len(circles.near) // _ENTRIES_PER_THREAD)
+        cuts = np.linspace(0, rows, threads + 1).astype(int).tolist()
+        with workers(lambda task: _improve(lists, *task, self.rules, best), threads) as spread:
+            for signs, values, mass in views:
+                spans = intervals(len(values)) if self.spans is None else self.spans
+                overall = float(values.sum()), float(mass.sum())
+                parts = (
+                    over_spans(np.array(one, float, order="C"), spans) for one in (values, mass)
+                )
+                for number, (seen, held) in enumerate(zip(*parts, strict=True)):
+                    totals = (seen.sum(), held.sum()) if self.by_period else overall
+                    kind = int(self.likelihood), 1 in signs, -1 in signs, number
+                    data = seen, held, *totals
+                    list(spread((cuts[i], cuts[i + 1], data, kind) for i in range(threads)))
+        row = np.flatnonzero(best[1])
+        # The same sites summed in another order must tie.
+        score = best[0][row].round(8)
+        order = np.lexsort((circles.centres[row], -score))
+        row, score = row[order], score[order]
+        return self.disjoint(Windows(score, row, best[1][row], best[2][row]))
+
+    def disjoint(self, ranked: Windows) -> Windows:
+        circles, ends = self.circles, np.empty(2 * len(ranked.row), np.int64)
+        ends[::2] = circles.bounds[ranked.row]
+        ends[1::2] = ends[::2] + np.abs(ranked.size)
+        kept = first_come(np.arange(0, len(ends), 2), ends, circles.near, len(circles.centres))
+        return Windows(*(column[kept] for column in vars(ranked).values()))
 
     def scores(self, found: Windows) -> Scores:
         centres = self.circles.centres[found.row]
         return Scores(found.score, centres, np.zeros(len(centres), np.int8))
 
     def candidates(self, found: Windows) -> Candidates:
-        """Members run outwards from the centre, and `scale` is the row of `intervals`."""
+        """Members run outwards from the centre, and `scale` is the row of the spans."""
         circles, sizes = self.circles, np.abs(found.size)
         members = circles.near[consecutive(circles.bounds[found.row], sizes)]
         centres, sign = circles.centres[found.row], np.sign(found.size)
         return Candidates.of(found.score, centres, sizes, members, sign=sign, scale=found.interval)
-
-
-def _between(running: Floats, start: int, stop: int) -> Floats:
-    return running[stop - 1] - running[start - 1] if start else running[stop - 1]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -171,81 +158,86 @@ def _split_ratio(inside: float, total: float, share: float) -> float:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def window_score(likelihood: int, value: float, mass: float, total: float, whole: float) -> float:
-    """The score of a window that holds `value` of `total`, and `mass` of `whole`."""
+def window_score(
+    likelihood: int, value: float, mass: float, total: float, whole: float, risk: float = 1.0
+) -> float:
+    """The score of a window that holds `value` of `total`, and `mass` of `whole`.
+
+    The null is that the rate inside is `risk` times that outside. For cases and controls, the
+    likeliest rate under that null solves a quadratic (Miettinen and Nurminen 1985).
+    """
     share = mass / whole
     if not 1e-14 < share < 1 - 1e-14:
         return 0.0
     if likelihood == Likelihood.GAUSSIAN:
         return (value - total * share) ** 2 / (2 * mass * (1 - share))
-    ratio = _split_ratio(value, total, share)
-    if likelihood == Likelihood.BERNOULLI:
-        ratio += _split_ratio(mass - value, whole - total, share)
-    return ratio
+    if likelihood == Likelihood.POISSON:
+        return _split_ratio(value, total, risk * share / (1 + (risk - 1) * share))
+    linear = risk * (mass + total - value) + value + whole - mass
+    rate = 2 * total / (linear + np.sqrt(max(linear * linear - 4 * risk * whole * total, 0.0)))
+    inside = _split_ratio(value, mass, min(risk * rate, 1 - 1e-15))
+    return inside + _split_ratio(total - value, whole - mass, min(rate, 1 - 1e-15))
+
+
+@numba.njit(cache=True, nogil=True)
+def window_scores(
+    likelihood: int, value: Floats, mass: Floats, total: Floats, whole: Floats, risk: Floats
+) -> Floats:
+    scores = np.empty(len(value))
+    for i in range(len(value)):
+        scores[i] = window_score(likelihood, value[i], mass[i], total[i], whole[i], risk[i])
+    return scores
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def ruled_score(
+    likelihood: int, value: float, mass: float, total: float, whole: float, rules: Rules
+) -> float:
+    """`window_score` with the sign of the excess, or 0 where the `rules` allow no cluster."""
+    above, risk = value * whole > total * mass, 1.0
+    if likelihood == Likelihood.GAUSSIAN:
+        allowed = mass > 1
+    else:
+        risk = rules.min_risk if above else 1 / rules.min_risk
+        relative = value * (whole - mass) / (mass * max(total - value, 1e-300))
+        seen = value * whole / (mass * total) if rules.seen_against_all else relative
+        if above:
+            allowed = value >= rules.min_cases and relative > risk and seen >= rules.least_seen
+        else:
+            allowed = relative < risk and seen <= rules.most_seen
+    score = window_score(likelihood, value, mass, total, whole, risk) if allowed else 0.0
+    return score if above else -score
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _improve(
     circles: tuple[Ints, Ints, Bools],
-    data: tuple[Floats, Floats, Floats, Floats, Floats],
-    settings: tuple[int, bool, bool, int],
+    first_row: int,
+    last_row: int,
+    data: tuple[Floats, Floats, float, float],
+    kind: tuple[int, bool, bool, int],
+    rules: Rules,
     best: tuple[Floats, Ints, Ints],
 ) -> None:
-    """Replace each centre's best window, in every lane, where a circle scores higher.
+    """Replace each centre's best window where a circle scores higher.
 
-    Logarithms are taken only where a bound passes the best score so far. With an excess d over
-    e expected cases, and V(t) = t (1 - t / total), a Poisson score is at most d**2 / V(e), and
-    at most d**2 / (2 min(V(e), V(e + d))). Controls add a constant factor to both.
+    Pearson's chi-square bounds the score, and spares most logarithms.
     """
     bounds, near, closes = circles
-    values, masses, own_masses, totals, wholes = data
-    likelihood, high, low, number = settings
+    values, masses, total, whole = data
+    likelihood, high, low, number = kind
     scores, sizes, interval = best
-    counted, shared = likelihood != Likelihood.GAUSSIAN, len(own_masses) == 0
-    rate = totals[0] / wholes[0]
-    slack = (1 - rate) / (1 + rate) if likelihood == Likelihood.BERNOULLI else 1.0
-    up, down = fill(high / np.sqrt(2 * slack)), fill(-1 / np.sqrt(2 * slack))
-    factors = np.empty((2, LANES))
-    for lane in range(LANES):
-        factors[0, lane] = totals[lane] / wholes[lane]
-        factors[1, lane] = 1 / max(totals[lane], 1e-100)
-    rates, per_total, zero, one = load(factors, 0), load(factors, 1), fill(0.0), fill(1.0)
-    per_whole, quick = 1 / wholes[0], shared and not low
-    unit_spread = 2 * slack * (rate if counted else 1.0)
-    for row in range(len(bounds) - 1):
-        seen, held, bar, mass = zero, zero, load(scores, row), 0.0
-        root_bar, first = root(bar), bounds[row]
-        for entry in range(first, bounds[row + 1]):
-            site = near[np.uint64(entry)]
-            seen = seen + load(values, site)
-            mass += masses[np.uint32(site)]
-            share = mass * per_whole
-            if quick and share <= 0.25:
-                # For high rates in a quarter of the map at most, the second bound holds with V(e).
-                margin = root_bar * fill(np.sqrt(unit_spread * mass * (1 - share)))
-                passed = exceeds(seen, fill(rate * mass) + margin)
-                if not passed:
-                    continue
-                held = fill(mass)
-            else:
-                held = fill(mass) if shared else held + load(own_masses, site)
-                due = rates * held
-                spread = due * (one - due * per_total)
-                spread = max(min(spread, seen * (one - seen * per_total)), spread * fill(0.5))
-                spread = spread if counted else fill(mass * (1 - share))
-                excess = max(up * (seen - due), down * (seen - due)) if low else up * (seen - due)
-                passed = exceeds(excess * max(excess, zero), bar * spread)
-            while passed and closes[entry]:
-                lane = trailing_zeros(passed)
-                passed &= passed - 1
-                value, size = pick(seen, lane), pick(held, lane)
-                above = value > factors[0, lane] * size
-                # As in SaTScan, one case or one measurement is no cluster.
-                if (above and value <= 1) if counted else size <= 1:
-                    continue
-                score = window_score(likelihood, value, size, totals[lane], wholes[lane])
-                if score > scores[row, lane] + 1e-9:
-                    scores[row, lane], interval[row, lane] = score, number
-                    sizes[row, lane] = (entry + 1 - first) * (1 if above else -1)
-                    bar = load(scores, row)
-                    root_bar = root(bar)
+    rate, per_whole = total / whole, 1 / whole
+    variance = (rate, rate * (1 - rate), 2.0)[likelihood]
+    for row in range(first_row, last_row):
+        seen, mass, bar = 0.0, 0.0, scores[row] * variance
+        for entry in range(bounds[row], bounds[row + 1]):
+            site = np.uint32(near[np.uint64(entry)])
+            seen, mass = seen + values[site], mass + masses[site]
+            excess = seen - rate * mass
+            wanted = max(excess * high, -excess * low)
+            if wanted * wanted > bar * mass * (1 - mass * per_whole) and closes[entry]:
+                score = ruled_score(likelihood, seen, mass, total, whole, rules)
+                if abs(score) > scores[row] + 1e-9:
+                    scores[row], interval[row], bar = abs(score), number, abs(score) * variance
+                    sizes[row] = (entry + 1 - bounds[row]) * (1 if score > 0 else -1)

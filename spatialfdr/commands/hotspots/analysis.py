@@ -2,41 +2,31 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots import COMMAND
-from spatialfdr.commands.hotspots import details as hotspot_tables
-from spatialfdr.commands.hotspots.adapter.read import Areas, read_areas
+from spatialfdr.commands.hotspots import COMMAND, methods
+from spatialfdr.commands.hotspots.adapter.periods import Calendar
+from spatialfdr.commands.hotspots.adapter.read import read_areas
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns
-from spatialfdr.commands.hotspots.searches import Search, circle_search, kernel_search
-from spatialfdr.control import Level
-from spatialfdr.control.level import one_of
-from spatialfdr.domain.arrays import Floats
-from spatialfdr.engine.evidence import Evidence
+from spatialfdr.commands.hotspots.adapter.satscan import has_suffix
+from spatialfdr.commands.hotspots.bounds import critical_scores
+from spatialfdr.commands.hotspots.choices import Choices
+from spatialfdr.commands.hotspots.details import Described, sites
+from spatialfdr.commands.hotspots.model.study import Study
+from spatialfdr.commands.hotspots.outcome import Outcome
+from spatialfdr.commands.hotspots.parameter_file import read_parameters
+from spatialfdr.commands.hotspots.reach import Setting, reach_table
+from spatialfdr.commands.hotspots.search.cylinders import circle_search
+from spatialfdr.commands.hotspots.search.extent import Extent
+from spatialfdr.commands.hotspots.search.record import Search
+from spatialfdr.commands.hotspots.search.smoothing import kernel_search
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
-from spatialfdr.null.area_models import AreaModel
-from spatialfdr.null.overdispersion import risk_variance
-from spatialfdr.null.replicates import generator
-from spatialfdr.scan import Candidates
-
-_SIGNS = {"high": (1,), "low": (-1,), "both": (1, -1)}
-_DISPERSION_REPLICATES = 99
-_NULLS = {
-    "poisson": "Null replicates placed the observed total of cases multinomially, in proportion "
-    "to the expected counts.",
-    "overdispersed": "The variance of risk between areas was estimated from differences between "
-    "neighbours, in the data and in each Poisson-gamma null replicate, and each area was "
-    "weighted by the inverse of its variance inflation.",
-    "bernoulli": "Null replicates permuted the labels of cases and controls.",
-    "gaussian": "Null replicates permuted the measurements.",
-}
 
 
 @recorded
@@ -44,6 +34,7 @@ def find_hotspots(
     data: str | os.PathLike[str] | pd.DataFrame,
     *,
     id: str | None = None,
+    name: str | None = None,
     cases: str | None = None,
     population: str | os.PathLike[str] | pd.DataFrame | None = None,
     expected: str | None = None,
@@ -55,13 +46,27 @@ def find_hotspots(
     lon: str | None = None,
     lat: str | None = None,
     crs: str | None = None,
+    geography: str | None = None,
     adjust: str | Sequence[str] | None = None,
     time: str | None = None,
     period: str | int | None = None,
+    start: str | int | None = None,
+    end: str | int | None = None,
+    cumulative: bool | None = None,
     suppressed: float | None = None,
-    direction: str = "high",
+    unlisted: str | None = None,
+    prospective: bool | None = None,
+    trend: str = "auto",
+    weekday: bool | None = None,
+    permutation: bool | None = None,
+    direction: str | None = None,
+    min_risk: float | None = None,
+    min_cases: int | None = None,
     max_share: float | None = None,
     max_areas: int | None = None,
+    max_radius: float | str | None = None,
+    max_duration: int | None = None,
+    min_duration: int | None = None,
     overdispersion: bool | None = None,
     bandwidth: float | str | Sequence[float | str] | None = None,
     kernel: str | None = None,
@@ -74,10 +79,12 @@ def find_hotspots(
     Parameters
     ----------
     data
-        A table or vector file with a row per area (or per area, group and time), or SaTScan's
-        .cas file. ZIP codes, cases and population are enough.
+        A table or vector file with a row per area (or per area, group and time) or per case, or
+        SaTScan's .cas or .prm file. ZIP codes, cases and population are enough.
     id
         The column that names the areas.
+    name
+        The column of place names, in the table or the shapes. By default it is found.
     cases
         The column of counts. With nothing to compare them with, 1 is a case and 0 a control.
     population
@@ -96,21 +103,55 @@ def find_hotspots(
         Columns of degrees, for great-circle distances.
     crs
         The CRS of x and y or of the shapes, such as EPSG:32618, or 'planar'.
+    geography
+        What the ids are, if no shapes are given and the header does not say: US 'zip', 'county'
+        or 'state'.
     adjust
         Columns to standardise for, such as 'age,sex'.
     time
         The column of dates or years, for a space-time scan. With a .cas file, give the period.
     period
         'day', 'week', 'month', 'quarter', 'year', or a number of the data's own units. Default:
-        the shortest that gives at most 60 periods.
+        the shortest that gives at most 60 periods, or the data's own step in a scan that is
+        prospective, has a duration or adjusts for weekdays.
+    start, end
+        The first and the last date or year of the study. Default: those in the data.
+    cumulative
+        The counts are running totals, so each date's cases are the rise since the last. Turned
+        off, counts that only ever rise are taken as they are.
     suppressed
         The count to use for cells such as '<5'. By default their areas are left out.
+    unlisted
+        Areas of the population table that have no row of cases: 'zero' (default) counts them as
+        having none, 'omit' leaves them out.
+    prospective
+        Look only for clusters that reach the last period, and give their recurrence intervals.
+    trend
+        How a change over time on the whole map is adjusted for: 'period' (what 'auto' does) takes
+        each period's total as given, 'loglinear' fits a steady rise or fall, and 'none' lets the
+        change count as hotspots.
+    weekday
+        Compare each area with itself on the same day of the week.
+    permutation
+        Compare each area with its own cases at other times (space-time permutation model). It is
+        the default for cases with times and no population.
     direction
-        'high', 'low' or 'both'.
+        'high' (default), 'low' or 'both'.
+    min_risk
+        Test that a hotspot's relative risk is above this, such as 1.2, and a cold spot's below its
+        inverse.
+    min_cases
+        The fewest cases in a hotspot. Default 2.
     max_share
-        The largest share of the population at risk in one circle, up to 0.5. Default 0.1.
+        The largest share of the population at risk in one circle, up to 0.5. Default 0.1, or 0.5
+        with a largest radius.
     max_areas
         The most areas in one circle. The default binds only on maps of thousands of areas.
+    max_radius
+        The largest radius of a circle, such as 3km. A bare number is in km for degrees, and else
+        in the coordinates' unit.
+    max_duration, min_duration
+        The most and the fewest periods that a cluster lasts. Default: half of the study, and 1.
     overdispersion
         Let the null in which risk varies from area to area decide. By default Poisson decides,
         and q_overdispersed stands beside it. Turned off, that column is not computed.
@@ -124,10 +165,9 @@ def find_hotspots(
     strata
         A column, such as the state, whose values each get a threshold of their own.
     """
-    run = Run(COMMAND, options)
-    signs = _SIGNS[one_of("direction", direction, tuple(_SIGNS))]
     columns = AreaColumns(
         id=id,
+        name=name,
         cases=cases,
         population=population,
         expected=expected,
@@ -139,88 +179,100 @@ def find_hotspots(
         lon=lon,
         lat=lat,
         crs=crs,
+        geography=geography,
         adjust=adjust,
         time=time,
         period=period,
+        calendar=Calendar(start=start, end=end),
+        cumulative=cumulative,
         strata=strata,
         suppressed=suppressed,
+        unlisted=unlisted,
+        permutation=permutation,
     )
-    areas = read_areas(run.reader, data, columns)
-    if bandwidth is None and not run.outlines:
-        if kernel is not None:
-            raise InputError("--kernel belongs to smoothing. Add --bandwidth.")
-        search = circle_search(run, areas, signs, min_size, max_share, max_areas)
-    else:
-        if max_share is not None or max_areas is not None:
-            raise InputError("--max-share and --max-areas belong to circles, not to smoothing.")
-        search = kernel_search(run, areas, signs, min_size, bandwidth, kernel)
-    name, model = _model(areas, bool(overdispersion))
-    evidence = search.evidence(model, 0, 1 + (beside := _beside(run, name, overdispersion)))
-    robust_q = np.full(len(evidence.candidates), np.nan)
-    if name == "overdispersed" and not run.outlines:
-        robust_q = _q_values(evidence, run.level)
-    elif beside:
-        robust_q = _overdispersed_q(run, search, areas, evidence.candidates)
-    if name in ("poisson", "overdispersed") and overdispersion is not False:
-        evidence = _with_dispersion(run, areas, evidence, decides=bool(overdispersion))
+    extent = Extent(
+        max_share=max_share,
+        max_areas=max_areas,
+        max_radius=max_radius,
+        min_size=min_size,
+        prospective=prospective,
+        max_duration=max_duration,
+        min_duration=min_duration,
+        min_cases=min_cases,
+        min_risk=min_risk,
+    )
+    choices = Choices(
+        data=data, columns=columns, extent=extent, direction=direction, trend=trend, weekday=weekday
+    )
+    run, choices = _begin(choices, options)
+    study, search = _prepare(run, choices, bandwidth, kernel)
+    outcome = Outcome.of(run, study, search, overdispersion)
+    return _result(run, choices, outcome)
+
+
+def _begin(choices: Choices, options: RegionOptions) -> tuple[Run, Choices]:
+    """A parameter file's settings stand wherever no keyword is given."""
+    source = choices.data
+    if has_suffix(source, ".prm"):
+        choices = choices.over(read_parameters(source))
+    asked = options.get("replicates")
+    run = Run(COMMAND, {**options, "replicates": choices.replicates if asked is None else asked})
+    if source is not choices.data:
+        run.audit.record_file(run.reader.path(source))
+    for note in choices.notes:
+        run.audit.note(note)
+    return run, choices.completed()
+
+
+def _prepare(
+    run: Run, choices: Choices, bandwidth: Any, kernel: str | None
+) -> tuple[Study, Search]:
+    signs, extent, calendar = choices.signs, choices.extent, choices.columns.calendar
+    areas = read_areas(run.reader, choices.data, choices.columns)
+    bounded = calendar.start is not None or calendar.end is not None
+    if bounded and areas.periods is None and not calendar.integrated:
+        raise InputError("--start and --end need times. Add --time with their column.")
+    spans = extent.spans(areas)
+    weekday = choices.pattern if choices.weekday else None
+    study = Study.of(areas, choices.trend, weekday, first=int(spans.min()))
+    for note in methods.adjustments(study):
+        run.audit.note(note)
+    if bandwidth is not None or run.outlines:
+        return study, kernel_search(run, study, signs, extent, bandwidth, kernel)
+    if kernel is not None:
+        raise InputError("--kernel belongs to smoothing. Add --bandwidth.")
+    return study, circle_search(run, study, signs, extent, spans)
+
+
+def _result(run: Run, choices: Choices, outcome: Outcome) -> Result:
+    study, search, evidence = outcome.study, outcome.search, outcome.evidence
+    signs, periods = choices.signs, study.areas.periods
+    rules, described = (
+        choices.extent.rules(study.areas, signs),
+        Described(study, search, evidence.candidates),
+    )
+    last = {"q_overdispersed": outcome.q_overdispersed}
+    if choices.extent.prospective:
+        last["recurrence_interval"] = 1 / evidence.decide(run.level).p_fwer
+    longest = int(np.diff(search.spans).max())
+    facts: dict[str, Any] = {"model": outcome.name, "direction": choices.direction or "high"}
+    facts |= {"min_risk": rules.min_risk}
+    if periods is not None:
+        facts |= {"trend": study.trend, "period_days": periods.days, "longest": longest}
+        facts |= {"period_starts": periods.labels()[0], "dated": bool(periods.unit)}
+    tables = {}
+    if evidence.null is not None and not search.rescored:
+        first = len(study.mass) - longest
+        setting = Setting(study, signs[0], rules, outcome.weights, outcome.variance, first)
+        tables["reach"] = reach_table(setting, search, evidence)
+    run.settings.update(direction=facts["direction"])
     return run.result(
         evidence,
-        sites=hotspot_tables.sites(areas),
-        row_site=areas.row_site,
-        details=hotspot_tables.details(areas, model, evidence.candidates, search.smooths, robust_q),
-        method=search.method(_NULLS[name]),
-        facts={"model": name, "direction": direction},
+        sites=sites(study),
+        row_site=study.areas.row_site,
+        details=described.details(critical_scores(evidence, search, study.areas.domain), last),
+        method=search.method(methods.null_sentences(study, outcome.name, signs, rules.min_risk)),
+        facts=facts,
+        arrays=described.series(),
+        tables=tables,
     )
-
-
-def _model(areas: Areas, overdispersed: bool) -> tuple[str, AreaModel]:
-    if areas.basis in ("population", "expected"):
-        if overdispersed:
-            pairs = areas.domain.pairs
-            return "overdispersed", AreaModel.overdispersed(areas.observed, areas.mass, pairs)
-        return "poisson", AreaModel.poisson(areas.observed, areas.mass)
-    if overdispersed:
-        raise InputError(
-            "--overdispersion needs the Poisson model. Give --population or --expected."
-        )
-    if areas.measurements is not None:
-        return "gaussian", AreaModel.gaussian(*areas.measurements, areas.mass)
-    return "bernoulli", AreaModel.bernoulli(areas.observed, areas.mass)
-
-
-def _beside(run: Run, model: str, overdispersion: bool | None) -> bool:
-    """Whether a second scan gives q-values under overdispersion. Outlines have no q-values."""
-    return model == "poisson" and overdispersion is None and not run.outlines
-
-
-def _q_values(evidence: Evidence, level: Level) -> Floats:
-    return evidence.decide(Level(separate=level.separate)).q_value
-
-
-def _overdispersed_q(run: Run, search: Search, areas: Areas, found: Candidates) -> Floats:
-    """The least q among the overdispersed scan's candidates that overlap each of `found`."""
-    evidence = search.evidence(_model(areas, True)[1], 1, 2)
-    others, q = evidence.candidates, _q_values(evidence, run.level)
-    at_site = np.ones((2, len(areas.domain)))
-    np.minimum.at(at_site, ((others.sign > 0)[others.owner] * 1, others.members), q[others.owner])
-    least = np.ones(len(found))
-    np.minimum.at(least, found.owner, at_site[(found.sign > 0)[found.owner] * 1, found.members])
-    return least
-
-
-def _with_dispersion(run: Run, areas: Areas, evidence: Evidence, decides: bool) -> Evidence:
-    """Warn if neighbours differ more than they do in every one of some Poisson replicates."""
-    cases, expected, pairs = areas.observed.sum(axis=0), areas.mass.sum(axis=0), areas.domain.pairs
-    variance = risk_variance(cases, expected, pairs)
-    draw = AreaModel.poisson(cases, expected).draw
-    nulls = (draw(generator(run.seed, 0, 1, number)) for number in range(_DISPERSION_REPLICATES))
-    spread = f"Risk varies by about {np.sqrt(variance):.0%} between neighbouring areas"
-    if decides:
-        run.audit.note(f"{spread}, and the null allows for that.")
-    elif all(risk_variance(null, expected, pairs) < variance for null in nulls):
-        advice = "Add" if run.outlines else "See q_overdispersed, or add"
-        run.audit.warn(
-            f"The counts are overdispersed. {spread}, beyond what Poisson chance explains, so "
-            f"some hotspots may be no more than that. {advice} --overdispersion to allow for it."
-        )
-    return replace(evidence, diagnostics=evidence.diagnostics | {"risk_variance": variance})

@@ -1,84 +1,173 @@
-"""The columns and shapes that describe areas and hotspots."""
+"""The columns, shapes and series that describe areas and hotspots."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter.read import Areas
+from spatialfdr.commands.hotspots.bounds import risk_bounds
+from spatialfdr.commands.hotspots.model.study import Study
+from spatialfdr.commands.hotspots.search.record import Search
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.area_models import AreaModel
 from spatialfdr.scan import Candidates
-from spatialfdr.scan.circles import intervals, window_score
+from spatialfdr.scan.circles import window_scores
+
+# Series over time are kept for this many of the strongest candidates.
+_SERIES = 100
 
 
-def sites(areas: Areas) -> pd.DataFrame:
+def sites(study: Study) -> pd.DataFrame:
     """One row per area, over all periods."""
     import geopandas as gpd
     import shapely
 
-    domain = areas.domain
+    areas, domain = study.areas, study.areas.domain
     axes = ("lon", "lat") if domain.radius else ("x", "y")
     observed, mass = areas.observed.sum(axis=0), areas.mass.sum(axis=0)
-    columns: dict[str, Any] = {"id": areas.ids, **dict(zip(axes, domain.coords.T, strict=True))}
+    columns: dict[str, Any] = {"id": areas.ids}
+    if areas.names is not None:
+        columns["name"] = areas.names
+    columns |= dict(zip(axes, domain.coords.T, strict=True))
     if areas.basis == "values":
         columns |= {"n_values": mass.astype(np.int64), "mean": observed / mass}
     else:
-        columns |= _counts(areas, observed, mass, domain.measure)
+        columns |= _counts(areas, observed, study.expected.sum(axis=0), mass, domain.measure)
     shapes = shapely.points(domain.coords) if areas.shapes is None else areas.shapes
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=areas.crs)
 
 
-def details(
-    areas: Areas, model: AreaModel, found: Candidates, smoothed: bool, q_overdispersed: Floats
-) -> pd.DataFrame:
-    """One row per candidate. Counts and ratios are plain ones, whatever was scanned."""
-    import geopandas as gpd
+@dataclass(frozen=True)
+class Described:
+    """The candidates. Their counts and ratios are plain ones, whatever was scanned."""
 
-    spans = intervals(len(areas.mass))
-    start, stop = spans[np.zeros(len(found), int) if smoothed else found.scale.astype(int)].T
+    study: Study
+    search: Search
+    found: Candidates
 
-    def inside(values: Floats) -> Floats:
-        running = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
-        owner, members = found.owner, found.members
-        parts = running[stop[owner], members] - running[start[owner], members]
-        return np.bincount(owner, parts, len(found)).astype(float)
+    def details(self, critical: Floats, last: dict[str, Floats]) -> pd.DataFrame:
+        """One row each. `critical` sets the bounds on risk, and `last` are further columns."""
+        import geopandas as gpd
 
-    columns: dict[str, Any] = {
-        "direction": pd.array(np.where(found.sign > 0, "high", "low"), str),
-        "centre": pd.array(areas.ids[found.site], str),
-        **({"bandwidth": found.scale} if smoothed else {"radius": _radii(areas, found)}),
-    }
-    if areas.periods is not None:
-        first, last = map(np.array, areas.periods.labels())
-        kind = str if areas.periods.unit else np.int64
-        columns |= {"start": first[start].astype(kind), "end": last[stop - 1].astype(kind)}
-    observed, mass = inside(areas.observed), inside(areas.mass)
-    whole = model.observed.sum(), model.mass.sum()
-    windows = zip(inside(model.observed), mass, strict=True)
-    llr = np.array([window_score(int(model.likelihood), *one, *whole) for one in windows], float)
-    elsewhere = (areas.observed.sum() - observed) / np.maximum(whole[1] - mass, 1e-300)
-    if areas.basis == "values":
-        columns |= {"n_values": mass.astype(np.int64), "mean": observed / mass}
-        columns |= {"mean_outside": elsewhere}
-        llr = -whole[1] / 2 * np.log(np.maximum(1 - 2 * llr / whole[1], 1e-300))
-    else:
-        columns |= _counts(areas, observed, mass, found.total(areas.domain.measure))
-        # With every case inside, the risk relative to the rest of the map has no value.
-        columns["relative_risk"] = observed / mass / np.where(elsewhere > 1e-12, elsewhere, np.nan)
-    members = [areas.ids[found.sites(i)].tolist() for i in range(len(found))]
-    columns |= {"llr": llr, "q_overdispersed": q_overdispersed}
-    columns["members"] = pd.Series(members, dtype=object)
-    shapes = [_dissolved(areas, found.sites(i), smoothed) for i in range(len(found))]
-    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes, crs=areas.crs))
+        areas, found, smoothed = self.study.areas, self.found, self.search.smooths
+        columns: dict[str, Any] = {
+            "name": pd.array(self._names(), str),
+            "direction": pd.array(np.where(found.sign > 0, "high", "low"), str),
+            "centre": pd.array(areas.ids[found.site], str),
+            **({"bandwidth": found.scale} if smoothed else {"radius": _radii(areas, found)}),
+        }
+        if areas.periods is not None:
+            first, final = map(np.array, areas.periods.labels())
+            start, stop = self._spans.T
+            kind = str if areas.periods.unit else np.int64
+            columns |= {"start": first[start].astype(kind), "end": final[stop - 1].astype(kind)}
+        columns |= self._measured() if areas.basis == "values" else self._counted(critical)
+        members = [areas.ids[found.sites(i)].tolist() for i in range(len(found))]
+        columns |= {"members": pd.Series(members, dtype=object), **last}
+        shapes = [_dissolved(areas, found.sites(i), smoothed) for i in range(len(found))]
+        return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes, crs=areas.crs))
+
+    def series(self) -> dict[str, Floats]:
+        """What the pictures over time need. For measurements, both are the means."""
+        study, areas = self.study, self.study.areas
+        if areas.periods is None:
+            return {}
+        seen, due = areas.observed, study.expected
+        if areas.basis == "values":
+            due = study.fitted(seen)
+        series = {"observed": self._over_time(seen), "expected": self._over_time(due)}
+        if areas.basis == "values":
+            count = self._over_time(areas.mass)
+            series = {key: one / np.where(count, count, np.nan) for key, one in series.items()}
+        arrays = {f"{key}_over_time": one[:_SERIES] for key, one in series.items()}
+        arrays["spans"] = self._spans[:_SERIES]
+        if len(self.found) and areas.basis != "values":
+            window = slice(*self._spans[0])
+            arrays["window_cases"] = seen[window].sum(axis=0)
+            arrays["window_expected"] = due[window].sum(axis=0)
+        return arrays
+
+    @cached_property
+    def _spans(self) -> Ints:
+        rows = np.zeros(len(self.found)) if self.search.smooths else self.found.scale
+        return self.search.spans[rows.astype(int)]
+
+    @cached_property
+    def _during(self) -> Floats:
+        """(candidates, periods): 1 within the window."""
+        period = np.arange(len(self.study.mass))
+        return (self._spans[:, :1] <= period) * (period < self._spans[:, 1:]) * 1.0
+
+    def _over_time(self, values: Floats) -> Floats:
+        """(candidates, periods)."""
+        if not len(self.found):
+            return np.zeros((0, len(values)))
+        return np.add.reduceat(values[:, self.found.members], self.found.bounds[:-1], axis=1).T
+
+    def _inside(self, values: Floats) -> Floats:
+        return np.asarray((self._over_time(values) * self._during).sum(axis=1))
+
+    def _compared(self, values: Floats) -> Floats:
+        """The total that each window is a part of."""
+        if self.study.by_period:
+            return np.asarray(self._during @ values.sum(axis=1))
+        return np.full(len(self.found), values.sum())
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The arguments of `window_score`."""
+        seen, mass = self.study.observed, self.study.mass
+        return self._inside(seen), self._inside(mass), self._compared(seen), self._compared(mass)
+
+    def _ratios(self) -> Floats:
+        return window_scores(int(self.study.likelihood), *self._table, np.ones(len(self.found)))
+
+    def _measured(self) -> dict[str, Floats]:
+        values, (_, count, _, compared) = self.study.areas.observed, self._table
+        inside, everyone = self._inside(values), self.study.mass.sum()
+        return {
+            "n_values": count.astype(np.int64),
+            "mean": inside / count,
+            "mean_outside": (self._compared(values) - inside)
+            / np.maximum(compared - count, 1e-300),
+            "llr": -everyone / 2 * np.log(np.maximum(1 - 2 * self._ratios() / everyone, 1e-300)),
+        }
+
+    def _counted(self, critical: Floats) -> dict[str, Floats]:
+        study, found, (cases, mass, total, whole) = self.study, self.found, self._table
+        people = found.total(study.areas.domain.measure)
+        elsewhere = (total - cases) / np.maximum(whole - mass, 1e-300)
+        bound = risk_bounds(study.likelihood, self._table, found.sign, critical)
+        return {
+            **_counts(study.areas, cases, self._inside(study.expected), mass, people),
+            # With every case inside, the risk relative to the rest of the map has no value.
+            "relative_risk": cases / mass / np.where(elsewhere > 1e-12, elsewhere, np.nan),
+            "risk_lower": np.where(found.sign > 0, bound, np.nan),
+            "risk_upper": np.where(found.sign < 0, bound, np.nan),
+            "llr": self._ratios(),
+        }
+
+    def _names(self) -> list[str]:
+        """After the member that departs most from what is expected of it."""
+        study, found, areas, names = self.study, self.found, self.study.areas, []
+        for index, (start, stop) in enumerate(self._spans):
+            members = found.sites(index)
+            excess = study.observed[start:stop, members] - study.expected[start:stop, members]
+            site = members[(found.sign[index] * excess.sum(axis=0)).argmax()]
+            name = (areas.names is not None and areas.names[site]) or areas.ids[site]
+            names.append(f"{name} and {len(members) - 1:,} more" if len(members) > 1 else name)
+        return names
 
 
-def _counts(areas: Areas, cases: Floats, mass: Floats, people: Floats) -> dict[str, Floats]:
+def _counts(
+    areas: Areas, cases: Floats, expected: Floats, mass: Floats, people: Floats
+) -> dict[str, Floats]:
     if areas.basis == "controls":
-        expected = mass * (areas.observed.sum() / areas.mass.sum())
         return {"cases": cases, "controls": mass - cases, "expected": expected}
     population = {"population": people} if areas.basis == "population" else {}
-    return {**population, "cases": cases, "expected": mass}
+    return {**population, "cases": cases, "expected": expected}
 
 
 def _radii(areas: Areas, found: Candidates) -> Floats:

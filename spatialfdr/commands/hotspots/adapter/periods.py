@@ -22,7 +22,7 @@ _LENGTH = re.compile(r"([1-9]\d{0,8})?\s*([a-z]*?)s?")
 
 def read_times(table: Table, column: str) -> np.ndarray:
     """Days as datetime64, or whole numbers such as years as floats. Missing is NaT or NaN."""
-    if table.is_dates(column) or not table.is_numeric(column):
+    if table.is_dates(column, expected=True) or not table.is_numeric(column):
         return table.dates(column).astype("datetime64[D]")
     values = table.numbers(column)
     known = np.where(np.isnan(values), np.nanmin(values), values)

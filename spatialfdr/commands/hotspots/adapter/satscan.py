@@ -1,7 +1,7 @@
 """SaTScan's case, control, population and coordinate files: no header, split at blanks."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from spatialfdr.commands.hotspots.adapter.periods import read_times
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
+    Basis,
     Ledger,
     Records,
     fill_suppressed,
@@ -22,7 +23,20 @@ from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table
 
 
+@dataclass(frozen=True)
+class Named:
+    """A file that a parameter file names. It has the role of this suffix, whatever its own."""
+
+    path: Path
+    suffix: str
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
 def has_suffix(source: object, *suffixes: str) -> bool:
+    if isinstance(source, Named):
+        return source.suffix in suffixes
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in suffixes
 
 
@@ -32,44 +46,75 @@ def beside(cases: Source, suffix: str) -> Path | None:
     return next((path for path in paths if path.is_file()), None)
 
 
+def implied(data: Source, columns: AreaColumns, needs_time: bool) -> AreaColumns:
+    """A case file's times have no name, so nobody need give one where they must be scanned."""
+    alone = columns.permutation is not False and all(
+        one is None for one in _comparisons(data, columns)
+    )
+    time = "time" if columns.time is None and (needs_time or alone) else columns.time
+    return replace(columns, time=time, calendar=replace(columns.calendar, integrated=True))
+
+
 def read_satscan(reader: Reader, data: Source, columns: AreaColumns) -> Records:
     """`.cas` is id, cases, [time], [covariates]; `.pop` is id, time, population, [covariates]."""
     for name in ("id", "cases", "expected", "value", "x", "y", "lon", "lat"):
         if getattr(columns, name) is not None:
             raise InputError(f"SaTScan's files have fixed columns. Leave out --{name}.")
-    table = _read(reader, data, "id and cases")
-    controls, population = columns.controls, columns.population
-    if controls is None and population is None:
-        controls, population = beside(data, ".ctl"), beside(data, ".pop")
-        if (controls is None) == (population is None):
-            raise InputError(
-                f"{table.name} needs either a .pop or a .ctl file beside it. Name one with "
-                "--population or --controls. The space-time permutation model is not offered."
-            )
+    table, timed = _read(reader, data, "id and cases"), columns.time is not None
+    population, controls = _comparisons(data, columns)
+    alone = population is None and controls is None
+    if (population is not None and controls is not None) or (
+        alone and (len(table.columns) < 3 or not timed)
+    ):
+        raise InputError(
+            f"{table.name} needs either a .pop or a .ctl file beside it, or else a time after each "
+            "count. Name the file with --population or --controls."
+        )
+    bounded = columns.calendar.start is not None or columns.calendar.end is not None
+    basis: Basis
     if population is not None:
-        other = _read(reader, population, "id, time and population", least=3)
-        covariates = len(other.columns) - 3
-        dated = len(other.categories("2")[1]) > 1
+        other, basis = _read(reader, population, "id, time and population", least=3), "population"
+        covariates, dated = len(other.columns) - 3, len(other.categories("2")[1]) > 1
         time = read_times(other, "2") if dated else None
         base = Ledger(other.text("1"), read_counts(other, "3"), _category(other, covariates), time)
+        cases = _counted(table, covariates, timed, dated or bounded)
+    elif controls is not None:
+        other, basis, covariates = _read(reader, controls, "id and controls"), "controls", 0
+        base, cases = (_counted(one, 0, timed, bounded) for one in (other, table))
     else:
-        other, covariates = _read(reader, controls, "id and controls"), 0
-        base = _counted(other, 0, columns.time is not None)
-    cases = _counted(table, covariates, columns.time is not None, base.time is not None)
+        other, basis, covariates = table, "cases", len(table.columns) - 3
+        cases = _counted(table, covariates, timed)
     if columns.covariates and len(columns.covariates) != covariates:
         raise InputError(
             f"{other.name} has {covariates} covariate(s), and all are adjusted for. "
             "Leave out --adjust."
         )
-    reader.audit.note(f"Read {table.name} with {other.name}, in SaTScan's format.")
-    return Records(
-        table=table,
-        id_column="1",
-        cases=replace(cases, amount=fill_suppressed(reader, cases.amount, columns.suppressed)),
-        base=base,
-        basis="controls" if population is None else "population",
-        separate=True,
-    )
+    cases = replace(cases, amount=fill_suppressed(reader, cases.amount, columns.suppressed))
+    if alone:
+        base = _with_empty_places(reader, cases, columns.shapes or beside(data, ".geo"))
+    both = table.name if alone else f"{table.name} with {other.name}"
+    reader.audit.note(f"Read {both}, in SaTScan's format.")
+    return Records(table=table, id_column="1", cases=cases, base=base, basis=basis, separate=True)
+
+
+def _comparisons(data: Source, columns: AreaColumns) -> tuple[Source | None, Source | None]:
+    """The population and the controls: as given, or else the files beside the cases."""
+    if columns.population is not None or columns.controls is not None or columns.permutation:
+        return columns.population, columns.controls
+    return beside(data, ".pop"), beside(data, ".ctl")
+
+
+def _with_empty_places(reader: Reader, cases: Ledger, places: Source | None) -> Ledger:
+    """A place that never had a case is still the centre of circles, as in SaTScan."""
+    if places is None or not has_suffix(places, ".geo"):
+        return cases
+    ids = _read(reader, places, "id and two coordinates", least=3).text("1")
+
+    def longer(column: np.ndarray | None) -> np.ndarray | None:
+        return None if column is None else np.append(column, np.repeat(column[:1], len(ids)))
+
+    amount = np.append(cases.amount, np.zeros(len(ids)))
+    return Ledger(np.append(cases.ids, ids), amount, longer(cases.category), longer(cases.time))
 
 
 def read_coordinates(
@@ -93,7 +138,11 @@ def read_coordinates(
 
 
 def _read(reader: Reader, source: Source, needs: str, least: int = 2) -> Table:
-    table = reader.table(source, header=False, whitespace=True, text=["1"])
+    # SaTScan writes the year first, or else the month.
+    dialect = replace(reader.dialect, date_order=reader.dialect.date_order or "mdy")
+    table = replace(reader, dialect=dialect).table(
+        source, header=False, whitespace=True, text=["1"]
+    )
     if table.columns[:least] != [str(number + 1) for number in range(least)]:
         raise InputError(f"{table.name} must have {needs} on each line, with no header.")
     return table

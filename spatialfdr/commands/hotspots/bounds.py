@@ -1,0 +1,51 @@
+"""Confidence bounds on the relative risks of regions that the data themselves chose.
+
+A bound is the risk against which the region would score just the familywise critical value. So
+the bounds of all windows hold at once, whichever of them are picked.
+"""
+
+import numpy as np
+
+from spatialfdr.commands.hotspots.search.record import Search
+from spatialfdr.domain import Graph
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.scan.circles import Likelihood, window_scores
+
+_MISSED = 0.05
+# The bound is sought between exp(-20) and exp(20), to six digits.
+_LOG_RANGE, _HALVINGS = 20.0, 26
+
+
+def critical_scores(evidence: Evidence, search: Search, domain: Graph) -> Floats:
+    """For each candidate, a likelihood ratio that no window reaches by chance, 19 times in 20.
+
+    Where the replicates were not scored by that ratio, it is Chernoff's bound over every window.
+    Smoothing can choose any connected set, of which a site is in (e degree)**(size - 1) at most.
+    """
+    found, null = evidence.candidates, evidence.null
+    if search.windows is None:
+        shapes = (found.sizes - 1) * np.log(np.e * 2 * len(domain.pairs) / len(domain))
+        return np.asarray(np.log(2 * len(domain) / _MISSED) + shapes)
+    by_formula = np.full(len(found), np.log(2 * search.windows / _MISSED))
+    if null is None or search.rescored:
+        return by_formula
+    trials = null.thresholds()
+    common = trials[null.exceedance(trials) <= _MISSED].min(initial=np.inf)
+    own = evidence.tether.undo(np.array(common))[evidence.strata[found.site]]
+    return np.asarray(np.minimum(own, by_formula))
+
+
+def risk_bounds(
+    likelihood: Likelihood, table: tuple[Floats, Floats, Floats, Floats], sign: Ints, score: Floats
+) -> Floats:
+    """From below where `sign` is positive, and else from above. `table` is as in `window_score`."""
+    value, mass, total, whole = table
+    with np.errstate(divide="ignore", invalid="ignore"):
+        seen = np.log(value * (whole - mass)) - np.log(mass * np.maximum(total - value, 0))
+    near, far = np.clip(seen, -_LOG_RANGE, _LOG_RANGE), -sign * _LOG_RANGE
+    for _ in range(_HALVINGS):
+        middle = (near + far) / 2
+        rejected = window_scores(int(likelihood), *table, np.exp(middle)) >= score
+        near, far = np.where(rejected, near, middle), np.where(rejected, middle, far)
+    return np.asarray(np.exp(far))

@@ -1,0 +1,1 @@
+"""Which windows are searched, and how the data and the replicates are scanned."""
