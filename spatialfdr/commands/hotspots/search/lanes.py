@@ -1,4 +1,4 @@
-"""A vector of single-precision floats for numba kernels, with one lane for each of several data sets.
+"""A vector of float32 for numba kernels, with one lane for each of several data sets.
 
 The compiler does not turn a loop this short into vector registers by itself. With these
 operations it does, at whatever width the processor has. They work only inside compiled code.
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.cpython.unsafe import numbers as bit_counts
 from numba.extending import models, overload, register_model
 
@@ -86,6 +87,18 @@ def fill(_: Any, value: Any) -> Any:
 def pick(_: Any, vector: Any, lane: Any) -> Any:
     """The number in one lane."""
     return _define(types.float32(_LANES, types.int64), ir.IRBuilder.extract_element)
+
+
+@intrinsic
+def root(_: Any, vector: Any) -> Any:
+    """The square root in every lane."""
+
+    def build(builder: Any, numbers: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        square_root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        return builder.call(square_root, [numbers])
+
+    return _define(_LANES(_LANES), build)
 
 
 @intrinsic

@@ -15,6 +15,7 @@ from spatialfdr.commands.hotspots.search.lanes import (
     fill,
     load,
     pick,
+    root,
     side_by_side,
     trailing_zeros,
 )
@@ -25,7 +26,9 @@ from spatialfdr.scan.circles import CircleScan, Likelihood, Rules, Windows, over
 
 # A replicate that ties with the data must count against them, whatever the rounding.
 _ABOVE_ROUNDING = 1 + 1e-6
-_NEVER = 1e30
+_NEVER = 1e15
+# The rows of the kernel's table of constants, which has a column for each lane.
+_RATE, _PER_WHOLE, _TOTAL, _WHOLE, _SPREAD, _CURVE, _LEAN = range(7)
 
 
 def scan_replicates(
@@ -101,65 +104,73 @@ def _improve(
 ) -> None:
     """Replace each centre's best window, in every lane, where a circle scores higher.
 
-    Logarithms are taken only where two bounds pass the best score c so far. The first is quick:
-    an excess d with null variance V needs (|d| + c)**2 > 2 c V. For high rates in a quarter of the
-    map at most, it needs d**2 > 2 c V. Controls shrink V by a constant. The second is tight.
+    Logarithms are taken only where two bounds pass the best score c so far. The first is quick.
+    An excess d over the e expected of N cases has the variance V = e (1 - e / N), which falls
+    by d**2 / N at most on the way to e + d, if e is below N / 2. So a high rate needs
+    d**2 > 2 c' V, with c' = c / (1 + 2 c / N), and a low one (|d| + c)**2 > 2 c' V. Controls
+    shrink V by a constant. The second bound is tight.
     """
     bounds, near, closes = circles
     values, masses, weights, totals, wholes = data
     likelihood, high, low = kind
     scores, sizes = best
     counted, shared = likelihood != Likelihood.GAUSSIAN, len(weights) == 0
-    factors = np.empty((5, LANES), np.float32)
+    table = np.empty((7, LANES), np.float32)
     for lane in range(LANES):
         rate = totals[lane] / wholes[lane]
-        factors[0, lane], factors[1, lane] = rate, 1 / wholes[lane]
-        factors[2, lane] = 2 * (rate, rate * (1 - rate) / (1 + rate), 1.0)[likelihood]
-        factors[3, lane], factors[4, lane] = totals[lane], wholes[lane]
-    rates, zero, one = load(factors, 0), fill(0.0), fill(1.0)
-    per_whole, quarter = 1 / wholes[0], wholes[0] / 4
+        table[_RATE, lane], table[_PER_WHOLE, lane] = rate, 1 / wholes[lane]
+        table[_TOTAL, lane], table[_WHOLE, lane] = totals[lane], wholes[lane]
+        table[_SPREAD, lane] = 2 * (rate, rate * (1 - rate) / (1 + rate), 1.0)[likelihood]
+        table[_CURVE, lane], table[_LEAN, lane] = 2 / totals[lane] if counted else 0, counted
+    zero, one, per_whole = fill(0.0), fill(1.0), 1 / wholes[0]
     for row in range(len(bounds) - 1):
-        seen, held, bar, mass = zero, zero, load(scores, row), 0.0
-        scaled_bar = bar * load(factors, 2)
-        for entry in range(bounds[row], bounds[row + 1]):
-            site = np.uint32(near[np.uint64(entry)])
-            seen = seen + load(values, site)
+        seen, held, mass, entry, stop = zero, zero, 0.0, bounds[row], bounds[row + 1]
+        while entry < stop:
+            bar, rates, passed = load(scores, row), load(table, _RATE), 0
+            needed = bar * load(table, _SPREAD) / (one + bar * load(table, _CURVE))
+            lean = bar * load(table, _LEAN)
+            # These two loops take nearly all of the time, and must fit in the registers.
             if shared:
-                mass += masses[site]
-                held, spread = fill(mass), fill(mass * (1 - mass * per_whole))
-                large = mass > quarter
+                needed = root(needed)
+                while entry < stop and not passed:
+                    site = np.uint32(near[np.uint64(entry)])
+                    seen, mass, entry = seen + load(values, site), mass + masses[site], entry + 1
+                    share = mass * per_whole
+                    spread = np.float32(mass * (1 - share) if share <= 0.5 else 0)
+                    excess, margin = seen - rates * fill(mass), needed * fill(np.sqrt(spread))
+                    passed = exceeds(excess, margin) if high else 0
+                    if low:
+                        passed |= exceeds(lean - excess, margin)
+                held = fill(mass)
             else:
-                held = held + fill(masses[site]) * load(weights, site)
-                share = held * load(factors, 1)
-                spread, large = held * (one - share), exceeds(share, fill(0.25)) != 0
-            due = rates * held
-            excess = seen - due
-            wanted = max(excess, zero)
-            reach = wanted
-            if low or large:
-                wanted = wanted if high else zero
-                wanted = max(wanted, zero - excess) if low else wanted
-                reach = wanted + bar if counted else wanted
-            passed = exceeds(reach * reach, scaled_bar * spread)
-            if not (passed and closes[entry]):
+                while entry < stop and not passed:
+                    site = np.uint32(near[np.uint64(entry)])
+                    seen, entry = seen + load(values, site), entry + 1
+                    held = held + fill(masses[site]) * load(weights, site)
+                    excess, shares = seen - rates * held, held * load(table, _PER_WHOLE)
+                    size = max(excess, lean - excess if low else zero)
+                    passed = exceeds(size * size, needed * held * (one - shares))
+                    passed |= exceeds(shares, fill(0.5))
+            if not (passed and closes[entry - 1]):
                 continue
+            due = rates * held
+            above = exceeds(seen, due)
+            passed &= (above if high else 0) | (~above if low else 0)
             if counted:
-                total = load(factors, 3)
+                total, excess = load(table, _TOTAL), seen - due
                 bound = _per_square(seen, due) + _per_square(total - seen, total - due)
                 if likelihood == Likelihood.BERNOULLI:
-                    others = load(factors, 4) - total - held
+                    others = load(table, _WHOLE) - total - held
                     bound = bound + _per_square(held - seen, held - due)
                     bound = bound + _per_square(others + seen, others + due)
-                enough = exceeds(seen, fill(rules.min_cases - 0.01)) | exceeds(due, seen)
-                passed &= exceeds(wanted * wanted * bound, bar) & enough
+                passed &= exceeds(excess * excess * bound, bar)
+                passed &= exceeds(seen, fill(rules.min_cases - 0.01)) | ~above
             while passed:
                 lane = trailing_zeros(passed)
                 passed &= passed - 1
                 value = np.float64(pick(seen, lane))
-                size = mass if shared else np.float64(pick(held, lane))
-                score = ruled_score(likelihood, value, size, totals[lane], wholes[lane], rules)
+                inside = mass if shared else np.float64(pick(held, lane))
+                score = ruled_score(likelihood, value, inside, totals[lane], wholes[lane], rules)
                 if np.float32(abs(score)) > scores[row, lane]:
                     scores[row, lane] = abs(score)
-                    sizes[row, lane] = (entry + 1 - bounds[row]) * (1 if score > 0 else -1)
-            bar = load(scores, row)
-            scaled_bar = bar * load(factors, 2)
+                    sizes[row, lane] = (entry - bounds[row]) * (1 if score > 0 else -1)
