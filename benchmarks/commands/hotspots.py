@@ -112,7 +112,9 @@ def write_year(folder, count, model):
     _write(areas.assign(year=2024)[["id", "year", "population"]], Path(folder, "map.pop"))
     _write(areas[["id", "x", "y"]], Path(folder, "map.geo"))
     settings = _SPATIAL | _PROSPECTIVE | _MODELS[model]
-    return _write_parameters(folder, settings | {"MaxSpatialSizeInPopulationAtRisk": 2e4 / count}), truth
+    return _write_parameters(
+        folder, settings | {"MaxSpatialSizeInPopulationAtRisk": 2e4 / count}
+    ), truth
 
 
 def ours_daily(count, model, **options):

@@ -80,13 +80,14 @@ def find_hotspots(
     ----------
     data
         A table or vector file with a row per area (or per area, group and time) or per case, or
-        SaTScan's .cas or .prm file. ZIP codes, cases and population are enough.
+        SaTScan's .cas or .prm file. US ZIP codes or counties need no shapes.
     id
         The column that names the areas.
     name
         The column of place names, in the table or the shapes. By default it is found.
     cases
         The column of counts. With nothing to compare them with, 1 is a case and 0 a control.
+        'rows' says that each row is one case.
     population
         The column of people at risk, or a second table that has it (Poisson model).
     expected
@@ -109,7 +110,7 @@ def find_hotspots(
     adjust
         Columns to standardise for, such as 'age,sex'.
     time
-        The column of dates or years, for a space-time scan. With a .cas file, give the period.
+        The column of dates, weeks or years, for a space-time scan. With a .cas file, the period.
     period
         'day', 'week', 'month', 'quarter', 'year', or a number of the data's own units. Default:
         the shortest that gives at most 60 periods, or the data's own step in a scan that is

@@ -39,4 +39,6 @@ def finds(regions, inside, start=None, stop=None):
     if start is None:
         return hit
     first, last = (str(FIRST_DAY + day) for day in (start, stop - 1))
-    return hit & (regions["start"] <= last).to_numpy(bool) & (regions["end"] >= first).to_numpy(bool)
+    return (
+        hit & (regions["start"] <= last).to_numpy(bool) & (regions["end"] >= first).to_numpy(bool)
+    )

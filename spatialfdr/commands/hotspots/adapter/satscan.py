@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
+from spatialfdr.commands.hotspots.adapter.counts import fill_suppressed, read_counts
 from spatialfdr.commands.hotspots.adapter.periods import read_times
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Basis,
     Ledger,
     Records,
-    fill_suppressed,
-    read_counts,
 )
+from spatialfdr.commands.hotspots.adapter.sheets import labels_of
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.geo.shapes import DEGREES, fits_degrees
@@ -76,7 +77,9 @@ def read_satscan(reader: Reader, data: Source, columns: AreaColumns) -> Records:
         other, basis = _read(reader, population, "id, time and population", least=3), "population"
         covariates, dated = len(other.columns) - 3, len(other.categories("2")[1]) > 1
         time = read_times(other, "2") if dated else None
-        base = Ledger(other.text("1"), read_counts(other, "3"), _category(other, covariates), time)
+        base = Ledger(
+            labels_of(other, "1"), read_counts(other, "3"), _category(other, covariates), time
+        )
         cases = _counted(table, covariates, timed, dated or bounded)
     elif controls is not None:
         other, basis, covariates = _read(reader, controls, "id and controls"), "controls", 0
@@ -89,7 +92,7 @@ def read_satscan(reader: Reader, data: Source, columns: AreaColumns) -> Records:
             f"{other.name} has {covariates} covariate(s), and all are adjusted for. "
             "Leave out --adjust."
         )
-    cases = replace(cases, amount=fill_suppressed(reader, cases.amount, columns.suppressed))
+    cases = replace(cases, amount=fill_suppressed(reader.audit, cases.amount, columns.suppressed))
     if alone:
         base = _with_empty_places(reader, cases, columns.shapes or beside(data, ".geo"))
     both = table.name if alone else f"{table.name} with {other.name}"
@@ -108,13 +111,12 @@ def _with_empty_places(reader: Reader, cases: Ledger, places: Source | None) -> 
     """A place that never had a case is still the centre of circles, as in SaTScan."""
     if places is None or not has_suffix(places, ".geo"):
         return cases
-    ids = _read(reader, places, "id and two coordinates", least=3).text("1")
-
-    def longer(column: np.ndarray | None) -> np.ndarray | None:
-        return None if column is None else np.append(column, np.repeat(column[:1], len(ids)))
-
+    ids = labels_of(_read(reader, places, "id and two coordinates", least=3), "1")
+    # Each gets an entry of no cases, with the group and the time of the first case.
+    like = np.append(np.arange(len(cases)), np.zeros(len(ids), int))
+    category, time = (None if one is None else one[like] for one in (cases.category, cases.time))
     amount = np.append(cases.amount, np.zeros(len(ids)))
-    return Ledger(np.append(cases.ids, ids), amount, longer(cases.category), longer(cases.time))
+    return Ledger(union_categoricals([cases.ids, ids]), amount, category, time)
 
 
 def read_coordinates(
@@ -158,7 +160,9 @@ def _counted(table: Table, covariates: int, needs_time: bool, uses_time: bool = 
     if needs_time and not spare:
         raise InputError(f"{table.name} has no time after its counts. Leave out --time.")
     time = read_times(table, "3") if spare and (needs_time or uses_time) else None
-    return Ledger(table.text("1"), read_counts(table, "2"), _category(table, covariates), time)
+    return Ledger(
+        labels_of(table, "1"), read_counts(table, "2"), _category(table, covariates), time
+    )
 
 
 def _category(table: Table, covariates: int) -> np.ndarray | None:
