@@ -12,6 +12,9 @@ from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.scan.candidates import Candidates
 
+# A value that has this share of the samples is the median of every window.
+_MOSTLY_ONE_VALUE = 0.7
+
 
 @dataclass(frozen=True, eq=False)
 class Filter:
@@ -73,6 +76,19 @@ def running_median(values: Floats, window: float) -> Floats:
     return np.asarray(
         np.interp(np.arange(last + 1), np.r_[0, places, last], np.r_[first, heights, final])
     )
+
+
+def untied(values: Floats) -> Floats:
+    """Counts and rounded values, spread evenly over their step. Other values stay as they are.
+
+    The median of counts jumps by a whole count, which can be more than the smoothed noise.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) > len(values) / 4 or counts.max() > _MOSTLY_ONE_VALUE * len(values):
+        return values
+    # Multiples of the golden ratio fill any stretch evenly, and need no seed.
+    spread = np.arange(len(values)) * (np.sqrt(5) - 1) / 2 % 1 - 0.5
+    return np.asarray(values + np.median(np.diff(distinct)) * spread)
 
 
 def local_maxima(smoothed: Floats) -> Ints:

@@ -34,7 +34,8 @@ def allow_for_shape(audit: Audit, record: Record, folds: list[Fold]) -> tuple[Re
     counts = record.values.min() >= 0 and not (record.values % 1).any()
     if not shape.skewed(counts):
         return record, folds
-    audit.note(f"The noise is skewed towards the peaks ({shape.skew:.2g}), which is allowed for.")
+    if shape.skewed(counts=False):
+        audit.note(f"The noise is skewed ({shape.skew:.2g}), and the p-values allow for that.")
     record = replace(record, skewed=shape)
     again = {own: record.smooth(own) for own in {fold.smoothed.filter for fold in folds}}
     return record, [replace(fold, smoothed=again[fold.smoothed.filter]) for fold in folds]

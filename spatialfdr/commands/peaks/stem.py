@@ -23,6 +23,7 @@ from spatialfdr.scan.maxima import (
     in_each_run,
     local_maxima,
     running_median,
+    untied,
 )
 
 _FOLDS = 5
@@ -118,7 +119,7 @@ class Record:
     def _baseline(self, line: Line, values: Floats, shape: Filter) -> Floats:
         if (window := self._window(shape)) is None:
             return np.full(len(values), 0.0 if self.baseline == "zero" else np.median(values))
-        return in_each_run(line, partial(running_median, window=window), values)
+        return in_each_run(line, partial(running_median, window=window), untied(values))
 
     def _window(self, shape: Filter) -> float | None:
         if self.baseline in ("zero", "constant"):

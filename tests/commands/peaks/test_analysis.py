@@ -85,6 +85,13 @@ def test_the_error_rate_holds_in_counts_and_their_peaks_are_found(unit):
     assert score_peaks(result, 3000)[1] > 0.9
 
 
+@pytest.mark.parametrize("mean", [0.7, 10.67])
+def test_the_baseline_of_counts_does_not_jump_between_whole_numbers(mean):
+    counts = np.random.default_rng(9).poisson(mean, 40_000)
+    baseline = find_peaks(counts, bandwidth=20).sites["baseline"][2000:-2000]
+    assert baseline.std() < 2 * np.sqrt(mean / 2000)
+
+
 def test_the_cube_root_makes_gamma_noise_normal_and_keeps_the_order():
     z = np.linspace(-3, 5, 50)
     heights = stats.gamma.isf(stats.norm.sf(z), 25)

@@ -11,6 +11,7 @@ from validation.study import Row, runs
 NOISES = {
     "Poisson(10), 1,000 samples": lambda rng: rng.poisson(10, 1000),
     "Poisson(10), 5,000 samples": lambda rng: rng.poisson(10, 5000),
+    "Poisson(10.7), 1,000 samples": lambda rng: rng.poisson(10.7, 1000),
     "Poisson(10) / 3, 1,000 samples": lambda rng: rng.poisson(10, 1000) / 3,
     "Poisson(2), 1,000 samples": lambda rng: rng.poisson(2, 1000),
     "AR(1) 0.5 of gamma(16), 1,000 samples": lambda rng: lfilter(
