@@ -28,8 +28,9 @@ _RESELS_PER_REACH, _REACHES, _LAGS = 7, (1.5, 6), 10
 # A pair counts if its mean is within this of 0. In noise, that does not bias its difference.
 _QUIET = 0.75
 _FEWEST_PAIRS = 30
-# The wide field is drawn on blocks of cells, with at least this many to its FWHM.
-_BLOCKS_PER_FWHM = 8
+# The wide field is drawn on blocks of cells, with at least this many to its FWHM, by the number
+# of dimensions. The work grows with its cube in a volume.
+_BLOCKS_PER_FWHM = {1: 8, 2: 8, 3: 3}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +78,7 @@ class LongTailedNoise(SmoothNoise):
     @cached_property
     def _wide(self) -> tuple[SmoothNoise, Ints]:
         """The noise on blocks, and the block of each site."""
-        step = np.maximum(self.wide_fwhm // _BLOCKS_PER_FWHM, 1).astype(int)
+        step = np.maximum(self.wide_fwhm // _BLOCKS_PER_FWHM[self.mask.ndim], 1).astype(int)
         index = np.argwhere(self._box) // step
         blocks = np.ones(index.max(axis=0) + 1, bool)
         site_block = np.ravel_multi_index(tuple(index.T), blocks.shape)

@@ -22,7 +22,7 @@ _FOLD = 0.5
 # The least share of the tests that may look null before the shift itself is a sign.
 _FEWEST_NULL = 0.4
 # Above it a p-value is seldom a real effect, so that runs of real effects do not count as noise.
-_UNREMARKABLE = 0.2
+_UNREMARKABLE = 0.05
 
 
 def sign_of_dependence(p: Floats) -> str | None:
@@ -73,10 +73,10 @@ def _normal_with_mean(grid: Floats, mean: float) -> Floats:
 
 
 def _neighbours_alike(p: Floats) -> bool:
-    """In a list that is sorted by p-value or by effect, rows that lie far apart are alike too."""
+    """If the list is sorted, or its real effects are grouped, distant rows are alike too."""
     near, pairs = _correlation(p, 1)
     far = _correlation(p, max(len(p) // 10, 5))[0]
-    return bool(near * np.sqrt(pairs) > _CLEAR and near > max(_HARMLESS, 2 * far))
+    return bool((near - max(far, 0)) * np.sqrt(pairs) > _CLEAR and near > max(_HARMLESS, 2 * far))
 
 
 def _correlation(p: Floats, lag: int) -> tuple[float, int]:
