@@ -1,7 +1,5 @@
-"""The map of rates and hotspots, as a figure and as a fragment to pan, zoom and hover."""
+"""The map of risk and hotspots, for paper. map_page.py draws the same one for the screen."""
 
-import json
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -10,46 +8,61 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
+from matplotlib.patches import Patch, Rectangle
 
-from spatialfdr.commands.hotspots.area_map import COLOURS, AreaMap
+from spatialfdr.commands.hotspots.area_map import COLOURS, KINDS, AreaMap, described
+from spatialfdr.commands.hotspots.map_page import interactive
+from spatialfdr.commands.hotspots.timelines import draw_timelines, extra_figures, timeline_count
 from spatialfdr.engine.result import Result
-from spatialfdr.geo.maps import polygon_paths, scale_bar
-from spatialfdr.report.style import GREY, INK, new_figure
+from spatialfdr.geo.maps import Labels, polygon_paths, round_length
+from spatialfdr.report.style import GREY, INK, PALE, new_figure
 
-_STYLES = {"high": ("solid", "Hotspot"), "low": ((0, (3, 1.5)), "Cold spot")}
-_NUMBERED = 30
-# Positions on the screen are whole numbers, on a grid of this many steps across the view.
-_STEPS = 50_000
+__all__ = ["extra_figures", "figure", "interactive"]
+
+_LINES = {"high": "solid", "low": (0, (3, 1.5))}
+_NUMBERED, _LISTED = 30, 10
+_LINE_INCHES, _TIMELINE_INCHES = 0.165, (3.6, 1.4)
+_AROUND = [(r * np.cos(a), r * np.sin(a)) for r in (1, 1.7) for a in np.radians(range(45, 405, 45))]
 
 
 def figure(result: Result) -> Figure:
-    layout = AreaMap.of(result)
+    layout, regions = AreaMap.of(result), result.regions
     width, height = np.ptp(layout.view, axis=0)
-    inches = min(7.4 / width, 6.6 / height)
-    picture = new_figure(max(inches * width + 0.4, 6.2), inches * height + 1.45)
-    axes = picture.add_subplot(aspect="equal")
+    inches = min(8.6 / width, 6.8 / height)
+    lines = min(len(regions), _LISTED + 1) + bool(layout.remarks)
+    heights = [inches * height, 0.14, _LINE_INCHES * lines + 0.01]
+    across = max(inches * width + 0.2, 7.2)
+    panels = timeline_count(result)
+    beside, tall = _TIMELINE_INCHES * np.array([panels > 0, panels])
+    picture = new_figure(across + beside, max(sum(heights) + 1.05, tall + 0.6))
+    sheet: Any = picture
+    if panels:
+        sheet, over_time = picture.subfigures(1, 2, width_ratios=(across, beside))
+        draw_timelines(result, over_time)
+    grid = sheet.add_gridspec(3, 2, height_ratios=heights, width_ratios=(3, 2))
+    axes = sheet.add_subplot(grid[0, :], aspect="equal")
+    axes.set(xlim=layout.view[:, 0], ylim=layout.view[:, 1], autoscale_on=False)
     axes.set_axis_off()
+    picture.suptitle(result.headline(), x=0.008, ha="left", fontsize=9, wrap=True)
+    _draw_legend(sheet.add_subplot(grid[1, 0]), sheet.add_subplot(grid[1, 1]), layout, regions)
+    _draw_key(sheet.add_subplot(grid[2, :]), layout, regions)
+    _draw_ground(axes, layout)
     _draw_areas(axes, layout, 72**2 * inches**2 * width * height)
-    _draw_regions(axes, layout, result.regions, 0.16 / inches)
-    axes.set(xlim=layout.view[:, 0], ylim=layout.view[:, 1])
-    scale_bar(axes, layout.unit)
-    if layout.hidden:
-        note = f"{layout.hidden:,} distant areas are not shown"
-        axes.text(1, 0, note, transform=axes.transAxes, ha="right", va="center", color=GREY)
-    picture.suptitle(result.headline(), x=0.02, ha="left", fontsize=9, wrap=True)
-    shown = [style for name, style in _STYLES.items() if name in set(result.regions["direction"])]
-    keys = [Patch(fill=False, edgecolor=INK, lw=1.4, ls=line, label=name) for line, name in shown]
-    scale = ScalarMappable(layout.norm, COLOURS)
-    bar = picture.colorbar(scale, ax=axes, location="bottom", shrink=0.5, aspect=28, pad=0.04)
-    bar.set_ticks(list(layout.breaks), labels=layout.break_labels)
-    bar.set_label(layout.label + ", over the whole study" * ("start" in result.regions))
-    if keys:
-        bar.ax.legend(handles=keys, loc="center left", bbox_to_anchor=(1.08, 0.5))
+    _draw_outlines(axes, layout, regions)
+    _draw_text(axes, layout)
     return picture
+
+
+def _draw_ground(axes: Axes, layout: AreaMap) -> None:
+    for panel in layout.panels:
+        if panel.base is not None:
+            panel.base.draw_ground(axes)
+            panel.base.draw_borders(axes, 1.5 if layout.borders_on_top(panel) else -1)
+        if panel.base is not None or len(layout.panels) > 1:
+            frame = Rectangle(tuple(panel.frame[0]), *np.ptp(panel.frame, axis=0), fill=False)
+            frame.set(edgecolor=PALE, linewidth=0.9, zorder=3, clip_on=False, in_layout=False)
+            axes.add_artist(frame)
 
 
 def _draw_areas(axes: Axes, layout: AreaMap, square_points: float) -> None:
@@ -57,12 +70,12 @@ def _draw_areas(axes: Axes, layout: AreaMap, square_points: float) -> None:
     fills = PathCollection(
         polygon_paths(layout.shapes[~dots]),
         facecolors=COLOURS(layout.colour[~dots]),
-        edgecolors="white",
-        linewidths=0.35 if count < 3000 else 0,
+        edgecolors="white" if count < 5000 else "face",
+        linewidths=0.35 if count < 1000 else 0.12,
         rasterized=count >= 3000,
     )
     axes.add_collection(fills, autolim=False)
-    # An area that expects few cases has a noisy ratio, and gets a smaller dot.
+    # An area that expects few cases says little, and gets a smaller dot.
     size = min(0.2 * square_points / count, 75) * np.clip(np.sqrt(layout.weight), 0.2, 2.5)
     order = np.flatnonzero(dots)[np.argsort(layout.weight[dots])]
     axes.scatter(
@@ -76,88 +89,90 @@ def _draw_areas(axes: Axes, layout: AreaMap, square_points: float) -> None:
     )
 
 
-def _draw_regions(axes: Axes, layout: AreaMap, regions: pd.DataFrame, label_size: float) -> None:
-    lines: Any = [_STYLES[name][0] for name in regions["direction"]] or "solid"
-    paths = polygon_paths(layout.outlines)
-    edges = PathCollection(
-        paths, facecolors="none", edgecolors=INK, linewidths=1.2, linestyles=lines
+def _draw_outlines(axes: Axes, layout: AreaMap, regions: pd.DataFrame) -> None:
+    lines: Any = [_LINES[name] for name in regions["direction"]] or "solid"
+    edges = PathCollection(polygon_paths(layout.outlines), facecolors="none", edgecolors=INK)
+    edges.set(
+        linewidth=1.3 if len(regions) < 25 else 0.9, linestyle=lines, zorder=2, joinstyle="round"
     )
     axes.add_collection(edges, autolim=False)
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    polygons = (shapely.get_dimensions(layout.shapes) == 2).any()
-    placed: list[np.ndarray] = []
-    for number, (_, region) in enumerate(regions.head(_NUMBERED).iterrows()):
-        outline = layout.outlines[number]
-        text = str(region["region"])
-        if "start" in region and number < 5:
-            text += f": {region['start']} to {region['end']}"
-        place = shapely.get_coordinates(outline.representative_point())[0]
-        if outline.area < (1.3 * label_size) ** 2 * (1 if polygons else 3):
-            place[1] = outline.bounds[3] + 0.5 * label_size
-        if all(np.abs(place - other).max() > label_size for other in placed):
-            placed.append(place)
-            axes.annotate(text, place, ha="center", va="center", weight="bold", path_effects=halo)
 
 
-def interactive(result: Result) -> str:
-    layout, sites, regions = AreaMap.of(result), result.sites, result.regions
-    step = np.ptp(layout.view, axis=0).max() / _STEPS
-
-    def on_grid(places: Any) -> np.ndarray:
-        return np.rint((places - layout.view[0]) * [1, -1] / step).astype(np.int64)
-
-    def svg_paths(shapes: np.ndarray) -> list[str]:
-        paths = polygon_paths(shapely.simplify(shapes, step))
-        return [_svg(on_grid(path.vertices), path.codes) for path in paths]
-
-    columns = ("population", "cases", "controls", "expected", "n_values", "mean")
-    polygons = (shapely.get_dimensions(layout.shapes) == 2).any()
-    data = {
-        "size": (np.ptp(layout.view, axis=0) / step).round().tolist(),
-        "step": step,
-        "unit": layout.unit,
-        "label": layout.label,
-        "breaks": layout.break_labels,
-        "colours": [to_hex(COLOURS(number)) for number in range(COLOURS.N)],
-        "ids": sites["id"].tolist(),
-        "points": on_grid(layout.points).T.tolist(),
-        "paths": svg_paths(layout.shapes) if polygons else [],
-        "colour": layout.colour.tolist(),
-        "dot": np.clip(layout.weight**0.25, 0.45, 1.6).round(1).tolist(),
-        "region": result.site_labels.tolist(),
-        "values": {name: _short(sites[name]) for name in columns if name in sites},
-        "outlines": svg_paths(layout.outlines),
-        "low": (regions["direction"] == "low").tolist(),
-        "about": [_about(region) for _, region in regions.iterrows()],
-    }
-    # With no "<" in the data, no id can end the script element.
-    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    page = files(__package__).joinpath("area_map.html").read_text("utf-8")
-    return page.replace("/*DATA*/", text)
+def _draw_text(axes: Axes, layout: AreaMap) -> None:
+    """In the order of their claim to room: scales and titles, numbers of regions, place names."""
+    labels = Labels(axes)
+    point = labels.point
+    for panel in layout.panels:
+        (left, bottom), (right, top) = panel.frame
+        if panel.scale is not None:
+            length, text = round_length((right - left) * panel.scale / 5, layout.unit)
+            ends = left + 6 * point + np.array([0, length / panel.scale])
+            axes.plot(ends, [bottom + 7 * point] * 2, "|-", color=INK, lw=1, ms=4, zorder=5)
+            size = 6 if panel.title else 8
+            labels.write(
+                text,
+                np.array([ends[1], bottom + 7 * point]),
+                [(0.3 * size * len(text) + 5, 0)],
+                size,
+            )
+        if panel.title:
+            offset = [(2.5 * len(panel.title) + 5, -8)]
+            labels.write(panel.title, np.array([left, top]), offset, 7.5, weight="bold", zorder=5)
+    for number, place in enumerate(layout.anchors()[:_NUMBERED]):
+        if not np.isnan(place[0]):
+            _draw_number(labels, number + 1, place, np.sqrt(layout.outlines[number].area) / point)
+    for panel in layout.panels:
+        if panel.base is not None:
+            panel.base.draw_names(axes, labels, inset=bool(panel.title))
 
 
-def _svg(corners: np.ndarray, codes: Any) -> str:
-    if not len(corners):
-        return ""
-    rings = np.split(corners, np.flatnonzero(codes == 1)[1:])
-    return "".join(
-        "M{} {}l{}z".format(*ring[0], " ".join(map(str, np.diff(ring, axis=0).ravel().tolist())))
-        for ring in rings
+def _draw_number(labels: Labels, number: int, place: np.ndarray, across: float) -> None:
+    """Beside the region if it would hide it. `across` is the region's size in points."""
+    size = 8 if number <= _LISTED else 6.5
+    offsets = [(0, 0)] * bool(across > 2.6 * size) + [
+        tuple(np.multiply(one, 15)) for one in _AROUND
+    ]
+    labels.write(
+        str(number),
+        place,
+        offsets,
+        size,
+        weight="bold",
+        zorder=6,
+        bbox={"boxstyle": "round,pad=0.22,rounding_size=0.5", "fc": "white", "ec": INK, "lw": 0.6},
+        arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 0},
     )
 
 
-def _short(values: pd.Series) -> list[float]:
-    return [
-        round(value) if abs(value) >= 1e4 or value % 1 == 0 else float(f"{value:.4g}")
-        for value in values
-    ]
+def _draw_legend(colours: Axes, outlines: Axes, layout: AreaMap, regions: pd.DataFrame) -> None:
+    picture: Any = colours.figure
+    bar = picture.colorbar(ScalarMappable(layout.norm, COLOURS), colours, orientation="horizontal")
+    bar.set_ticks(list(layout.breaks), labels=layout.break_labels)
+    bar.set_label(layout.label)
+    outlines.set_axis_off()
+    shown = [name for name in KINDS if name in set(regions["direction"])]
+    keys = [Patch(fill=False, ec=INK, lw=1.3, ls=_LINES[name], label=KINDS[name]) for name in shown]
+    if keys:
+        outlines.legend(handles=keys, loc="center", ncols=2).set_in_layout(False)
 
 
-def _about(region: pd.Series) -> str:
-    parts = [f"{_STYLES[region['direction']][1]} {region['region']}"]
-    if "start" in region:
-        parts.append(f"{region['start']} to {region['end']}")
-    for name, label in (("relative_risk", "relative risk"), ("mean", "mean"), ("q_value", "q =")):
-        if pd.notna(region.get(name)):
-            parts.append(f"{label} {region[name]:.3g}")
-    return ", ".join(parts)
+def _draw_key(axes: Axes, layout: AreaMap, regions: pd.DataFrame) -> None:
+    axes.set_axis_off()
+    rows = [(str(one["region"]), *described(one)) for _, one in regions.head(_LISTED).iterrows()]
+    rest = f"and {len(regions) - _LISTED:,} more"
+    rest += f"; the strongest {_NUMBERED} are numbered" * (len(regions) > _NUMBERED)
+    rows += [("", rest, "")] * (len(regions) > _LISTED)
+    count = len(rows) + bool(layout.remarks)
+    style: Any = {"fontsize": 8, "va": "center", "transform": axes.transAxes, "in_layout": False}
+    for line, (number, name, figures) in enumerate(rows):
+        height = 1 - (line + 0.5) / count
+        axes.text(0.02, height, number, weight="bold", ha="right", **style)
+        axes.text(0.035, height, name if len(name) <= 52 else f"{name[:32]}…{name[-18:]}", **style)
+        axes.text(0.5, height, figures, **style)
+    if layout.remarks:
+        axes.text(
+            0,
+            0.4 / count,
+            ". ".join(layout.remarks) + ".",
+            **style | {"color": GREY, "fontsize": 7},
+        )

@@ -7,7 +7,8 @@ import pytest
 import shapely
 
 from spatialfdr import find_hotspots, load
-from spatialfdr.geo.maps import equal_area, polygon_paths
+from spatialfdr.commands.hotspots.area_map import AreaMap, smoothed_ratio
+from spatialfdr.geo import atlas
 from tests.browser import chromium
 from tests.commands.hotspots import cases as maps
 
@@ -58,12 +59,44 @@ def test_the_map_pans_zooms_and_shows_ids_as_text(tmp_path):
         assert not browser.errors and len(browser.requests) == 1
 
 
-def test_projection_keeps_distances_across_longitude_180():
-    degrees = np.array([[179.5, 0], [-179.5, 0]])
-    assert np.diff(equal_area(degrees)(degrees)[:, 0]) == pytest.approx(111.2, abs=0.05)
+def texts(picture):
+    return {text.get_text() for axes in picture.axes for text in axes.texts}
 
 
-def test_paths_keep_holes_and_skip_points():
-    ring = shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2)
-    point, holed = polygon_paths(np.array([shapely.Point(0, 0), ring]))
-    assert len(point.vertices) == 0 and len(holed.to_polygons()) == 2
+def test_a_map_of_counties_says_where_its_hotspot_is():
+    table = pd.read_csv(DATA / "nc_sids.csv").drop(columns=["lon", "lat"])
+    result = find_hotspots(table, cases="deaths_1974", population="births_1974", replicates=99)
+    written = texts(result.plot())
+    assert {"1", "100 km", "Raleigh", "NORTH CAROLINA", result.regions["name"][0]} <= written
+    assert "County and" in result.regions["name"][0]
+
+
+def test_alaska_and_hawaii_do_not_shrink_the_other_states(tmp_path):
+    states = atlas.attributes("states").query("code < '57'")
+    table = pd.DataFrame({"state": states["name"], "cases": 100, "population": 10_000})
+    table.loc[table["state"] == "Hawaii", "cases"] = 300
+    result = find_hotspots(table, replicates=99)
+    layout = AreaMap.of(result)
+    main, _, hawaii = layout.panels
+    assert [panel.title for panel in layout.panels] == ["", "Alaska", "Hawaii"]
+    assert np.ptp(main.frame, axis=0)[0] == pytest.approx(4900, abs=300)
+    assert shapely.box(*hawaii.frame.ravel()).contains(shapely.Point(layout.anchors()[0]))
+    result.write(tmp_path / "out")
+    with chromium(tmp_path / "profile") as browser:
+        browser.open(tmp_path / "out/report.html")
+        assert not browser.errors and len(browser.requests) == 1
+
+
+def test_points_of_areas_become_cells_on_land():
+    areas = maps.grid_areas(6).assign(cases=[40] + [10] * 35)
+    areas = areas.assign(lon=36.5 + areas.pop("x") / 10, lat=-1.5 + areas.pop("y") / 10)
+    layout = AreaMap.of(find_hotspots(areas, replicates=99))
+    assert shapely.contains(layout.shapes, shapely.points(layout.points)).all()
+    assert layout.outlines[0].contains(shapely.Point(layout.points[0]))
+    assert "Nairobi" in layout.remarks[0]
+
+
+def test_smoothing_moves_small_areas_and_leaves_large_ones():
+    expected = np.array([1e5, 0.5, *[50.0] * 20])
+    ratio = smoothed_ratio(expected * [2, 6, *[1] * 20], expected, np.array([[99.0, *range(21)]]).T)
+    assert ratio[0] == pytest.approx(2, abs=0.001) and 1 < ratio[1] < 1.3

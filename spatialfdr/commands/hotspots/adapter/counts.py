@@ -45,7 +45,6 @@ def read_counts(table: Table, column: str) -> Floats:
 
 
 def fill_suppressed(audit: Audit, counts: Floats, suppressed: float | None) -> Floats:
-    audit = getattr(audit, "audit", audit)
     if suppressed is None:
         return counts
     if not (unknown := np.isnan(counts)).any():

@@ -8,15 +8,12 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter.counts import fill_suppressed, read_counts
 from spatialfdr.commands.hotspots.adapter.periods import Calendar
 from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.tables.reader import Source
 from spatialfdr.tables.table import Table
-
-__all__ = ["fill_suppressed", "read_counts"]
 
 Basis = Literal["population", "expected", "controls", "values", "cases"]
 """What the cases are compared with. "cases" is nothing but their own margins in space and time."""

@@ -5,24 +5,8 @@ import pytest
 import shapely
 
 from spatialfdr import InputError
-from spatialfdr.commands.hotspots.adapter.read import read_areas
-from spatialfdr.commands.hotspots.adapter.records import AreaColumns
-from spatialfdr.tables.reader import Reader
 
 ZIPS = "zip,cases,population\n10001,1,100\n10002,2,200\n10003,3,300\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(data, name="counts.csv", **columns):
-        if isinstance(data, str):
-            (tmp_path / name).write_text(data)
-            data = tmp_path / name
-        reader = Reader()
-        areas = read_areas(reader, data, AreaColumns(**columns))
-        return areas, " ".join(reader.audit.notes + reader.audit.warnings)
-
-    return read
 
 
 def squares(count=4, **frame):
