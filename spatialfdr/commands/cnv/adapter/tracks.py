@@ -45,7 +45,7 @@ def sample_tracks(
     on_sex = np.isin(rows.probes.names, list(sex_chromosomes(rows.probes.names)))
     placed, tracks = rows.probes.chrom >= 0, []
     is_sex = on_sex[rows.probes.chrom] & placed
-    shared = empty_in_most_samples(rows)
+    shared, repeats = empty_in_most_samples(rows), 0
     for sample, read, own in _samples(rows, audit):
         usable = own & placed & ~(is_sex & (sex == "drop"))
         audit.drop("on a sex chromosome (--sex drop)", int((own & placed & ~usable).sum()))
@@ -56,8 +56,7 @@ def sample_tracks(
         probes, row_site = rows.probes.distinct(usable)
         merged = _mean(values, row_site, len(probes))
         _check(merged, sample, rows, audit)
-        if repeats := int(usable.sum()) - len(probes):
-            audit.note(f"{sample}: {repeats:,} rows repeat a position, and are averaged with it.")
+        repeats += int(usable.sum()) - len(probes)
         line = probes.line(max_gap, _strata(rows, probes, row_site, audit))
         if max_gap is None and _in_clumps(line):
             audit.note(
@@ -73,6 +72,8 @@ def sample_tracks(
             merged = recentred(sample, probes, merged, autosomal, baseline, audit)
         kind = None if off_target is None else (off_target > 0.5).astype(int)
         tracks.append(Track(sample, probes, line, merged, row_site, autosomal, weight, kind))
+    if repeats:
+        audit.note(f"{repeats:,} rows repeat a position, and are averaged with it.")
     return tracks
 
 

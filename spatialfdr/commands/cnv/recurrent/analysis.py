@@ -167,5 +167,6 @@ def _method(samples: int, threshold: float, max_focal: float, parts: list[Part])
         "number of samples with a focal event or with any. Peaks were taken from the strongest "
         "down, each time removing the focal or the broad events that explained them (after Mermel "
         "et al. 2011). In the null, each sample was shifted cyclically along the genome by a "
-        "random number of the cohort's breakpoints (after Walter et al. 2011)."
+        "random number of the cohort's breakpoints (after Walter et al. 2011), with its events "
+        "lengthened to allow for an uneven rate of passengers."
     )

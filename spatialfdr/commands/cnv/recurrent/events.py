@@ -14,13 +14,18 @@ ALONE, ON_TOP, BROAD = range(3)
 """The kinds of event. The first two are focal, and the second lies within one of the third."""
 # Places at which the level around a segment is read: a twentieth of the focal length apart.
 _AROUND = np.linspace(-1, 1, 41)
+# Of the focal length: callers place one breakpoint within about half a megabase.
+_SAME_PLACE = 0.02
+# Passengers are never spread quite evenly, so a region has to beat a rate that is up to a fifth
+# above the genome's average. Half of that applies at 100 samples: fewer can hardly show it.
+_UNEVENNESS, _HALF_AT = 0.2, 100
 # Below any score that is looked at.
 _NO_EXCESS = -1e6
 
 
 @dataclass(frozen=True)
 class Events:
-    """Of one direction. Places and sizes count sites."""
+    """Of one direction. Places and sizes count along `circle`."""
 
     sample: Ints
     first: Ints
@@ -30,9 +35,15 @@ class Events:
     effect: Floats
     null_size: Ints
     """An event that must fit inside its chromosome covers the middle more often than one that is
-    shifted freely. It is lengthened by that factor in the null, or middles would seem to recur."""
+    shifted freely. It is lengthened by that factor in the null, or middles would seem to recur. All
+    are also lengthened by `_UNEVENNESS`."""
     samples: int
-    sites: int
+    circle: Ints
+    """The cohort's sites over which events are shifted."""
+
+    @property
+    def sites(self) -> int:
+        return len(self.circle)
 
     def _counted(self) -> tuple[Bools, Bools, Bools]:
         return self.kind != BROAD, self.kind == BROAD, self.kind != ON_TOP
@@ -96,6 +107,11 @@ def events_of(
     focal = segments.end[top_last] - segments.start[top] <= max_focal
     focal &= ~opens[top] & ~closes[top_last]
     top, top_last = top[focal], top_last[focal]
+    # A short arm does not move the level, but it ends at the centromere all the same.
+    arms = np.where(opens | closes, cohort.effect, levels)
+    steps = ~opens & (np.abs(np.diff(arms, prepend=0)) > min_effect)
+    free = ~_at_arm_ends(cohort, np.array([top, top_last + 1]), steps, max_focal).any(axis=0)
+    top, top_last = top[free], top_last[free]
     under = first.searchsorted(top, "right") - 1
     alone = (first[under] == top) & (last[under] == top_last)
     kind = np.full(len(first), BROAD)
@@ -103,10 +119,12 @@ def events_of(
     kind = np.append(kind, np.full((~alone).sum(), ON_TOP))
     first, last = np.append(first, top[~alone]), np.append(last, top_last[~alone])
 
-    site, stop = cohort.site_range
+    circle = _circle(cohort, levels, min_effect)
+    site, stop = (circle.searchsorted(edge) for edge in cohort.site_range)
     size, bases = stop[last] - site[first], segments.end[last] - segments.start[first]
     room = 1 - bases / cohort.chromosome_lengths[segments.chrom[first]]
     crowding = np.where(opens[first] | closes[last], 1, 1 / np.maximum(room, 1 - room))
+    margin = 1 + _UNEVENNESS * len(cohort.samples) / (len(cohort.samples) + _HALF_AT)
     length = segments.end - segments.start
     totals = [np.append(0, np.cumsum(amount, dtype=float)) for amount in (length * effect, length)]
     weighted, covered = (total[last + 1] - total[first] for total in totals)
@@ -117,10 +135,37 @@ def events_of(
         kind,
         bases,
         sign * weighted / covered,
-        np.minimum(np.rint(size * crowding).astype(np.int64), len(cohort.sites)),
+        np.minimum(np.rint(size * crowding * margin).astype(np.int64), len(circle)),
         len(cohort.samples),
-        len(cohort.sites),
+        circle,
     )
+
+
+def _circle(cohort: Cohort, levels: Floats, min_effect: float) -> Ints:
+    """The sites where some sample has a change, and the first of each chromosome.
+
+    Any other may be a gap between probes, and shifts into it would make piles look rare.
+    """
+    changed = np.maximum(np.abs(cohort.effect), np.abs(levels)) > min_effect
+    opens = np.diff(cohort.sites.chrom, prepend=-1) != 0
+    return np.flatnonzero((cohort.frequency(changed) > 0) | opens)
+
+
+def _at_arm_ends(cohort: Cohort, ends: Ints, steps: Bools, max_focal: float) -> Bools:
+    """Whether `ends` of short events lie where many samples' level `steps`, as at a centromere.
+
+    Long events are cut to short pieces there, which would pile up. A recurrent focal event also
+    moves the level in a few samples, but its own ends then outnumber the steps.
+    """
+    starts = genome_position(cohort.segments.chrom, cohort.segments.start)
+    places, reach = starts[ends], int(max_focal * _SAME_PLACE)
+    near_steps, near_ends = (
+        rising.searchsorted(places + reach, "right") - rising.searchsorted(places - reach)
+        for rising in (np.sort(starts[steps]), np.sort(places.ravel()))
+    )
+    share = max(2 * reach / np.nansum(cohort.chromosome_lengths), 1 / len(cohort.sites))
+    usual = steps.sum() * share
+    return np.asarray((near_steps > usual + 4 * np.sqrt(usual) + 3) & (near_steps > near_ends))
 
 
 def _runs(chosen: Bools, opens: Bools, closes: Bools) -> tuple[Ints, Ints]:

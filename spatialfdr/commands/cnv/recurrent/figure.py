@@ -78,13 +78,13 @@ def _draw_frequencies(
 
 
 def _draw_regions(axes: Axes, genome: GenomeAxis, result: Result, highest: float) -> None:
-    """Broad regions are bars and focal ones arrows. Labels go to the strongest first."""
+    """Broad regions are bars and focal ones arrows. Labels go to broad ones first."""
     regions, width = result.regions, np.ptp(genome.spans[["left", "right"]].to_numpy())
     lefts, rights = (genome.x(regions["chrom"], regions[edge]) for edge in ("start", "end"))
     taken: list[tuple[int, float, float]] = []
-    for row, place, left, right in zip(
-        regions.itertuples(), place_names(result), lefts, rights, strict=True
-    ):
+    placed = regions.assign(place=place_names(result), left=lefts, right=rights)
+    for row in placed.sort_values("scale", kind="stable").itertuples():
+        place, left, right = row.place, row.left, row.right
         sign, colour = (1, HIGH) if row.direction == "gain" else (-1, LOW)
         middle = (left + right) / 2
         if row.scale == "broad":

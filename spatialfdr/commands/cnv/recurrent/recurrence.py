@@ -1,6 +1,6 @@
 """The evidence that piles of events are higher than cyclic shifts of the samples make them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from spatialfdr.commands.cnv.recurrent.cohort import Cohort
 from spatialfdr.commands.cnv.recurrent.events import BROAD, Events
 from spatialfdr.commands.cnv.recurrent.piles import Piles, find_piles
 from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.engine.detectable import POWER
 from spatialfdr.engine.evidence import Evidence, simulated_evidence
 from spatialfdr.engine.request import Request
@@ -39,16 +40,21 @@ def recurrence(
     cohort: Cohort, by_sign: dict[int, Events], max_focal: float, plan: Plan, request: Request
 ) -> Recurrence:
     sites, samples, every = len(cohort.sites), len(cohort.samples), list(by_sign.values())
+    circle = every[0].circle
 
     def null_scores(rng: np.random.Generator, floor: float) -> Scores:
-        shifts = rng.integers(sites, size=samples)
+        shifts = rng.integers(len(circle), size=samples)
         piles = [find_piles(events, floor, shifts) for events in every]
         score = np.concatenate([part.score for part in piles])
-        site = np.concatenate([part.site for part in piles])
+        site = circle[np.concatenate([part.site for part in piles])]
         return Scores(score, site, np.zeros(len(score), np.int8))
 
-    piles = {sign: find_piles(events, _LOWEST_SCORE) for sign, events in by_sign.items()}
-    found = Candidates.join([_candidates(part, sign) for sign, part in piles.items()])
+    piles = {
+        sign: _on_sites(find_piles(events, _LOWEST_SCORE), circle)
+        for sign, events in by_sign.items()
+    }
+    broad = {sign: _are_broad(part, cohort, max_focal) for sign, part in piles.items()}
+    found = Candidates.join([_candidates(piles[s], s, broad[s], sites) for s in piles])
     evidence = simulated_evidence(
         Line.at(cohort.sites.start, chromosomes=cohort.sites.chrom),
         found,
@@ -61,45 +67,54 @@ def recurrence(
     kept, rows, carriers = evidence.candidates, [], [_carriers(cohort, every[0], np.arange(0), 0)]
     for number, (sign, index) in enumerate(zip(kept.sign, kept.scale.astype(int), strict=True)):
         events, own = by_sign[sign], np.flatnonzero(piles[sign].owner == index)
-        rows.append(_described(cohort, events, own, kept.sites(number), sign, max_focal))
+        rows.append(_described(cohort, events, own, kept.sites(number), sign, broad[sign][index]))
         carriers.append(_carriers(cohort, events, own, number))
     details = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     return Recurrence(evidence, details, pd.concat(carriers, ignore_index=True), _reach(every))
 
 
-def _candidates(piles: Piles, sign: int) -> Candidates:
-    """`scale` holds the pile's number, by which its events are found again."""
+def _on_sites(piles: Piles, circle: Ints) -> Piles:
+    first, last = circle[piles.first], circle[piles.first + piles.size - 1]
+    return replace(piles, site=circle[piles.site], first=first, size=last - first + 1)
+
+
+def _are_broad(piles: Piles, cohort: Cohort, max_focal: float) -> Bools:
+    """Events at a chromosome's end are counted as broad, but may make a clearly short region."""
+    length = cohort.sites.end[piles.first + piles.size - 1] - cohort.sites.start[piles.first]
+    return np.asarray(~piles.focal & (length > max_focal / 2))
+
+
+def _candidates(piles: Piles, sign: int, broad: Bools, sites: int) -> Candidates:
+    """One focal region at a place. `scale` holds the pile's number, which leads to its events."""
     members, number = consecutive(piles.first, piles.size), np.arange(len(piles.score))
-    return Candidates.of(piles.score, piles.site, piles.size, members, sign=sign, scale=number)
+    found = Candidates.of(piles.score, piles.site, piles.size, members, sign=sign, scale=number)
+    return Candidates.join([found.take(broad), found.take(~broad).disjoint(sites)])
 
 
 def _described(
-    cohort: Cohort, events: Events, own: np.ndarray, region: np.ndarray, sign: int, max_focal: float
+    cohort: Cohort, events: Events, own: np.ndarray, region: np.ndarray, sign: int, is_broad: bool
 ) -> tuple[object, ...]:
-    """The values of `_COLUMNS`, for a region with the events `own` at its peak.
-
-    Events at a chromosome's end were tested as broad. If they are clearly short, they are focal.
-    """
+    """The values of `_COLUMNS`, for a region with the events `own` at its peak."""
     sites, broad = cohort.sites, events.kind[own[0]] == BROAD
     low, high = events.first[own].max(), (events.first[own] + events.size[own]).min() - 1
     changed = (events.first <= low) & (low < events.first + events.size)
     return (
-        sites.names[sites.chrom[low]],
+        sites.names[sites.chrom[region[0]]],
         sites.start[region[0]],
         sites.end[region[-1]],
         "gain" if sign > 0 else "loss",
-        "broad" if broad and np.median(events.bases[own]) > max_focal / 2 else "focal",
+        "broad" if is_broad else "focal",
         len(own),
         events.expected[int(broad)],
         len(np.unique(events.sample[changed])) / events.samples,
         np.median(events.effect[own]),
-        sites.start[low],
-        sites.end[high],
+        sites.start[events.circle[low]],
+        sites.end[events.circle[high]],
     )
 
 
 def _carriers(cohort: Cohort, events: Events, own: np.ndarray, number: int) -> pd.DataFrame:
-    start = cohort.sites.start[events.first[own]]
+    start = cohort.sites.start[events.circle[events.first[own]]]
     names = pd.Index(cohort.samples, dtype=str)
     return pd.DataFrame(
         {

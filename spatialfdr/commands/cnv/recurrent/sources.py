@@ -27,8 +27,8 @@ from spatialfdr.tables.reader import Reader, Source
 Sources = Source | Result | Sequence[Source | Result]
 Caller = Callable[[Source | OpenedTable], Result]
 
-# A cohort may have the same warning for each of its samples.
-_WARNINGS_SHOWN = 3
+# A cohort may have the same note or warning for each of its samples.
+_SHOWN = 2
 
 
 @dataclass(frozen=True)
@@ -113,17 +113,22 @@ def _from_probes(source: Source | OpenedTable, call: Caller, audit: Audit) -> Pa
     audit.note("The input holds probes or reads, so each sample was first called as by cnv.")
     for reason, count in result.audit.dropped.items():
         audit.drop(reason, count)
+    samples = tuple(f"{part.sample}: " for part in result.evidence)
+    own = [text for text in result.audit.notes if text.startswith(samples)]
     for text in result.audit.notes:
-        audit.note(text)
+        if text not in own[_SHOWN:]:
+            audit.note(text)
+    if own[_SHOWN:]:
+        audit.note(f"The samples' own calls have {len(own) - _SHOWN} more notes, which cnv shows.")
     return replace(_from_result(result, audit), from_probes=True)
 
 
 def _from_result(result: Result, audit: Audit) -> Part:
     """Only what was called counts: the other segments lie at the baseline."""
     _require_cnv(result.command)
-    for text in result.warnings[:_WARNINGS_SHOWN]:
+    for text in result.warnings[:_SHOWN]:
         audit.warn(text)
-    if (more := len(result.warnings) - _WARNINGS_SHOWN) > 0:
+    if (more := len(result.warnings) - _SHOWN) > 0:
         audit.warn(f"The samples' own calls have {more} more warnings. Run cnv to read them.")
     segments = result.segments
     called = segments.assign(effect=segments["effect"].where(segments["region"] > 0, 0.0))

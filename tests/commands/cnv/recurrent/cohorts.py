@@ -39,19 +39,24 @@ def _lengths(rng, count):
     return np.exp(rng.uniform(np.log(0.2 * MB), np.log(60 * MB), count))
 
 
+def _by_room(rng, room):
+    """For each row, a chromosome in proportion to the places that it has for the event."""
+    total = np.cumsum(room, axis=1)
+    return (total < rng.uniform(0, total[:, -1])[:, None]).sum(axis=1)
+
+
 def _anywhere(rng, count):
     """Every base is as likely to be covered. Events are cut at the ends of their chromosome."""
     length = _lengths(rng, count)
-    room = np.cumsum(LENGTHS + length[:, None], axis=1)
-    chrom = (room < rng.uniform(0, room[:, -1])[:, None]).sum(axis=1)
+    chrom = _by_room(rng, LENGTHS + length[:, None])
     start = rng.uniform(-length, LENGTHS[chrom])
     return chrom, start, start + length
 
 
 def _inside(rng, count):
     """Events fit inside their chromosome, and so crowd towards its middle."""
-    chrom = rng.choice(22, count, p=LENGTHS / LENGTHS.sum())
-    length = np.minimum(_lengths(rng, count), LENGTHS[chrom] / 2)
+    length = _lengths(rng, count)
+    chrom = _by_room(rng, (LENGTHS - length[:, None]).clip(0))
     start = rng.uniform(0, LENGTHS[chrom] - length)
     return chrom, start, start + length
 
@@ -66,7 +71,27 @@ def _with_arms(rng, count):
     return chrom, start, end
 
 
-PASSENGERS = {"anywhere": _anywhere, "inside chromosomes": _inside, "with arms": _with_arms}
+def _on_a_panel(rng, count):
+    """Only 300 genes are seen, and each event is one of them."""
+    start = rng.integers(1, 301, count) * (OFFSETS[-1] // 301)
+    chrom = OFFSETS.searchsorted(start, "right") - 1
+    return chrom, start - OFFSETS[chrom], start - OFFSETS[chrom] + 50_000
+
+
+def _by_chromosome(rng, count):
+    """Each chromosome gets as many as another, so the short ones are five times as dense."""
+    chrom, length = rng.integers(22, size=count), _lengths(rng, count)
+    start = rng.uniform(-length, LENGTHS[chrom])
+    return chrom, start, start + length
+
+
+PASSENGERS = {
+    "anywhere": _anywhere,
+    "inside chromosomes": _inside,
+    "with arms": _with_arms,
+    "on a panel": _on_a_panel,
+    "denser on short chromosomes": _by_chromosome,
+}
 
 
 def cohort(rng, samples=60, planted=(), passengers="with arms", burden=40, noise=0.03):
