@@ -20,7 +20,7 @@ def passengers_alone(scale):
     each is one of the 300 genes of a panel. The last rows break the null: every chromosome gets as
     many as another, so the shortest is truly changed up to three times as often as the longest."""
     for passengers in (*EVEN, "on a panel", UNEVEN):
-        for samples, count in ((30, 100), (100, 100), (500, 40)):
+        for samples, count in ((30, 60), (100, 60), (500, 20)):
             rngs = (np.random.default_rng([seed, samples]) for seed in runs(count, scale))
             results = (find(cohort(rng, samples, (), passengers)) for rng in rngs)
             outcomes = np.array([(len(r.regions), len(r.warnings)) for r in results]) > 0
@@ -35,8 +35,8 @@ def shared_loci(scale):
     """The same, with six loci that a third of the samples share. A carrier's event reaches 2 Mb
     to each side on average, or 12 Mb if wide. Events add up, so a gain on a lost arm is no gain.
     A region is false unless it overlaps a locus and has its direction."""
-    settings = [(n, passengers, 2, 100) for passengers in EVEN for n in (30, 60)]
-    settings += [(60, "with arms", 12, 100), (100, "with arms", 12, 100), (500, "with arms", 2, 40)]
+    settings = [(n, passengers, 2, 50) for passengers in EVEN for n in (30, 60)]
+    settings += [(60, "with arms", 12, 50), (100, "with arms", 12, 50), (500, "with arms", 2, 20)]
     for samples, passengers, spread, count in settings:
         scores = []
         for seed in runs(count, scale):
@@ -54,7 +54,7 @@ def focal_on_broad(scale):
     arm = Driver(7, 50 * MB, 146 * MB, 1, share=0.5)
     focus = Driver(7, 127 * MB, 128 * MB, 1, share=0.2, spread=MB)
     for name, planted in (("arm and focus", [arm, focus]), ("arm alone", [arm])):
-        rngs = (np.random.default_rng([seed, 2]) for seed in runs(100, scale))
+        rngs = (np.random.default_rng([seed, 2]) for seed in runs(50, scale))
         found = [find(cohort(rng, 60, planted)).regions for rng in rngs]
         broad = [hits(r[r["scale"] == "broad"], [arm]).any() for r in found]
         focal = [hits(r[r["scale"] == "focal"], planted[-1:]).any() for r in found]

@@ -111,10 +111,10 @@ def _named_as_ratios(columns: list[str]) -> dict[str, str]:
         words = _words(column)
         parts = [word for word in _WORD.finditer(column) if word[0].lower() not in describing]
         sample = column[parts[0].start() : parts[-1].end()] if parts else ""
-        # GC_ratio is a share of bases, and P_1_log2 is a sample.
-        derived = words & _DERIVED and _words(sample) <= _HELPERS | _FILLERS
-        derived = derived or (parts and parts[-1][0].lower() in _DERIVED and len(parts[-1][0]) > 1)
-        if derived or name_key(column) == "gcratio":
+        # GC_ratio is a share of bases, and Patient_P_log2 is a sample.
+        last = parts[-1][0].lower() if parts else ""
+        derived = bool(words & _DERIVED) and _words(sample) <= _HELPERS | _FILLERS
+        if derived or (last in _DERIVED and len(last) > 1) or name_key(column) == "gcratio":
             continue
         if words & (_LOG | _RATIO) or words == {"copy"}:
             rank = bool(words & _LOG), bool(words & _FINISHED) - bool(words & _UNFINISHED)
@@ -158,5 +158,5 @@ def _looks(values: np.ndarray) -> tuple[bool, bool, bool]:
     return (
         bool((values % 1 > 0).any()),
         bool(((values < 0) & (values != -1)).any()),
-        2 * np.count_nonzero(np.diff(values)) > len(values),
+        bool(2 * np.count_nonzero(np.diff(values)) > len(values)),
     )

@@ -49,7 +49,7 @@ def _peel(
     owner, piles, most = np.full(len(first), -1), 0, scores.shape[1] - 1
     before, after = np.empty(len(first), np.int64), np.empty(len(first), np.int64)
     while piles < len(first):
-        site = np.argmax(best)
+        site = int(np.argmax(best))
         if best[site] < floor:
             break
         short, long = counts[site, ALONE] + counts[site, ON_TOP], counts[site, BROAD]
