@@ -42,7 +42,8 @@ def lay_out(coords: Floats, shapes: np.ndarray, on_earth: bool, first: Ints) -> 
     `coords` are degrees if they are `on_earth`. Parts that hold one of `first` get insets first.
     """
     main, *others = _parts(coords, on_earth)
-    others.sort(key=lambda part: not np.isin(part[1], first).any())
+    if len(others) > _MOST_INSETS:
+        others.sort(key=lambda part: not np.isin(part[1], first).any())
     panels = [_panel(*main, coords, shapes, on_earth, None)]
     (left, bottom), (right, _) = panels[0].frame
     width = right - left

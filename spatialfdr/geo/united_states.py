@@ -176,6 +176,7 @@ def _counties_of(state: str) -> dict[str, str]:
     rows = table.loc[table["code"].str[:2] == state, ["code", "name", "kind"]].to_numpy()
     cities = [(code, name) for code, name, kind in rows if kind == "city"]
     spellings = [(code, name + end) for code, name in cities for end in ("", " city")]
-    spellings += [(code, name) for code, name, kind in rows if kind != "city"]
+    others = [row for row in rows if row[2] != "city"]
+    spellings += [(code, text) for code, name, kind in others for text in (name, f"{name} {kind}")]
     spellings += [(code, name) for name, code in _OTHER_NAMES.get(state, {}).items()]
     return {place_key(name): code for code, name in spellings}
