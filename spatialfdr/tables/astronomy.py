@@ -20,10 +20,14 @@ Suitable = Callable[[Sequence[str]], bool]
 TEXT_FORMATS = {
     "CDS": re.compile(rb"(?im)^byte-by-byte description of file"),
     "IPAC": re.compile(
-        rb"(?i)\A(\\.*\n|\s*\n)*+\|.*\n"
-        rb"\|([ -]*(char|double|int|long|float|real|date|[cdilfr])[ -]*\|)+"
+        rb"(?i)\A(\\.*\n\s*)++\||\A\s*\|.*\n\|([ -]*(char|double|int|long|float|real|date|[cdilfr])"
+        rb"[ -]*\|)+"
     ),
-    "SExtractor": re.compile(rb"\A# +1 +[A-Z][A-Z\d_]+\s.*\n?# +\d+ +[A-Z][A-Z\d_]+\s"),
+    "SExtractor": re.compile(
+        rb"\A# +1 +[A-Z][A-Z\d_]+\b.*\n(# +\d+ +[A-Z][A-Z\d_]*\b.*\n)++\s*[-+.\d]\S*[ \t]+[-+.\d]"
+    ),
+    "RDB": re.compile(rb"\A(#.*\n)*+.*\n\d*[NS](\t\d*[NS])+\r?\n(?!\d*[NS]\t)"),
+    "TDAT": re.compile(rb"\A(#.*\n|\s*\n)*+<HEADER>"),
     "DAOPHOT": re.compile(rb"\A#K \w+ += "),
 }
 """What the start of a file shows, by the name of its format."""

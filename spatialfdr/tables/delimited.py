@@ -11,7 +11,14 @@ from spatialfdr.tables.body import Body
 from spatialfdr.tables.dialect import Dialect
 from spatialfdr.tables.footer import without_footer
 from spatialfdr.tables.layout import find_layout
-from spatialfdr.tables.sniff import COMMENT, find_separator, join_quoted, split_line
+from spatialfdr.tables.sniff import (
+    COMMENT,
+    find_separator,
+    join_quoted,
+    ruled_cuts,
+    split_line,
+    with_tabs,
+)
 from spatialfdr.tables.spelling import plain
 from spatialfdr.tables.table import Table
 
@@ -52,6 +59,9 @@ def read_delimited(
         separator = separator or lines[0].strip('"')[4:] or None
         preamble.append(lines.pop(0))
     separator = separator or _separator(lines, name, dialect)
+    if separator in " \t" and not request.whitespace and (cuts := ruled_cuts(lines)):
+        lines, separator = [with_tabs(line, cuts) for line in lines], "\t"
+        blocks = (_cut_block(block, cuts) for block in blocks)
     lines = join_quoted(lines, separator)
     rows = [split_line(line.replace("\n", " "), separator) for line in lines]
     rows = [
@@ -145,6 +155,10 @@ def _closed_quotes(blocks: Iterator[bytes]) -> Iterator[bytes]:
             block += next(blocks, b"")
         if block:
             yield block
+
+
+def _cut_block(block: bytes, cuts: Sequence[int]) -> bytes:
+    return "\n".join(with_tabs(line, cuts) for line in block.decode().split("\n")).encode()
 
 
 def _joined(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:

@@ -82,6 +82,7 @@ class Reader:
         elif kind:
             frame = read_container(file, kind, self.dialect, suitable, self.audit)
             table = self._from_frame(frame, file.name)
+            table.is_numbered = kind == "SExtractor"
         else:
             blocks = text_blocks(file, self.dialect.encoding, self.audit)
             table = read_delimited(blocks, file.name, request, self.dialect, self.audit, self.jobs)

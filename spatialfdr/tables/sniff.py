@@ -1,6 +1,7 @@
 """What a line and a cell of delimited text are, and which separator the lines use."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -111,6 +112,24 @@ def find_separator(lines: Sequence[str], name: str) -> str:
             "comma. Give --separator comma or --decimal comma."
         )
     return best
+
+
+def ruled_cuts(lines: Sequence[str]) -> list[int]:
+    """Where a rule like "---- -----" parts columns of fixed width, if blanks alone do not."""
+    rows = [line for line in lines if line.strip() and not line.startswith("#")]
+    rule = next((line for line in rows[:5] if re.fullmatch(r" *([-=]+ +)+[-=]{2,} *", line)), "")
+    cuts = [gap.start() for gap in re.finditer(r"(?<=[-=]) (?= *[-=])", rule)]
+    if not cuts or any("\t" in row or row[cut : cut + 1].strip() for row in rows for cut in cuts):
+        return []
+    return cuts if any(len(row.split()) != len(cuts) + 1 for row in rows) else []
+
+
+def with_tabs(line: str, cuts: Sequence[int]) -> str:
+    if not line.strip() or COMMENT.match(line):
+        return line
+    if any(line[cut : cut + 1].strip() for cut in cuts):  # A value has outgrown its column.
+        return "\t".join(line.split())
+    return "\t".join(line[a:b].strip() for a, b in itertools.pairwise([0, *cuts, len(line)]))
 
 
 def _regularity(lines: Sequence[str], mark: str) -> float:

@@ -55,6 +55,8 @@ class Table:
         self.units = declared.in_names(self.columns) | dict(units or {})
         self._audit = audit or Audit()
         self.line_word = "line"
+        self.is_numbered = False
+        """Whether the file gives its columns numbers beside their names."""
         self._dialect = dialect or Dialect()
         self._decimal = decimal
         self._point_is_usual = point_is_usual
@@ -70,6 +72,8 @@ class Table:
         """The column called `given`, or else by the first of its usual `names` that is present."""
         columns = self.columns
         keys = [name_key(column) for column in columns]
+        if self.is_numbered and str(given).isdigit() and 0 < int(str(given)) <= len(columns):
+            return columns[int(str(given)) - 1]
         with_unit = declared.in_names(columns)
         for name in names if given is None else [str(given)]:
             wanted = name_key(name)

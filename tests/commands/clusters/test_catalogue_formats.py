@@ -82,6 +82,22 @@ def test_units_in_text(tmp_path, header):
     np.testing.assert_allclose(read(saved(tmp_path, header + rows))[0].coords, DEGREES)
 
 
+@pytest.mark.parametrize("kind", ["fixed_width", "fixed_width_two_line", "rst", "rdb"])
+def test_astropy_text_formats_with_blanks_in_names_and_empty_cells(tmp_path, kind):
+    table = Table({"name": ["M 87", "a", "b c d"], "z": np.ma.masked_equal([1, 0, 2], 0)})
+    table["ra"], table["dec"] = DEGREES.T
+    table.write(tmp_path / "sky", format=f"ascii.{kind}")
+    events, _ = read(tmp_path / "sky")
+    np.testing.assert_array_equal(events.coords, DEGREES)
+    assert list(events.table.text("name")) == ["M 87", "a", "b c d"]
+
+
+def test_numbered_comments_name_columns_only_above_bare_rows(tmp_path):
+    comments = "# 1 ID number\n# 2 RA degrees\n# 3 DEC degrees\n"
+    for rows, named in [("7 1.5 2.5", {"ra": 2, "dec": 3}), ("id,ra,dec\n7,1.5,2.5", {})]:
+        assert read(saved(tmp_path, comments + rows), **named)[0].coords.tolist() == [[1.5, 2.5]]
+
+
 def test_a_unit_that_is_no_angle_is_refused():
     with pytest.raises(InputError, match="'ra' the unit 'km'"):
         read(Table({"ra": [1, 2] * u.km, "dec": [1, 2] * u.deg}))

@@ -17,10 +17,10 @@ SKY, EARTH, PLANE = ("ra", "dec"), ("lon", "lat"), ("x", "y", "z", "time")
 _USUAL_NAMES = {
     "ra": "ra raj2000 ra_deg ra_icrs right_ascension alpha_j2000 ra2000 ra_mean ra_j2000_deg "
     "alphawin_j2000 alpha_sky ra_rad ra_hours coord.ra skycoord.ra target_ra ra_hms rah ra_hour "
-    "ra_hr",
+    "ra_hr x_world",
     "dec": "dec dej2000 decj2000 dec_deg de_deg de_icrs dec_icrs declination delta_j2000 de2000 "
     "dec2000 dec_mean dec_j2000_deg deltawin_j2000 delta_sky dec_rad de_rad coord.dec "
-    "skycoord.dec target_dec dec_dms ded decd de decl",
+    "skycoord.dec target_dec dec_dms ded decd de decl y_world",
     "lon": "lon longitude long lng decimal_longitude lon_deg",
     "lat": "lat latitude decimal_latitude lat_deg",
     "x": "x easting x_coord x_coordinate x_pos pos_x point_x x_image xwin_image xcenter xcentroid",

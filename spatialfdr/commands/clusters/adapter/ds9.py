@@ -105,7 +105,8 @@ def _frame(word: str, space: Space, place: str) -> str | None:
 def _joined(regions: Sequence[_Region], space: Space, *, great_circles: bool) -> Outline:
     import shapely
 
-    kept, removed = [], []
+    kept: list[shapely.Geometry] = []
+    removed: list[shapely.Geometry] = []
     for region in regions:
         try:
             rings = _rings(region, great_circles)
