@@ -11,6 +11,7 @@ from spatialfdr.version import __version__
 if TYPE_CHECKING:
     from spatialfdr.commands.clusters.analysis import find_clusters
     from spatialfdr.commands.cnv.analysis import call_cnv
+    from spatialfdr.commands.cnv.recurrent.analysis import find_recurrent
     from spatialfdr.commands.dmr.analysis import call_dmr
     from spatialfdr.commands.field.analysis import threshold_field
     from spatialfdr.commands.hotspots.analysis import find_hotspots
@@ -31,6 +32,7 @@ __all__ = [
     "find_clusters",
     "find_hotspots",
     "find_peaks",
+    "find_recurrent",
     "load",
     "threshold_field",
 ]
@@ -38,14 +40,17 @@ __all__ = [
 ensure_writable_cache()
 
 # Imported on first use, so that the command line starts without numba and pandas.
-_HOMES = {"Domain": "domain", "Result": "engine.result", "load": "commands.stored"} | {
-    command.function: f"commands.{name}.analysis" for name, command in COMMANDS.items()
+_HOMES = {
+    "Domain": "spatialfdr.domain",
+    "Result": "spatialfdr.engine.result",
+    "load": "spatialfdr.commands.stored",
+    **{command.function: f"{command.package}.analysis" for command in COMMANDS.values()},
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES and name in __all__:
-        return getattr(import_module(f"spatialfdr.{_HOMES[name]}"), name)
+        return getattr(import_module(_HOMES[name]), name)
     if name in ("control", "domain", "null", "scan"):
         return import_module(f"spatialfdr.{name}")
     raise AttributeError(f"module 'spatialfdr' has no attribute {name!r}")

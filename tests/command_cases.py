@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 import spatialfdr
+from tests.commands.cnv.recurrent.cohorts import MB, Driver, cohort
 
 QUICK = {"replicates": 99, "jobs": 1}
 
@@ -76,7 +77,15 @@ def pvalues(rng, signal, name="A", **options):
     return spatialfdr.bound_fdp(table, **options)
 
 
-RUNS = {run.__name__: run for run in (cnv, dmr, hotspots, clusters, field, peaks, pvalues)}
+def recurrent(rng, signal, name="A", **options):
+    drivers = [Driver(1, 60 * MB, 62 * MB, 1, share=0.8)] * signal
+    table = cohort(rng, 16, drivers, "anywhere", burden=6)
+    return spatialfdr.find_recurrent(table.assign(ID=name + table["ID"]), **QUICK | options)
+
+
+RUNS = {
+    run.__name__: run for run in (cnv, dmr, hotspots, clusters, field, peaks, pvalues, recurrent)
+}
 
 
 def small_run(command, signal=1, **options):

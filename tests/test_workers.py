@@ -16,7 +16,7 @@ TRACK = cases.track(0, "wavy", 12)[0]
 COHORT = TRACK.drop(columns="log2").assign(
     **{f"s{seed}": cases.track(seed, z=8)[0]["log2"] for seed in range(5)}
 )
-COMMANDS = ["cnv", "dmr", "hotspots", "clusters", "field"]
+COMMANDS = ["cnv", "dmr", "hotspots", "clusters", "field", "recurrent"]
 
 
 def assert_same(first, second):

@@ -32,7 +32,8 @@ def run_command(
     if output is not None:
         from spatialfdr.report.folder import check_folder
 
-        check_folder(output, [path for path in [keywords.get("data", "-")] if path != "-"])
+        data = keywords.get("data", [])
+        check_folder(output, {*([data] if isinstance(data, str) else data)} - {"-"})
     result = _analyse(command, signature, keywords, quiet)
     for text in settings.changed_inputs(keywords, result.audit.inputs):
         result.audit.warn(text)
