@@ -11,6 +11,18 @@ from spatialfdr.null.track_baseline import shared_level
 from spatialfdr.null.track_steps import separate
 from spatialfdr.scan.windows import Windows, WindowScan
 
+SHORTEST_EVENT = 5
+"""A shorter stretch may be the noise's own tail."""
+
+# Noise gives a window of this score in about one track of six.
+_EVENT_SCORE = 4.5
+# Windows over this share of the track are too few for waves to show once their crests are left
+# out, so they need twice the score.
+_WIDE_SHARE = 1 / 32
+# An event on less of the track, and too shallow for steps, adds under 1% to any variance.
+_NEGLIGIBLE_SHARE = 1 / 3000
+# With the first events out of the way, the noise is lower and more of them show.
+_SEARCHES = 2
 # It touches about 3% of Gaussian noise, and leaves a lone outlier too low for a call.
 _CLIP_DEVIATIONS = 2.5
 # Segments with one number of copies differ by about this much on real arrays, in log2.
@@ -67,6 +79,8 @@ class TrackFitter:
         self.precision = precision.astype(np.float32)
         self.deviation = 1 / np.sqrt(self.precision)
         self.scan, self.centre = WindowScan(line, self.precision), centre
+        narrowest = max(SHORTEST_EVENT, int(len(line) * _NEGLIGIBLE_SHARE))
+        self._event_scan = WindowScan(line, self.precision, min_width=narrowest)
         self._usable = baseline if baseline.any() else ~baseline
         self._bases = np.append(0, np.cumsum(_bases_of_sites(line)))
 
@@ -76,7 +90,22 @@ class TrackFitter:
         limit = _CLIP_DEVIATIONS * np.sqrt(variance)
         clipped = kernels.clip_outliers(values, self.deviation, bounds, limit)
         running = self.scan.running(clipped)
-        spectrum, edges, peaks = separate(running, self.scan.weight, bounds, variance)
+        fit = self._between(bounds, clipped, running, variance)
+        # An event may be clear as a whole, and yet too shallow for its edges to show as steps.
+        for _ in range(_SEARCHES):
+            events = self.windows(self._event_scan, fit, _EVENT_SCORE)
+            wide = events.stop - events.start > _WIDE_SHARE * len(values)
+            events = events.take(~wide | (events.score >= 2 * _EVENT_SCORE))
+            edges = _with_ends(fit.edges, events) if len(events) else fit.edges
+            if len(edges) == len(fit.edges):
+                break
+            fit = self._between(edges, clipped, running, variance)
+        return fit
+
+    def _between(self, known: Ints, clipped: Floats, running: Floats, variance: Floats) -> TrackFit:
+        """The fit that leaves out the `known` edges, and the steps that it finds itself."""
+        scan = self.scan
+        spectrum, edges, peaks = separate(running, scan.weight, scan.bounds, variance, known)
         inflation = _of_means(spectrum)
         levels = self._levels(running, edges, variance, inflation)
         centre = levels.commonest()[0] if self.centre is None else self.centre
@@ -119,6 +148,13 @@ def at_widths(by_octave: Floats, widths: Ints) -> Floats:
     """Interpolate, in logs, what is known at widths 1, 2, 4, ..."""
     octaves = np.arange(len(by_octave))
     return np.asarray(np.exp(np.interp(np.log2(widths), octaves, np.log(by_octave))))
+
+
+def _with_ends(edges: Ints, events: Windows) -> Ints:
+    """An end within a tenth of its event's width from an edge is that edge, placed less well."""
+    ends, widths = np.append(events.start, events.stop), np.tile(events.stop - events.start, 2)
+    near = edges.searchsorted(ends - widths // 10 - 1) < edges.searchsorted(ends + widths // 10 + 2)
+    return np.union1d(edges, ends[~near])
 
 
 def _of_means(spectrum: Floats) -> Floats:

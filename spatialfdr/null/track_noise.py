@@ -7,14 +7,12 @@ import numpy as np
 
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_kernels as kernels
-from spatialfdr.null.track_fit import TrackFit, TrackFitter
+from spatialfdr.null.track_fit import SHORTEST_EVENT, TrackFit, TrackFitter
 
 # Innovations to draw from. This many stay in the processor's cache.
 _POOL = 2**17
 # How much of an innovation reaches later sites: up to 4 standard deviations, or all of it.
 _CARRIED = (4.0, 1e30)
-# Shorter stretches stay in the residuals, as they may be the noise's own tail.
-_SHORTEST_SIGNAL = 5
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def _standardised_residuals(
     """About the level of each stretch between steps, and the scale that they were divided by."""
     widths, scale = np.diff(fit.edges), fitter.site_deviation(fit)
     mean = np.diff(fit.running[fit.edges]) / np.diff(fitter.scan.weight[fit.edges])
-    long = np.flatnonzero(widths >= _SHORTEST_SIGNAL)
+    long = np.flatnonzero(widths >= SHORTEST_EVENT)
     around = np.concatenate([[fit.centre], mean[long], [fit.centre]])
     before, after = (around[long.searchsorted(np.arange(len(mean))) + side] for side in (0, 1))
     # A long stretch is its own `after`. A short one takes the nearer level of those around it.

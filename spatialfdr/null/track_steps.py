@@ -43,14 +43,14 @@ _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"n
 
 @_compiled
 def separate(
-    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats
+    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats, edges: Ints
 ) -> tuple[Floats, Ints, Ints]:
-    """The noise's spectrum; the runs' bounds with the steps among them; and weaker peaks.
+    """The noise's spectrum; `edges`, which hold the runs' `bounds`, with the steps; and weaker peaks.
 
     `running` and `weight` are cumulative weighted values and weights. The spectrum is the variance
     of differences of windows of 1, 2, 4, ... sites, relative to white noise.
     """
-    edges, longest = bounds, 1
+    longest = 1
     for run in range(len(run_variance)):
         longest = max(longest, bounds[run + 1] - bounds[run])
     spectrum, weaker = np.ones(int(np.log2(longest)) + 2), bounds[:0]
@@ -221,7 +221,8 @@ def _any_above(
     running: Floats, weight: Floats, start: int, stop: int, stride: int, width: int, limit: float
 ) -> bool:
     above = 0
-    if stride == 1:
+    # Vector code looks at every cut faster than plain code looks at every other.
+    if stride <= 2:
         for cut in range(start, stop):
             gap, spread = difference(running, weight, cut - width, cut, cut + width)
             above += gap * gap > limit * spread

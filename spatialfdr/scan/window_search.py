@@ -13,8 +13,12 @@ SCREEN_MARGIN = 1.5
 # that a strong window comes out the same whatever the floor is.
 CLEAR_SCORE = 3.0
 SPLIT_SCORE = 10.0
+# Windows that are screened together, in vector code.
 _CHUNK = 256
+# Up to this many sites, setting up a run's screen costs more than looking at all its windows.
 _SHORT_RUN = 256
+# Up to this many hits, one sort is cheaper than several rounds.
+_SORTED_AT_ONCE = 1000
 
 # No reordering of sums: freshly compiled and cached code would round differently.
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nsz"})
@@ -79,7 +83,8 @@ def _any_pass(
     running: Floats, weight: Floats, test: _Test, limit: float, width: int, starts: range
 ) -> bool:
     passes = 0
-    if starts.step == 1:
+    # Vector code looks at every start faster than plain code looks at every other.
+    if starts.step <= 2:
         for a in range(starts.start, starts.stop):
             excess, held = _excess(running, weight, test, a, width)
             passes += excess * excess >= limit * held
@@ -214,23 +219,45 @@ def _pick(
     kept: Ints,
     scores: Floats,
 ) -> int:
-    """Take disjoint hits, strongest first, into `kept` in order of position."""
-    count = 0
-    for hit in np.argsort(-hit_scores):
-        a, b, sign, score = hits[hit, 0], hits[hit, 1], hits[hit, 2], hit_scores[hit]
-        slot, above = 0, count
-        while slot < above:
-            middle = (slot + above) // 2
-            slot, above = (middle + 1, above) if kept[middle, 0] < a else (slot, middle)
-        left, right = kept[slot - 1, 1] if slot else low, kept[slot, 0] if slot < count else high
-        if a < left or b > right:
-            continue
-        a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, score)
-        for row in range(count - 1, slot - 1, -1):
-            _put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
-        _put(kept, scores, slot, a, b, sign, max(score, _score(evidence, inflation, test, b - a)))
-        count += 1
+    """Take disjoint hits, strongest first, into `kept` in order of position.
+
+    A long event holds about as many hits as sites. So they are sorted in rounds, from the top, and
+    those that a kept window has ruled out are dropped in between.
+    """
+    count, left_over = 0, len(hit_scores)
+    while left_over:
+        top = hit_scores[:left_over].max()
+        least = top / 16 if top > SPLIT_SCORE and left_over > _SORTED_AT_ONCE else -np.inf
+        chosen = np.flatnonzero(hit_scores[:left_over] >= least)
+        for hit in chosen[np.argsort(-hit_scores[chosen])]:
+            a, b, sign, score = hits[hit, 0], hits[hit, 1], hits[hit, 2], hit_scores[hit]
+            slot, left, right = _opening(kept, count, a, low, high)
+            if a < left or b > right:
+                continue
+            a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, score)
+            for row in range(count - 1, slot - 1, -1):
+                _put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
+            score = max(score, _score(evidence, inflation, test, b - a))
+            _put(kept, scores, slot, a, b, sign, score)
+            count += 1
+        waiting, left_over = left_over, 0
+        for hit in range(waiting):
+            a, b, score = hits[hit, 0], hits[hit, 1], hit_scores[hit]
+            _, left, right = _opening(kept, count, a, low, high)
+            if score < least and left <= a and b <= right:
+                _put(hits, hit_scores, left_over, a, b, hits[hit, 2], score)
+                left_over += 1
     return count
+
+
+@_compiled
+def _opening(kept: Ints, count: int, a: int, low: int, high: int) -> tuple[int, int, int]:
+    """The row for a window that starts at `a`, and the ends of the room between its neighbours."""
+    slot, above = 0, count
+    while slot < above:
+        middle = (slot + above) // 2
+        slot, above = (middle + 1, above) if kept[middle, 0] < a else (slot, middle)
+    return slot, kept[slot - 1, 1] if slot else low, kept[slot, 0] if slot < count else high
 
 
 @_compiled

@@ -23,6 +23,9 @@ _LOWEST_SCORE = -2.0
 _SETTLED_SCORE = 0.0
 # Noise seldom gives any above this score. Removing these too would only blur their neighbours.
 _SURE_SCORE = 6.0
+# Noise may spend this share of the FDR. The rest is left for true changes that are misplaced by
+# several probes, of which null tracks know nothing.
+_SHARE_FOR_NOISE = 0.5
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
@@ -51,7 +54,11 @@ def breakpoint_table(found: Breakpoints, null: Sequence[Floats], bounds: Ints) -
         return table
     replicate = np.repeat(np.arange(len(null)), [len(scores) for scores in null])
     counts = SimulatedNull(
-        score=np.concatenate(null), replicate=replicate, stratum=0 * replicate, replicates=len(null)
+        score=np.concatenate(null),
+        replicate=replicate,
+        stratum=0 * replicate,
+        replicates=len(null),
+        safety_factor=1 / _SHARE_FOR_NOISE,
     )
     decision = decide(found.score, counts, Level())
     tested = {"site": found.site, "q_break": decision.q_value, "p_fwer": decision.p_fwer}

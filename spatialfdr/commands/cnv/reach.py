@@ -16,11 +16,11 @@ _SIZES = np.array([3, 10, 30, 100, 300, 1000, 3000, 10_000])
 # An event of more than this share of the track would itself change the fitted noise.
 _LARGEST_SHARE = 1 / 30
 # Beyond `min_effect`, in standard errors of the event's mean.
-_HEIGHTS = np.array([0, 2, 3, 4, 5, 6, 7, 8.5, 10, 13, 18, 30, 60])
+_HEIGHTS = np.array([0, 3, 4, 5, 6, 7.5, 10, 15, 25, 60])
 # They fix the score that 80% reach to within a tenth of a standard error.
 _EVENTS = 200
 # The scan takes the best of the windows near an event. These move its ends, as shares of its size.
-_MOVES = np.array([(0, 0), (-0.2, 0), (0.2, 0), (0, -0.2), (0, 0.2), (0.5, 0), (0, -0.5)])
+_MOVES = np.array([-0.4, -0.2, -0.1, -0.03, 0, 0.03, 0.1, 0.2, 0.4])
 # One null track is drawn for this many replicates, which keeps the cost near 1% of theirs.
 _REPLICATES_PER_TRACK = 100
 
@@ -29,32 +29,39 @@ def reach_table(
     model: Model, scan: WindowScan, evidence: Evidence, choices: Choices, plan: Plan
 ) -> pd.DataFrame:
     """For each `n_sites` and `effect`, the `score` that such an event reaches 80% of the time."""
-    rng, fit = generator(plan.seed, plan.replicates), model.fit
+    rng, fit, rows = generator(plan.seed, plan.replicates), model.fit, []
     tracks = 1 + plan.replicates // _REPLICATES_PER_TRACK
     noise = np.stack([_centred_sums(model, rng) for _ in range(tracks)])
     largest = min(scan.max_width / 2, max(scan.size * _LARGEST_SHARE, scan.widths[0], _SIZES[0]))
     sizes = np.unique(np.maximum(_SIZES, scan.widths[0]))
-    sizes, rows = sizes[sizes <= largest], []
-    for size in sizes:
-        start, run = _places(scan.bounds, size, rng)
+    for size in sizes[sizes <= largest]:
         error = np.sqrt(np.median(fit.run_variance) * at_widths(fit.inflation, size) / size)
         effects = choices.min_effect + _HEIGHTS * error
-        # Axes from here on: windows near an event, effects, events.
-        moves = np.round(_MOVES * size).astype(int)
-        moves = moves[size + moves[:, 1] - moves[:, 0] >= scan.widths[0], :, None, None]
-        a = np.maximum(start + moves[:, 0], scan.bounds[run])
-        b = np.minimum(start + size + moves[:, 1], scan.bounds[run + 1])
+        start, run = _places(scan.bounds, size, rng)
+        a, b = _windows_near(scan, start, size, run)
         track, held = np.arange(_EVENTS) % tracks, scan.weight[b] - scan.weight[a]
         inside = scan.weight[np.minimum(b, start + size)] - scan.weight[np.maximum(a, start)]
         total = np.resize(choices.signs, _EVENTS) * (noise[track, b] - noise[track, a])
-        excess = np.maximum(total - choices.min_effect * held + effects[:, None] * inside, 0)
+        total -= choices.min_effect * held
         variance = held * fit.run_variance[run] * at_widths(fit.inflation, b - a)
-        score = (excess**2 / (2 * variance) - np.log(scan.size / (b - a))).max(axis=0)
-        shared = evidence.shared_scores(Scores(score, start, scan.family(np.array([size]))))
-        reached = np.sort(shared)[:, round((1 - POWER) * _EVENTS)]
-        rows += zip([size] * len(effects), effects, reached, strict=True)
+        penalty, family = np.log(scan.size / (b - a)), scan.family(b - a)
+        for effect in effects:
+            z_squared = np.maximum(total + effect * inside, 0) ** 2 / variance
+            best = z_squared.argmax(axis=0), np.arange(_EVENTS)
+            scores = Scores(z_squared[best] / 2 - penalty[best], start, family[best])
+            reached = np.sort(evidence.shared_scores(scores))[round((1 - POWER) * _EVENTS)]
+            rows.append((size, effect, reached))
     table = pd.DataFrame(np.reshape(rows, (-1, 3)), columns=["n_sites", "effect", "score"])
     return table.astype({"n_sites": np.int64})
+
+
+def _windows_near(scan: WindowScan, start: Ints, size: int, run: Ints) -> tuple[Ints, Ints]:
+    """Their starts and stops, with a column for each event."""
+    moves = np.unique(np.round(_MOVES * size).astype(int))
+    left, right = (grid.ravel() for grid in np.meshgrid(moves, moves))
+    allowed = size + right - left >= scan.widths[0]
+    a = np.maximum(start + left[allowed, None], scan.bounds[run])
+    return a, np.minimum(start + size + right[allowed, None], scan.bounds[run + 1])
 
 
 def _centred_sums(model: Model, rng: np.random.Generator) -> Floats:

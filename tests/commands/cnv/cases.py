@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, signal
 
+from tests.simulation import score_regions
+
 SD = 0.2
 
 
@@ -134,3 +136,27 @@ def matched(reported, true, tolerance=5):
             found[index] = True
             free.remove(nearest)
     return found
+
+
+def score_tumour(table, mean, labels, reported, sd=SD):
+    """The false shares of regions and breakpoints; and the shares found of probes and breakpoints.
+
+    Only changes of two standard deviations or more have to be found.
+    """
+    true = true_breakpoints(table, mean)
+    found, large = matched(reported, true), np.abs(mean[true] - mean[true - 1]) >= 2 * sd
+    return (
+        score_regions(labels, mean != 0)[0],
+        (len(reported) - found.sum()) / max(len(reported), 1),
+        (labels[mean != 0] > 0).mean() if mean.any() else np.nan,
+        found[large].mean() if large.any() else np.nan,
+    )
+
+
+def found_at_the_detectable_effect(call, seed, noise, n_sites, size=12_000):
+    """Whether an event is called, with the effect that `call` gives for the track without it."""
+    rng, table = np.random.default_rng([seed, 3]), track([seed, 4], noise, size=size)[0]
+    effect = call(table).detectable.set_index("n_sites")["effect"][n_sites]
+    start = size // 6 * rng.integers(6) + rng.integers(size // 6 - n_sites)
+    table.loc[start : start + n_sites - 1, "log2"] += rng.choice([-1, 1]) * effect
+    return call(table).labels[start : start + n_sites].any()

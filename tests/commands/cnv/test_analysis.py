@@ -158,12 +158,14 @@ def test_the_null_rate_is_where_false_regions_fall(bandwidth, low, high):
     assert abs(dense.mean() - share) < 2.58 * np.sqrt(share * (1 - share) / len(dense))
 
 
-def test_the_fdr_holds_with_noisy_off_target_bins_and_knowing_them_adds_power():
+def test_the_fdr_holds_with_noisy_off_target_bins():
     tracks = [cases.on_and_off_target(seed) for seed in range(30)]
     false, power = scored(tracks)
     assert_mean_at_most(false, LEVEL)
-    blind = scored((table.drop(columns="gene"), truth) for table, truth in tracks)
-    assert power.mean() > max(0.7, blind[1].mean() + 0.2)
+    assert power.mean() > 0.9
+    # Without the column that tells them apart, their noise passes for signal.
+    blind = scored((table.drop(columns="gene"), truth) for table, truth in tracks[:5])
+    assert blind[0].mean() > 2 * LEVEL
 
 
 def test_bed_and_seg_files(tmp_path):

@@ -1,0 +1,39 @@
+"""Copy number: what a run could have found, and how often it warns."""
+
+from functools import partial
+
+from spatialfdr import call_cnv
+from tests.commands.cnv import cases
+from validation.study import Row, runs
+
+
+def detectable(scale):
+    """12,000 probes of noise are analysed with 39 replicates. One event is then planted, with the
+    effect that `detectable` gave for its size, and they are analysed again. The runs take turns at
+    the sizes."""
+    sizes = (3, 10, 30, 100, 300)
+    for noise in ("white", "AR(1) 0.5", "wavy"):
+        found = [
+            cases.found_at_the_detectable_effect(
+                partial(call_cnv, replicates=39, seed=seed, jobs=1), seed, noise, sizes[seed % 5]
+            )
+            for seed in runs(200, scale)
+        ]
+        yield Row.mean(f"{noise}, all sizes", "found", found, at_least=0.7, at_most=0.9)
+        for turn, size in enumerate(sizes):
+            if len(own := found[turn::5]) > 1:
+                yield Row.mean(f"{noise}, {size} probes", "found", own, at_least=0.7, at_most=0.9)
+
+
+def warnings(scale):
+    """6,000 probes and 99 replicates. The runs take turns at white, AR(1), t and wavy noise."""
+    noises = ("white", "AR(1) 0.5", "t3", "wavy")
+    for altered, cuts in ((0, 0), (0.3, 60)):
+        warned = []
+        for seed in runs(120, scale):
+            table = cases.tumour([seed, 5], altered, cuts, noises[seed % 4], size=6000)[0]
+            warned.append(bool(call_cnv(table, replicates=99, seed=seed, jobs=1).warnings))
+        yield Row.mean(f"{altered:.0%} altered", "runs with a warning", warned, at_most=0.05)
+
+
+STUDIES = [detectable, warnings]
