@@ -15,6 +15,7 @@ from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.graph import EARTH_RADIUS_KM, to_degrees, unit_vectors
 from spatialfdr.geo import atlas
 from spatialfdr.geo.maps import Labels, clipped, line_path, polygon_paths
+from spatialfdr.geo.shapes import DEGREES, transformed
 
 WATER, LAND, COAST = "#F3F8FC", "#FFFEFB", "#9DB4C4"
 LINES = {"county": ("#9A9A9A", 0.45), "state": ("#707070", 0.5), "country": ("#555555", 0.75)}
@@ -84,9 +85,19 @@ class BaseMap:
                 PathPatch(path, fc=face, ec=COAST, lw=width, zorder=zorder, in_layout=False)
             )
 
-    def draw_borders(self, axes: Axes, zorder: float = 1.5, coasts: bool = False) -> None:
-        styled = [(lines, *LINES[kind]) for kind, lines in self.borders.items()]
-        for lines, colour, width in [(shapely.boundary(self.land), COAST, 0.7)] * coasts + styled:
+    def tint_sea(self, axes: Axes) -> None:
+        """For a picture that covers the ground. The frame turns against the land's outlines."""
+        frame = Path(
+            shapely.get_coordinates(shapely.box(*self.frame.ravel(), ccw=False)), closed=True
+        )
+        sea = Path.make_compound_path(frame, *polygon_paths(self.land))
+        axes.add_artist(
+            PathPatch(sea, fc="#5B9BD530", ec="#5F87A5", lw=0.5, zorder=0.5, in_layout=False)
+        )
+
+    def draw_borders(self, axes: Axes, zorder: float = 1.5) -> None:
+        for kind, lines in self.borders.items():
+            colour, width = LINES[kind]
             patch = PathPatch(line_path(lines), fill=False, ec=colour, lw=width, zorder=zorder)
             patch.set(in_layout=False, joinstyle="round")
             axes.add_artist(patch)
@@ -102,8 +113,17 @@ def draw_base_map(axes: Axes, seen: Floats, project: Callable[[Floats], Floats])
     """Coasts, borders and names over what the axes show. Call it last, when the limits are set."""
     frame = np.sort([axes.get_xlim(), axes.get_ylim()]).T
     base = BaseMap.of(seen, project, frame)
-    base.draw_borders(axes, coasts=True)
+    base.tint_sea(axes)
+    base.draw_borders(axes, 0.6)
     base.draw_names(axes, Labels(axes))
+
+
+def draw_projected_base_map(axes: Axes, crs: Any) -> None:
+    """As `draw_base_map`, on axes whose coordinates are those of a projected CRS."""
+    grid = np.meshgrid(np.linspace(*axes.get_xlim(), 40), np.linspace(*axes.get_ylim(), 40))
+    seen = transformed(np.column_stack([axis.ravel() for axis in grid]), crs, DEGREES)
+    if np.isfinite(seen).all():
+        draw_base_map(axes, seen, lambda degrees: np.nan_to_num(transformed(degrees, DEGREES, crs)))
 
 
 def nearest_city(degrees: Floats) -> tuple[str, float, str]:
@@ -124,11 +144,13 @@ def _write(axes: Axes, labels: Labels, name: Name, frame: Floats) -> bool:
     if name.kind != "city":
         text, size = name.text.upper(), 7 if name.kind == "country" else 5.5
         offsets = [(0, 0), (0, 9), (0, -9)]
-        return labels.write(text, name.place, offsets, size, frame, color="#666666", zorder=4)
+        return labels.write(text, name.place, offsets, size, frame, color="#666666", zorder=2.9)
     reach = 2.1 * len(name.text) + 4
     offsets = [(reach, 0), (-reach, 0), (0, 7), (0, -7)]
-    if written := labels.write(name.text, name.place, offsets, 7, frame, color="#333333", zorder=4):
-        axes.plot(*name.place, "o", ms=2.6, color="#333333", mec="white", mew=0.4, zorder=4)
+    if written := labels.write(
+        name.text, name.place, offsets, 7, frame, color="#333333", zorder=2.9
+    ):
+        axes.plot(*name.place, "s", ms=2.8, color="white", mec="#333333", mew=0.7, zorder=2.9)
     return written
 
 

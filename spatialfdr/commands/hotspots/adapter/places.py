@@ -59,7 +59,7 @@ def places_in(reader: Reader, sheet: Sheet, key: Key | None, columns: AreaColumn
             if pair[0] == "lon" and columns.crs is not None and not (crs and crs.is_geographic):
                 raise InputError(f"--crs {columns.crs} is not in degrees. Use --x and --y with it.")
             crs = (crs or parse_crs(DEGREES)) if pair[0] == "lon" else crs
-            return _from_columns(reader.audit, table, [first, second], _row_ids(table, key), crs)
+            return _from_columns(reader.audit, table, [first, second], key, crs)
     return None
 
 
@@ -94,7 +94,11 @@ def has_moved(area: np.ndarray, coords: Floats) -> Bools:
     """The rows whose position is not that of the first row of their area."""
     known = ~np.isnan(coords[:, 0]) & (area >= 0)
     first = np.append(first_rows(area, int(area.max()) + 1, known), -1)[area]
-    return np.asarray(known & ~np.isclose(coords, coords[first], rtol=1e-9, atol=1e-9).all(axis=1))
+    moved = known & np.any([axis != axis[first] for axis in coords.T], axis=0)
+    moved[moved] = ~np.isclose(coords[moved], coords[first[moved]], rtol=1e-9, atol=1e-9).all(
+        axis=1
+    )
+    return np.asarray(moved)
 
 
 def names_in(sheet: Sheet, key: Key, ids: pd.Categorical, given: str | None) -> pd.Series | None:
@@ -135,8 +139,9 @@ def _row_ids(table: Table, key: Key | None) -> np.ndarray:
 
 
 def _from_columns(
-    audit: Audit, table: Table, names: list[str], ids: np.ndarray, crs: Any
+    audit: Audit, table: Table, names: list[str], key: Key | None, crs: Any
 ) -> Places:
+    ids = _row_ids(table, key)
     coords = table.matrix(names, np.float64)
     coords[~np.isfinite(coords).all(axis=1)] = np.nan
     places = Places(ids, coords, crs)
