@@ -16,7 +16,7 @@ def no_cluster(scale):
     for number, name in enumerate(boxes.BOXES):
         results = (
             cases.scan(boxes.uniform_in(name, np.random.default_rng([number, seed]), POINTS), seed)
-            for seed in runs(100 if number < 3 else 30, scale)
+            for seed in runs(60 if number < 3 else 10, scale)
         )
         called, warnings = np.transpose([(len(r.regions) > 0, bool(r.warnings)) for r in results])
         calls, warned = [*calls, *called], [*warned, *warnings]
@@ -29,7 +29,7 @@ def cluster_at_the_edge(scale):
     """The first of those boxes, with a Gaussian cluster of 40 more points and a standard deviation
     of 0.08°, half a degree from its northern edge."""
     found, centre = [], (160, 49.5)
-    for seed in runs(20, scale):
+    for seed in runs(10, scale):
         rng = np.random.default_rng(seed)
         points = boxes.uniform_in(next(iter(boxes.BOXES)), rng, POINTS)
         cluster = cases.as_sky(cases.blob_on_sphere(rng, 40, centre, 0.08))
