@@ -35,6 +35,23 @@ def test_a_sky_result_is_written_and_loaded(tmp_path):
     assert spatialfdr.load(tmp_path / "out").locate([[359, -30], [180, 0]]).tolist() == [1, 0]
 
 
+def test_groups_in_redshift_space_have_physical_units(tmp_path):
+    rng = np.random.default_rng(0)
+    field = np.column_stack(
+        [rng.uniform([150, 0], [154, 4], (1500, 2)), rng.normal(0.1, 0.02, 1500)]
+    )
+    group = rng.normal([152, 2, 0.1], [0.03, 0.03, 0.001], (30, 3))
+    galaxies = pd.DataFrame(np.vstack([field, group]), columns=["ra", "dec", "z"])
+    result = cases.scan(galaxies, redshift="z")
+    exports.write(result, tmp_path)
+    table = Table.read(tmp_path / "regions.fits")
+    columns = ["radius", "radius_mpc", "bandwidth", "velocity_dispersion"]
+    assert [str(table[name].unit) for name in columns] == ["deg", "Mpc", "Mpc", "km / s"]
+    assert table["redshift"][0] == pytest.approx(0.1, abs=0.001)
+    assert "circle(15" in (tmp_path / "regions.reg").read_text()
+    assert pd.read_csv(tmp_path / "points.tsv", sep="\t")["region"][-30:].eq(1).mean() > 0.8
+
+
 def test_names_from_the_user_stay_out_of_ds9_files_and_fit_into_fits(tmp_path):
     text = "é}\ncircle(1,2,3); # text={x"
     result = on_sphere([text, "δ"], (30, 10), axes=["ra", "dec"], strata={text: (0, 0, 90, 40)})
