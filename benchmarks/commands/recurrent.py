@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Job, Measurement, timed
-from spatialfdr.commands.cnv.recurrent.analysis import find_recurrent
+from spatialfdr import find_recurrent
 from tests.commands.cnv.recurrent import cohorts
 
 

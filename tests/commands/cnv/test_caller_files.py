@@ -87,6 +87,11 @@ def test_samples_are_not_taken_for_helpers(columns, samples):
     assert [track.sample for track in read(table)[0]] == samples
 
 
+def test_segments_are_sent_to_recurrent():
+    with pytest.raises(InputError, match="holds segments.*recurrent"):
+        read(BINS.assign(**{"num.mark": 50, "seg.mean": LOG2}))
+
+
 def test_minus_one_is_no_data_among_plain_ratios_only():
     assert deep_rows(emptied(BINS.assign(Ratio=2**LOG2), range(400, 410), -1, "Ratio")) == (
         [],

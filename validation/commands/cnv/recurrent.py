@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from spatialfdr.commands.cnv.recurrent.analysis import find_recurrent
+from spatialfdr import find_recurrent
 from tests.commands.cnv.recurrent.cohorts import MB, Driver, cohort, drivers, hits, score
 from validation.study import Row, real_data, runs
 

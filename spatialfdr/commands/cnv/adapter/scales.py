@@ -9,7 +9,7 @@ from spatialfdr.tables.table import Table, name_key
 
 # For no reads, callers write the logarithm of a tiny number: about -20 in CNVkit, -30 in GATK and
 # -1022 in QDNAseq. No measured ratio is as low as this.
-_NO_READS = -15
+NO_READS = -15
 # Neighbouring log2 ratios differ by less. A noisier column is in some other unit.
 _NOISIEST_LOG2 = 1.5
 _NO_DATA_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
@@ -23,15 +23,15 @@ def log2_ratios(table: Table, column: str, scale: str | None, audit: Audit) -> F
     if scale == "ratio" or (scale is None and _holds_plain_ratios(column, values)):
         return _logarithms(table, column, values, audit)
     finite = values[np.isfinite(values)]
-    if len(finite) < 2 or np.abs(finite).max() < -_NO_READS:
+    if len(finite) < 2 or np.abs(finite).max() < -NO_READS:
         return values
-    ordinary = finite[np.abs(finite) < -_NO_READS]
+    ordinary = finite[np.abs(finite) < -NO_READS]
     if len(ordinary) < len(finite) / 4 or np.median(np.abs(np.diff(ordinary))) > _NOISIEST_LOG2:
         return values
     if (coded := np.isin(values, _NO_DATA_CODES)).any():
         audit.note(f"{values[coded][0]:g} in {column!r} is taken to mean no data.")
         values[coded] = np.nan
-    values[values < _NO_READS] = -np.inf
+    values[values < NO_READS] = -np.inf
     return values
 
 

@@ -17,7 +17,7 @@ from spatialfdr.genome.probes import Probes
 from spatialfdr.tables.audit import Audit
 
 FEWEST_PROBES = 20
-_LARGEST_VALUE = 1e15
+LARGEST_VALUE = 1e15
 # A --region may hold nothing but a gain, though hardly one of over 60 copies.
 _HIGHEST_LOG2 = 5
 
@@ -102,7 +102,7 @@ def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:
 
 
 def _faults(rows: Rows, values: Floats) -> Iterator[tuple[str, Bools]]:
-    yield "missing or infinite value", ~(np.abs(values) < _LARGEST_VALUE)
+    yield "missing or infinite value", ~(np.abs(values) < LARGEST_VALUE)
     if rows.weight is not None:
         yield "missing, zero or negative weight", ~(np.isfinite(rows.weight) & (rows.weight > 0))
     if rows.strata is not None:

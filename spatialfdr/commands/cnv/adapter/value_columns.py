@@ -14,6 +14,8 @@ VALUE_NAMES = (
     *("log2", "log2ratio", "log2_copy_ratio", "logratio", "log_r_ratio", "lrr", "logr", "log2r"),
     *("value", "signal"),
 )
+MARK_NAMES = ("num.mark", "num_probes", "num_markers", "num_points_copy_ratio")
+"""The column by which a table of segments counts their probes."""
 _PENNCNV = re.compile(r"(.+?)[.\s_]+log[.\s_]*r[.\s_]*ratio", re.IGNORECASE)
 # Words end at punctuation, and where capitals begin: tumorGCRatio has three.
 _WORD = re.compile(r"[A-Z]+\d*(?![a-z])|[A-Z]?[^\W_A-Z]+")
@@ -63,6 +65,11 @@ def value_columns(
         return _by_sample(penncnv, table)
     if usual := table.find(VALUE_NAMES, flag="value"):
         return {"": usual}
+    if marks := table.find(MARK_NAMES, flag="value"):
+        raise InputError(
+            f"{table.name} holds segments (it has a column {marks!r}), and calling needs the "
+            "probes behind them. For a cohort's segments, use spatialfdr recurrent."
+        )
     free = [column for column in table.columns if column not in taken]
     numeric = [column for column in free if table.is_numeric(column)]
     found = _named_as_ratios(numeric) or _by_sample(_measured(table, numeric), table)

@@ -13,7 +13,7 @@ from spatialfdr.commands.cnv.recurrent import COMMAND
 from spatialfdr.commands.cnv.recurrent.cohort import Cohort, gather
 from spatialfdr.commands.cnv.recurrent.events import events_of, surrounding_levels
 from spatialfdr.commands.cnv.recurrent.recurrence import recurrence
-from spatialfdr.commands.cnv.recurrent.sources import Part, Sources, read_parts
+from spatialfdr.commands.cnv.recurrent.sources import Part, read_parts
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.engine.options import LevelOptions, ReadOptions, ReplicateOptions
 from spatialfdr.engine.result import Result
@@ -36,7 +36,7 @@ class RecurrentOptions(LevelOptions, ReplicateOptions, ReadOptions, total=False)
 
 @recorded
 def find_recurrent(
-    data: Sources,
+    data: Source | Result | Sequence[Source | Result],
     *,
     min_effect: float | None = None,
     max_focal: float | str | None = None,
@@ -58,8 +58,8 @@ def find_recurrent(
     Parameters
     ----------
     data
-        A SEG table from any caller, a result of cnv or its folder, or what cnv takes. For a file
-        per sample, a pattern in quotes such as 'tumours/*.cns'; in Python also a list.
+        A SEG table from any caller, a result of cnv or its folder, or what cnv takes. Or several,
+        such as a file for each sample: tumours/*.cns.
     min_effect
         A segment is changed if it is further than this from 0, in log2. Default 0.1, or that of
         the cnv result.

@@ -156,7 +156,7 @@ def _check_samples(by_input: list[list[str]]) -> None:
         raise InputError(
             f"A change cannot be shown to recur in fewer than {_FEWEST_SAMPLES} samples, and the "
             f"input has {len(counts)} with usable rows ({listed(counts)}). Name the column of "
-            "samples with --sample, or give a file for each, as 'tumours/*.seg' in quotes. For X "
+            "samples with --sample, or give a file for each, as tumours/*.seg. For X "
             "and Y alone, add --sex keep."
         )
 

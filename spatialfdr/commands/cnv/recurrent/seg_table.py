@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv.adapter.ratios import SAMPLE_NAMES, Columns
-from spatialfdr.commands.cnv.adapter.value_columns import VALUE_NAMES
+from spatialfdr.commands.cnv.adapter.scales import NO_READS
+from spatialfdr.commands.cnv.adapter.tracks import FEWEST_PROBES, LARGEST_VALUE
+from spatialfdr.commands.cnv.adapter.value_columns import MARK_NAMES, VALUE_NAMES
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.probes import CHROM_NAMES, END_NAMES, START_NAMES, Probes, read_probes
@@ -25,10 +27,7 @@ _MEANS = (
 )
 _COPIES = ("copy_number", "total_cn", "tcn.em", "tcn", "cnt", "cn", "copies", "segval", "modal_cn")
 _ALLELES = (("nmajor", "nminor"), ("major_cn", "minor_cn"))
-_MARKS = (
-    *("num.mark", "num_probes", "num_markers", "probes", "n_probes", "markers", "n_sites"),
-    *("num_points_copy_ratio", "bins"),
-)
+_MARKS = (*MARK_NAMES, "probes", "n_probes", "markers", "n_sites", "bins")
 # A homozygous deletion has no logarithm, and gets the ratio of 3% of normal cells.
 _LOWEST_RATIO = 2.0**-5
 
@@ -79,12 +78,12 @@ def read_segments(
     codes, names = np.zeros(len(table), int), [unnamed]
     if columns.sample is not None:
         codes, names = table.categories(columns.sample)
-    if _counts_from_one(table, places, codes):
+    if _counts_from_one(columns, places, codes):
         # A segment of one base was widened to be read as 0-based.
         end = np.nan_to_num(table.numbers(columns.end), nan=1).astype(places.end.dtype)
         places = replace(places, start=places.start - 1, end=end)
     effect = np.sum([table.numbers(column) for column in columns.values], axis=0)
-    effect = _as_log2(effect, table, columns, scale, audit)
+    effect = _as_log2(effect, table, columns, scale, _fill(places, len(names)), audit)
     placed = places.chrom >= 0
     audit.drop("no sample name", int((placed & (codes < 0)).sum()))
     audit.drop("missing or infinite value", int((placed & (codes >= 0) & np.isnan(effect)).sum()))
@@ -101,7 +100,7 @@ def _is_seg_order(table: Table) -> bool:
 
 
 def _lie_as_segments(table: Table, sample: str | None, chrom: str, start: str, end: str) -> bool:
-    """Bins are short, and the same in every sample. Segments are long, or each sample's own."""
+    """Bins are short, many, and shared by samples. Segments are long, few, or a sample's own."""
     codes, first, last = table.categories(chrom)[0], table.numbers(start), table.numbers(end)
     rows = pd.DataFrame({"chrom": codes, "start": first, "end": last}).dropna()
     by_chrom, length = rows.groupby("chrom"), rows["end"] - rows["start"]
@@ -110,7 +109,8 @@ def _lie_as_segments(table: Table, sample: str | None, chrom: str, start: str, e
         return True
     # A column `id` may number the bins themselves.
     samples = 1 if sample is None else len(table.categories(sample)[1])
-    return 2 < samples < len(table) and rows.duplicated().mean() < 0.25
+    own = rows.duplicated().mean() < 0.25 and length.nunique() > 5
+    return 2 < samples < len(table) and (own or len(table) < FEWEST_PROBES * samples)
 
 
 def _value_columns(table: Table, given: Columns, places: set[str]) -> tuple[str, ...]:
@@ -129,32 +129,39 @@ def _value_columns(table: Table, given: Columns, places: set[str]) -> tuple[str,
     return (last,)
 
 
-def _counts_from_one(table: Table, places: Probes, sample: np.ndarray) -> bool:
+def _counts_from_one(columns: SegColumns, places: Probes, sample: np.ndarray) -> bool:
     """SEG does. CNVkit and BED do not, and their segments start where the last one ended."""
     placed = places.chrom >= 0
     order = np.lexsort((places.start, places.chrom, sample))
     gaps = places.start[order][1:] - places.end[order][:-1]
     if (places.start[placed] == 0).any() or (gaps == 0).sum() > (gaps == 1).sum():
         return False
-    keys = set(map(name_key, table.columns))
-    return (gaps == 1).any() or not ({"gene", "log2"} <= keys or "effect" in keys)
+    plain = name_key(columns.values[0]) in map(name_key, (*VALUE_NAMES, "effect"))
+    return bool((gaps == 1).any()) or not plain
+
+
+def _fill(places: Probes, samples: int) -> bool:
+    """Whether the segments cover most of each sample's genome."""
+    rows = places.frame()[places.chrom >= 0]
+    spans = rows.groupby("chrom", observed=True)
+    genome = (spans["end"].max() - spans["start"].min()).sum()
+    return bool((rows["end"] - rows["start"]).sum() > samples * genome / 2)
 
 
 def _as_log2(
-    values: Floats, table: Table, columns: SegColumns, scale: str | None, audit: Audit
+    values: Floats, table: Table, columns: SegColumns, scale: str | None, whole: bool, audit: Audit
 ) -> Floats:
     name, finite = " + ".join(columns.values), values[np.isfinite(values)]
     copies = len(columns.values) == 2 or name_key(name) in map(name_key, _COPIES)
     positive = len(finite) > 0 and finite.min() >= 0
     if scale == "ratio" and not positive:
         raise InputError(f"{table.name}: {name!r} has negative values. Leave out --scale ratio.")
-    # A list of gains alone has no negative value either, but it has no loss near 0.5 or 1.
-    unsigned = positive and len(finite) > 20 and "log" not in name.lower() and name != "effect"
-    unsigned = unsigned and np.quantile(finite, 0.25) > 0.4 and np.median(finite) > 0.85
+    # A list of gains alone has no negative value either, but it does not cover `whole` genomes.
+    unsigned = positive and whole and np.quantile(finite, 0.25) > 0.4 and np.median(finite) > 0.85
     if scale == "log2" or not (scale == "ratio" or (positive and copies) or unsigned):
         if name_key(name) not in map(name_key, _MEANS + VALUE_NAMES):
             audit.note(f"Column {name!r} is read as log2 ratios (--value chooses).")
-        return np.where(np.isneginf(values), np.log2(_LOWEST_RATIO), _finite(values))
+        return np.where(values < NO_READS, np.log2(_LOWEST_RATIO), _finite(values))
     normal = 2 if scale is None and (copies or np.median(finite) > 1.5) else 1
     audit.note(
         f"{name!r} is read as {'copy numbers' if normal == 2 else 'plain ratios'}, and turned "
@@ -164,4 +171,4 @@ def _as_log2(
 
 
 def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)

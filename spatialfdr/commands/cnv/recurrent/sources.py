@@ -89,8 +89,8 @@ def _stored(folder: Path, reader: Reader) -> Result:
     index = folder / store.SUBFOLDER / store.INDEX
     if not index.is_file():
         raise InputError(
-            f"{folder} is a folder, but no result of cnv. For the files in it, give a pattern in "
-            f"quotes, such as '{folder / '*.seg'}'."
+            f"{folder} is a folder, but no result of cnv. For the files in it, give a pattern "
+            f"such as {folder / '*.seg'}."
         )
     content = reader.path(index).read_bytes()
     command = cnv.COMMAND.name

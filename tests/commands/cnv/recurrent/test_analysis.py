@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatialfdr.commands.cnv.recurrent.analysis import find_recurrent
+from spatialfdr import find_recurrent
 from tests.commands.cnv.recurrent.cohorts import MB, Driver, cohort, drivers, hits, score
 from tests.simulation import assert_mean_at_most, assert_rate_at_most
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatialfdr import InputError, call_cnv
-from spatialfdr.commands.cnv.recurrent.analysis import find_recurrent
+from spatialfdr import InputError, call_cnv, find_recurrent
 
 MB = 1_000_000
 GAIN = [["chr2", 40 * MB, 44 * MB, "gain", "focal", 8]]
@@ -57,7 +56,8 @@ TABLES = {
     "GDC": named(SEG, "GDC_Aliquot Chromosome Start End Num_Probes Segment_Mean"),
     "IGV, with names of its own": named(SEG, "Line Chr Start End Markers Smoothed"),
     "0-based, with plain names": SEGMENTS.drop(columns="probes"),
-    "changes only": SEG[SEG["log2"] != 0].drop(columns="probes"),
+    "changes only": SEGMENTS[SEG["log2"] != 0].drop(columns="probes"),
+    "gains only": named(SEG[SEG["log2"] > 0], "ID chr start end probes seg.mean"),
     "ASCAT": named(
         SEG.assign(probes=COPIES - 1, log2=1), "sample chr startpos endpos nMajor nMinor"
     ),
@@ -66,8 +66,8 @@ TABLES = {
     "plain ratios": named(SEG.assign(log2=COPIES / 2), "ID chr start end probes Segment_Mean"),
     "events on top of whole chromosomes": pd.concat(
         [
-            SEG[SEG["log2"] != 0],
-            SEG.drop_duplicates(["sample", "chrom"]).assign(start=1, end=100 * MB, log2=0),
+            SEGMENTS[SEG["log2"] != 0],
+            SEG.drop_duplicates(["sample", "chrom"]).assign(start=0, end=100 * MB, log2=0),
         ]
     ),
 }
