@@ -1,7 +1,8 @@
 """Confidence bounds on the relative risks of regions that the data themselves chose.
 
-A bound is the risk against which the region would score just the familywise critical value. So
-the bounds of all windows hold at once, whichever of them are picked.
+A bound is the risk against which the region would score just a critical value, which any window
+at all reaches by chance in one run of 400. Even a map with no cluster has a region in one run of
+20, at the usual level. So of the regions reported, one in 20 at most has a bound that fails.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ _LOG_RANGE, _HALVINGS = 20.0, 26
 
 
 def critical_scores(evidence: Evidence, search: Search, domain: Graph) -> Floats:
-    """For each candidate, a likelihood ratio that no window reaches by chance, 19 times in 20.
+    """For each candidate, a likelihood ratio that some window reaches by chance once in 400 runs.
 
     Where the replicates were not scored by that ratio, it is Chernoff's bound over every window.
     Smoothing can choose any connected set, of which a site is in (e degree)**(size - 1) at most.
@@ -26,14 +27,15 @@ def critical_scores(evidence: Evidence, search: Search, domain: Graph) -> Floats
     found, null = evidence.candidates, evidence.null
     if search.windows is None:
         shapes = (found.sizes - 1) * np.log(np.e * 2 * len(domain.pairs) / len(domain))
-        return np.asarray(np.log(2 * len(domain) / _MISSED) + shapes)
-    by_formula = np.full(len(found), np.log(2 * search.windows / _MISSED))
+        return np.asarray(np.log(2 * len(domain) / _MISSED**2) + shapes)
+    by_formula = np.full(len(found), np.log(2 * search.windows / _MISSED**2))
     if null is None or search.rescored:
         return by_formula
     trials = null.thresholds()
     common = trials[null.exceedance(trials) <= _MISSED].min(initial=np.inf)
     own = evidence.tether.undo(np.array(common))[evidence.strata[found.site]]
-    return np.asarray(np.minimum(own, by_formula))
+    # The replicates do not reach so far, but the ratio's tail falls like exp(-ratio).
+    return np.asarray(np.minimum(own - np.log(_MISSED), by_formula))
 
 
 def risk_bounds(

@@ -46,13 +46,13 @@ class Outcome:
         robust_q = decision.q_value if decides and not run.outlines else np.full(len(found), np.nan)
         if beside:
             robust_q = _least_q(found, search.evidence(study.model(True), 1, 2), level)
-        quiet = dispersion.quiet_areas(found.take(decision.called), len(study.areas.domain))
+        regions = found.take(decision.called)
         if may_vary and overdispersion is not False:
-            estimate, evident = dispersion.check_between_areas(run, study, quiet, decides)
+            estimate, evident = dispersion.check_between_areas(run, study, regions, decides)
             diagnostics = evidence.diagnostics | {"risk_variance": estimate}
             evidence, variance = replace(evidence, diagnostics=diagnostics), estimate * evident
         elif study.keeps_places and overdispersion is None:
-            dispersion.check_within_areas(run, study, quiet)
+            dispersion.check_within_areas(run, study, regions)
         name = "overdispersed" if decides else study.name
         return cls(study, search, name, evidence, robust_q, model.weights(model.observed), variance)
 

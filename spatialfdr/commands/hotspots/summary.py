@@ -17,7 +17,7 @@ MEANINGS = {
     "radius": "From the centre to the farthest member: in km, or in the unit of x and y.",
     "expected": "The cases expected with no cluster, after every adjustment.",
     "relative_risk": "Cases over expected inside, divided by the same outside.",
-    "risk_lower": "A lower bound on the relative risk. All bounds hold together, 95% of the time.",
+    "risk_lower": "A 95% lower bound on the relative risk, which allows for the search.",
     "risk_upper": "For a cold spot, the upper bound.",
     "llr": "The log likelihood ratio, as SaTScan gives it.",
     "q_overdispersed": "The q-value if risk varies from area to area even with no cluster.",
@@ -105,13 +105,11 @@ def _described(result: Result, region: Any) -> str:
 def _risk(region: Any) -> str:
     if pd.isna(region["relative_risk"]):
         return ""
-    column, word = (
-        ("risk_lower", "least") if region["direction"] == "high" else ("risk_upper", "most")
-    )
-    bound = f", at {word} {_ratio(region[column])}" if column in region else ""
-    # Among regions of any shape, only many cases give a bound that says anything.
-    if bound and "bandwidth" in region and (region[column] < 1) == (word == "least"):
-        bound = ""
+    bound = ""
+    if region.get("risk_lower", 0) > 1:
+        bound = f", at least {_ratio(region['risk_lower'])}"
+    elif region.get("risk_upper", 1) < 1:
+        bound = f", at most {_ratio(region['risk_upper'])}"
     return f" (relative risk {_ratio(region['relative_risk'])}{bound})"
 
 

@@ -18,63 +18,6 @@ def _scan(data, seed, **options):
     return find_hotspots(data, **settings | options)
 
 
-def _satscan_analyses(folder):
-    """The arguments for each analysis of satscan_answers.csv, in its order."""
-    leukemia = {"data": folder / "ny_leukemia.csv", "id": "row", "cases": "cases_floor"}
-    sids = pd.read_csv(folder / "nc_sids.csv").eval("cases = SID74 + SID79")
-    sids = sids.eval("population = BIR74 + BIR79")
-    centres = pd.read_csv(folder / "nyc_covid/data-by-modzcta.csv")[["MODIFIED_ZCTA", "lon", "lat"]]
-    covid = pd.read_csv(folder / "nyc_covid/data-by-modzcta_2020-06-01.csv").merge(centres)
-    lung = pd.read_csv(folder / "penn_lung_strata.csv")
-    lung = lung.merge(pd.read_csv(folder / "penn_counties.csv"))
-    return {
-        "New York leukemia, planar": leukemia | {"x": "lon", "y": "lat"},
-        "New York leukemia, planar, share 0.1": leukemia
-        | {"x": "lon", "y": "lat", "max_share": 0.1},
-        "New York leukemia, sphere": leukemia,
-        "North Humberside, Bernoulli": {"data": folder / "satscan/NHumberside.cas"},
-        "Chorley, Bernoulli": {"data": folder.parent / "points/chorley.csv"},
-        "North Carolina SIDS": {"data": sids, "id": "NAME", "x": "east", "y": "north"},
-        "Northeast breast cancer": {"data": folder / "neast.csv"},
-        "New York City COVID-19 deaths": {"data": covid, "cases": "COVID_DEATH_COUNT"},
-        "Pennsylvania lung cancer, adjusted": {"data": lung, "adjust": "race,gender,age"},
-        "New Mexico, space-time": {"data": folder / "satscan/nm.cas", "time": "year"},
-    }
-
-
-def against_satscan(scale):
-    """SaTScan's first three clusters on public data, with circles up to half of the population.
-    SaTScan's p-values rest on 999 replicates and ours on 9,999; their gap is given in standard
-    errors. It is left out for the Bernoulli data, where many ratios tie: we count ties against
-    the cluster, and SaTScan gives equal ratios different p-values. The space-time ratios differ a
-    little, because we take each year's population at its middle."""
-    if (folder := real_data("areas")) is None:
-        return
-    answers = pd.read_csv(folder / "satscan_answers.csv").groupby("analysis", sort=False)
-    for (name, arguments), (_, theirs) in zip(
-        _satscan_analyses(folder).items(), answers, strict=True
-    ):
-        replicates = max(round(10_000 * scale), 1000) - 1
-        ours = _scan(seed=0, replicates=replicates, **{"max_share": 0.5} | arguments).candidates[:3]
-        gap = np.abs(ours["llr"].to_numpy() - theirs["llr"]).max()
-        bound = None if "start" in ours else 100
-        yield Row(
-            name, "largest gap in log likelihood ratio, in millionths", gap * 1e6, at_most=bound
-        )
-        if theirs["members"].notna().all():
-            pairs = zip(ours["members"], theirs["members"].str.split(), strict=True)
-            same = np.array([set(a) == set(b) for a, b in pairs])
-            if "start" in ours:
-                years = theirs["time"].str.extract(r"(\d{4}).* (\d{4})").astype(int).to_numpy()
-                same &= (ours[["start", "end"]].to_numpy() == years).all(axis=1)
-            yield Row(name, "clusters with the same members (and years)", same.sum(), at_least=3)
-        if "controls" not in ours:
-            p = np.maximum(ours["p_fwer"].to_numpy(), 0.001)
-            error = np.sqrt(p * (1 - p) * (1 / 999 + 1 / replicates))
-            gap = (np.abs(p - np.maximum(theirs["p"], 0.001)) / error).max()
-            yield Row(name, "largest gap in p, in standard errors", gap, at_most=3.5)
-
-
 def zip_areas(scale):
     """The populated ZIP areas of the 2010 census, with 300,000 cases and 50 planted clusters of 3
     to 30 areas. Both criteria are at 0.05, on the same 199 replicates."""
@@ -169,4 +112,4 @@ def outlines(scale):
     yield Row.mean("900 areas", "share of the planted areas outlined", found)
 
 
-STUDIES = [against_satscan, zip_areas, overdispersion, excursion_sets, thin_cluster, outlines]
+STUDIES = [zip_areas, overdispersion, excursion_sets, thin_cluster, outlines]

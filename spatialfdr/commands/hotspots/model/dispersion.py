@@ -11,22 +11,38 @@ from spatialfdr.null.replicates import generator
 from spatialfdr.scan import Candidates
 
 _REPLICATES = 99
+# A region spreads to areas this many standard deviations out, and this many neighbours away.
+_STANDS_OUT, _RINGS = 3, 3
 # Counts that vary less than this many times as much as they should move error rates little.
 _BURSTY = 1.2
 _STANDARD_ERRORS = 4
 
 
-def quiet_areas(regions: Candidates, size: int) -> Bools:
-    """Those outside the strongest regions, which may hide half of the areas at most."""
-    quiet = np.ones(size, bool)
-    quiet[regions.take(np.cumsum(regions.sizes) <= size / 2).members] = False
-    return quiet
+def _quiet_areas(regions: Candidates, study: Study) -> Bools:
+    """Those outside the strongest regions, which may hide half of the areas at most.
+
+    A hotspot that is no circle leaves areas beside its regions. Those that stand out go too.
+    """
+    pairs, size = study.areas.domain.pairs, len(study.areas.domain)
+    strongest = regions.take(np.cumsum(regions.sizes) <= size / 2)
+    sign = np.zeros(size, np.int8)
+    sign[strongest.members] = strongest.sign[strongest.owner]
+    cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
+    expected = expected * (cases[sign == 0].sum() / max(expected[sign == 0].sum(), 1e-300))
+    stands_out = np.sign(cases - expected) * (2 * abs(cases**0.5 - expected**0.5) > _STANDS_OUT)
+    for _ in range(_RINGS if len(strongest) else 0):
+        for source, target in (pairs.T, pairs.T[::-1]):
+            joins = (sign[target] == 0) & (sign[source] * stands_out[target] > 0)
+            sign[target[joins]] = sign[source[joins]]
+    return np.asarray(sign == 0)
 
 
-def check_between_areas(run: Run, study: Study, quiet: Bools, decides: bool) -> tuple[float, bool]:
+def check_between_areas(
+    run: Run, study: Study, regions: Candidates, decides: bool
+) -> tuple[float, bool]:
     """tau**2, and whether neighbours differ more than in every one of some Poisson replicates."""
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
-    pairs = study.areas.domain.pairs
+    pairs, quiet = study.areas.domain.pairs, _quiet_areas(regions, study)
     pairs = pairs if decides else pairs[quiet[pairs[:, 0]] & quiet[pairs[:, 1]]]
     variance = risk_variance(cases, expected, pairs)
     spread = f"Risk varies by about {np.sqrt(variance):.0%} between neighbouring areas"
@@ -44,14 +60,14 @@ def check_between_areas(run: Run, study: Study, quiet: Bools, decides: bool) -> 
     return variance, beyond
 
 
-def check_within_areas(run: Run, study: Study, quiet: Bools) -> None:
+def check_within_areas(run: Run, study: Study, regions: Candidates) -> None:
     """Warn if an area's cases come together in time more than independent ones would.
 
     For a Poisson count n with mean e, (n - e)**2 - n has mean 0 and variance 2 e**2. Dividing it
     by e + 1 keeps both the smallest and the largest areas from deciding alone.
     """
     cases, expected = study.observed, study.expected
-    weight = quiet / (expected + 1)
+    weight = _quiet_areas(regions, study) / (expected + 1)
     surplus = np.vdot(weight, (cases - expected) ** 2 - cases)
     weight *= expected
     ratio = 1 + surplus / max(weight.sum(), 1e-300)

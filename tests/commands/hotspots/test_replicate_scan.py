@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from spatialfdr.commands.hotspots.search.replicate_scan import scan_replicates
+from spatialfdr.null.area_models import AreaModel
+from spatialfdr.null.replicates import generator
+from spatialfdr.scan.circles import Circles, CircleScan, Likelihood, Rules, intervals
+from tests.scan.test_circles import plane
+
+SITES = 40
+
+
+def model_of(kind, mean, periods, rng):
+    mass = rng.integers(1, 12, (periods, SITES)) * rng.uniform(0.3, 3, (periods, 1))
+    if kind == "bernoulli":
+        return AreaModel.bernoulli(np.ceil(mass) * mean, np.ceil(mass))
+    if kind == "gaussian":
+        noise = lambda rng: rng.normal(size=mass.shape) * np.sqrt(np.ceil(mass))  # noqa: E731
+        return AreaModel(Likelihood.GAUSSIAN, noise(rng), np.ceil(mass), noise)
+    expected = mass * mean / mass.mean()
+    if kind == "poisson":
+        return AreaModel.poisson(expected, expected)
+    pairs = np.column_stack([np.arange(SITES - 1), np.arange(1, SITES)])
+    return AreaModel.overdispersed(expected * rng.gamma(4, 1 / 4, SITES), expected, pairs)
+
+
+@pytest.mark.parametrize("signs", [(1,), (-1,), (1, -1)])
+@pytest.mark.parametrize(
+    ("kind", "mean", "periods", "by_period", "rules"),
+    [
+        ("poisson", 0.2, 1, False, Rules()),
+        ("poisson", 300, 1, False, Rules()),
+        ("poisson", 0.3, 4, True, Rules()),
+        ("poisson", 2, 4, False, Rules(min_cases=6, least_seen=1.6, most_seen=0.5)),
+        ("overdispersed", 5, 1, False, Rules()),
+        ("overdispersed", 2, 4, True, Rules()),
+        ("bernoulli", 0.1, 1, False, Rules()),
+        ("bernoulli", 0.85, 4, True, Rules()),
+        ("gaussian", 0, 4, True, Rules()),
+    ],
+)
+def test_each_lane_equals_the_scan_of_one_data_set(kind, mean, periods, by_period, rules, signs):
+    rng = np.random.default_rng(1)
+    model = replace(model_of(kind, mean, periods, rng), by_period=by_period)
+    circles = Circles.around(plane(rng.random((SITES, 2))), model.mass.sum(axis=0), 0.5, 1000)
+    scan = CircleScan(circles, model.likelihood, signs, intervals(periods), by_period, rules)
+    lanes = list(scan_replicates(scan, model, [generator(0, b) for b in range(20)], 0.5))
+    assert len(lanes) == 20 and sum(len(windows.score) for windows, _ in lanes) > 20
+    for number, (windows, _) in enumerate(lanes):
+        alone = scan.best([(signs, *model.weighted(model.draw(generator(0, number))))], 0.5)
+        # Sparse counts tie, and which of the tied windows is taken decides the later ones.
+        ranks = slice(1 if 0 < mean < 1 else 2)
+        np.testing.assert_allclose(windows.score[ranks], alone.score[ranks], rtol=2e-4)
+        if model.pairs is None and kind != "gaussian":
+            assert (windows.score[:1] >= alone.score[:1]).all(), "A tie counts against the data."
