@@ -74,17 +74,12 @@ def test_helper_columns_are_not_samples(caller):
 
 
 @pytest.mark.parametrize(
-    ("columns", "samples"),
-    [
-        (["GC_01", "P_2"], ["GC_01", "P_2"]),
-        (["tumour", "normal"], ["tumour", "normal"]),
-        (["a_log2", "b_log2"], ["a", "b"]),
-        (["Patient P log2", "Patient Q log2"], ["Patient P", "Patient Q"]),
-    ],
+    "columns",
+    [["GC_01", "P_2"], ["tumour", "normal"], ["a_log2", "b_log2"], ["Case P log2", "Case Q log2"]],
 )
-def test_samples_are_not_taken_for_helpers(columns, samples):
+def test_samples_are_not_taken_for_helpers(columns):
     table = BINS.assign(**dict(zip(columns, (LOG2, OTHER), strict=True)), gc=SHARE)
-    assert [track.sample for track in read(table)[0]] == samples
+    assert [track.sample for track in read(table)[0]] == columns
 
 
 def test_segments_are_sent_to_recurrent():

@@ -1,9 +1,12 @@
 """A column's values as log2 ratios, with NaN for no data and -inf for no reads."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from spatialfdr.commands.cnv.adapter.value_columns import names_plain_ratio
 from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.errors import InputError
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.table import Table, name_key
 
@@ -55,8 +58,9 @@ def _helper(table: Table, names: tuple[str, ...]) -> Floats:
     """The first of these columns, or NaN. A damaged one is no reason to refuse the ratios."""
     keys = [name_key(name) for name in names]
     for column in table.columns:
-        if name_key(column) in keys and table.frame[column].dtype.kind in "iuf":
-            return np.asarray(table.frame[column].to_numpy(float, na_value=np.nan))
+        if name_key(column) in keys:
+            with suppress(InputError):
+                return table.numbers(column)
     return np.full(len(table), np.nan)
 
 

@@ -45,11 +45,12 @@ def sample_tracks(
     on_sex = np.isin(rows.probes.names, list(sex_chromosomes(rows.probes.names)))
     placed, tracks = rows.probes.chrom >= 0, []
     is_sex = on_sex[rows.probes.chrom] & placed
+    weighed = True if rows.weight is None else rows.weight > 0
     shared, repeats = empty_in_most_samples(rows), 0
     for sample, read, own in _samples(rows, audit):
         usable = own & placed & ~(is_sex & (sex == "drop"))
         audit.drop("on a sex chromosome (--sex drop)", int((own & placed & ~usable).sum()))
-        values = settle_empty_bins(sample, rows.probes, read, usable, shared, audit)
+        values = settle_empty_bins(sample, rows.probes, read, usable & weighed, shared, audit)
         for reason, bad in _faults(rows, values):
             audit.drop(reason, int((usable & bad).sum()))
             usable &= ~bad

@@ -132,7 +132,8 @@ def _named_as_ratios(columns: list[str]) -> dict[str, str]:
     if "" in best:
         return {"": best[""][1]}
     # A plain column beside them, as S1 beside S1_ratio, is the sample itself.
-    return {name: name if name in columns else column for name, (_, column) in best.items()}
+    chosen = [name if name in columns else column for name, (_, column) in best.items()]
+    return dict(zip(chosen, chosen, strict=True))
 
 
 def _measured(table: Table, numeric: list[str]) -> list[str]:

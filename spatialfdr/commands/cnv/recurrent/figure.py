@@ -111,7 +111,8 @@ def _draw_heat_map(
         image[sample[row], first[row] : stop[row]] = effect[row]
     order = np.argsort(-np.abs(image).clip(max=0.5).sum(axis=1), kind="stable")
     changed = np.abs(image[np.abs(image) > 0.05])
-    limit = max(round(float(np.quantile(changed, 0.95)), 1), 0.2) if len(changed) else 1
+    # Room above the usual change, so that an amplicon shows on a gained arm.
+    limit = max(round(1.5 * float(np.quantile(changed, 0.9)), 1), 0.2) if len(changed) else 1
     drawn = axes.imshow(
         image[order],
         cmap=LinearSegmentedColormap.from_list("change", [LOW, "white", HIGH]),
