@@ -1,6 +1,8 @@
 """Genes from a BED, GTF or GFF3 file, and those that overlap given intervals."""
 
+import re
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -42,7 +44,7 @@ def read_genes(reader: Reader, source: Source, chromosomes: tuple[str, ...]) -> 
     elif len(c) >= 4 and all(map(table.is_numeric, c[1:3])):
         places = read_probes(table, c[0], c[1], c[2], reader.audit, one_based=False)
         named = table.find(("gene_name", "gene", "symbol", "name"), flag="genes")
-        names = table.text(named or c[3])
+        names = _as_written(reader, source, table, named or c[3])
     else:
         raise InputError(
             f"{table.name} is not a gene file. Give --genes a GTF or GFF3 file, or a BED file "
@@ -52,6 +54,25 @@ def read_genes(reader: Reader, source: Source, chromosomes: tuple[str, ...]) -> 
     genes = places.frame().assign(name=names)[names != ""].sort_values(["start", "name"])
     groups = genes.groupby("chrom", observed=True)
     return Genes({matched[str(name)]: part for name, part in groups if name in matched})
+
+
+def _as_written(reader: Reader, source: Source, table: Table, column: str) -> np.ndarray:
+    """In any other table NA and nan are missing values, but the fruit fly has such genes."""
+    names = table.text(column)
+    lost = np.flatnonzero(names == "")
+    if table.lines is None:
+        cells = table.frame[column].iloc[lost]
+        names[lost] = [cell.strip() if isinstance(cell, str) else "" for cell in cells]
+    elif len(lost):
+        rows, lines = table.lines
+        steps = np.searchsorted(rows, lost, side="right") - 1
+        numbers, place = lines[steps] + lost - rows[steps], table.columns.index(column)
+        text = reader.head(source, int(numbers.max()))
+        for row, number in zip(lost[numbers <= len(text)], numbers, strict=False):
+            line = text[number - 1]
+            words = re.split("\t" if "\t" in line else r"[,;]|\s+", line.strip())
+            names[row] = words[place].strip('" ') if place < len(words) else ""
+    return names
 
 
 def _features(reader: Reader, table: Table) -> tuple[Probes, np.ndarray]:
@@ -68,4 +89,7 @@ def _features(reader: Reader, table: Table) -> tuple[Probes, np.ndarray]:
     names = pd.Series(np.nan, attributes.index, object)
     for key in _NAME_KEYS:
         names = names.fillna(attributes.str.extract(rf'(?:^|;)\s*{key}[ =]"?([^";]+)')[0])
-    return places.take(rows), names.fillna("").to_numpy(object)
+    # GFF3, which joins keys and values by =, writes a comma in a name as %2C.
+    names, escaped = names.fillna(""), attributes.str.contains(r"^\s*\w+=")
+    names[escaped] = names[escaped].map(unquote)
+    return places.take(rows), names.to_numpy(object)

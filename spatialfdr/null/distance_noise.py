@@ -16,6 +16,11 @@ _CLIP = 3.0
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 # Beyond this, inflation is taken for widespread signal, as between two tissues.
 _MOST_INFLATION = 2.0
+# Real correlation is uneven: a cell share moves some stretches as one, and leaves others alone. It
+# cannot be told from true regions, so uneven noise puts all of it into random stretches of this
+# many sites, where it makes up this share of the variance.
+_STRETCH, _COHERENT_SHARE = 64, 0.7
+_FEWEST_COHERENT = 0.05
 
 
 def genomic_inflation(z: Floats) -> float:
@@ -31,6 +36,8 @@ class DistanceNoise:
     """Of the variance, for each of `RANGES`. The rest is independent between sites."""
     memory: Floats
     """(parts with a share, sites): each part's correlation with the site before."""
+    coherent: float = 1.0
+    """The share of the stretches that hold all of the correlation."""
 
     @classmethod
     def fit(cls, z: Floats, chrom: Ints, positions: Ints, signed: bool) -> Self:
@@ -47,18 +54,25 @@ class DistanceNoise:
         shares = _mixture(distance, correlation, pairs)
         steps = np.diff(positions, prepend=0).astype(np.float32)
         steps[np.diff(chrom, prepend=-1) != 0] = np.inf
-        return cls(spread, shares, np.exp(-steps / RANGES[shares > 0, None].astype(np.float32)))
+        memory = np.exp(-steps / RANGES[shares > 0, None].astype(np.float32))
+        # Without signs, sums of neighbours gain little from their correlation, even or not.
+        coherent = np.clip(shares.sum() / _COHERENT_SHARE, _FEWEST_COHERENT, 1) if signed else 1
+        return cls(spread, shares, memory, float(coherent))
 
     def correlation(self, distance: float) -> float:
         return float(np.exp(-distance / RANGES) @ self.shares)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         size = self.memory.shape[1]
-        noise = rng.standard_normal(size, np.float32)
-        noise *= np.sqrt(max(1 - self.shares.sum(), 0))
+        noise = np.zeros(size, np.float32)
         for share, memory in zip(self.shares[self.shares > 0], self.memory, strict=True):
             normals = np.asarray(rng.standard_normal(size, np.float32))
             _add_markov(normals, memory, np.sqrt(share), noise)
+        factor = (rng.random(size // _STRETCH + 1) < self.coherent) / np.float32(self.coherent)
+        rest = np.maximum(1 - np.float32(self.shares.sum()) * factor, 0)
+        correlated, white = (np.repeat(np.sqrt(part), _STRETCH)[:size] for part in (factor, rest))
+        noise *= correlated
+        noise += white * rng.standard_normal(size, np.float32)
         noise *= self.spread
         return noise
 

@@ -49,20 +49,27 @@ class Relabelling:
         values = np.bincount(unit, residual) / np.bincount(unit)
         return cls(basis, unit, values, levels[: len(values)], residual)
 
+    @property
+    def balanced(self) -> bool:
+        """Whether every relabelling only changes signs, so that unequal variances do no harm."""
+        sizes = np.bincount(self.unit)
+        plain = self.basis.shape[1] == len(np.unique(self.pools))
+        return bool(plain and np.ptp(np.abs(self.observed)) < 1e-9 and np.ptp(sizes) == 0)
+
     def for_replicates(self, replicates: int, seed: int) -> Self:
         """List the relabellings, if they are so few that `replicates` draws would repeat them."""
         labels = self.values.round(_DIGITS)
         members = [np.flatnonzero(self.pools == pool) for pool in np.unique(self.pools)]
         counts = [Counter(labels[units].tolist()) for units in members]
         total = prod(factorial(c.total()) // prod(map(factorial, c.values())) for c in counts)
-        if total > min(max(4 * replicates, 400), _MOST_ENUMERATED):
+        if not worth_listing(total, replicates):
             return self
         arranged = np.empty((total, len(labels)))
         orders = product(*map(_arrangements, counts))
         arranged[:, np.concatenate(members)] = [sum(order, ()) for order in orders]
-        distinct = {_up_to_sign(c): c for c in map(self._contrast, arranged) if c is not None}
-        listed = np.array(list(distinct.values())).reshape(-1, len(self.unit))
-        return replace(self, enumerated=generator(seed, 0, 0).permutation(listed)[:replicates])
+        contrasts = [c for c in map(self._contrast, arranged) if c is not None]
+        listed = np.reshape(contrasts, (-1, len(self.unit)))
+        return replace(self, enumerated=distinct_contrasts(listed, replicates, seed))
 
     def noise_directions(self) -> Floats:
         """Orthonormal columns that span the contrasts to which the trait adds nothing."""
@@ -91,6 +98,17 @@ class Relabelling:
         if length < 1e-6 or abs(residual @ self.observed) > length * (1 - 1e-9):
             return None
         return np.asarray(residual / length)
+
+
+def worth_listing(total: int, replicates: int) -> bool:
+    """Whether `replicates` draws from `total` possibilities would often repeat one."""
+    return total <= min(max(4 * replicates, 400), _MOST_ENUMERATED)
+
+
+def distinct_contrasts(contrasts: Floats, most: int, seed: int) -> Floats:
+    """Up to `most` rows in random order, of which no two are equal or each other's mirror."""
+    rows = list({_up_to_sign(contrast): row for row, contrast in enumerate(contrasts)}.values())
+    return np.asarray(generator(seed, 0, 0).permutation(contrasts[rows])[:most])
 
 
 def _arrangements(counts: Counter[float]) -> list[tuple[float, ...]]:

@@ -38,6 +38,14 @@ class SiteFits:
     """The trait's slope on the scale of methylation; NaN where it cannot be estimated."""
     discount: Floats
     """At most 1. See `observed`."""
+    mean: Floats
+    """Of the methylation."""
+    gain: Floats
+    """What the statistic gains for each unit of the trait's slope on the response."""
+    steepness: Floats
+    """The response's spread over that of the methylation: 1 for counts."""
+    prior: tuple[Floats, Floats]
+    """The prior variance, at rising mean methylation."""
     prior_df: float
     overdispersion: float | None
 
@@ -68,7 +76,7 @@ def fit_sites(
     columns = np.ascontiguousarray(np.column_stack([terms.covariates, terms.trait]).T)
     columns = (columns.T - columns.mean(axis=1)).T.copy()
     residuals = np.empty((size, samples), np.float32)
-    summary = np.empty((5, size), np.float32)
+    summary = np.empty((7, size), np.float32)
     step = max(1, _CHUNK_CELLS // samples)
     chunks = [slice(start, start + step) for start in range(0, size, step)]
 
@@ -81,17 +89,24 @@ def fit_sites(
         summary[:, rows] = _fit(response, shares, weights, columns, terms.levels, residuals[rows])
 
     on_threads(fit_chunk, chunks, jobs)
-    squares, df, mean, effect, discount = summary
+    squares, df, mean, effect, discount, gain, steepness = summary
     prior, prior_df = variance_prior(squares, df, mean)
     full_df = samples - terms.levels.max() - len(columns)
-    for rows in chunks:
+
+    def scale_chunk(rows: slice) -> None:
         moderated = (prior_df * np.interp(mean[rows], *prior) + squares[rows]) / (
             prior_df + df[rows]
         )
         # Missing values add nothing to e . c, so its variance falls with the degrees of freedom.
         variance = moderated * np.maximum(df[rows], 1) / full_df
-        residuals[rows] *= (variance**-0.5).astype(np.float32)[:, None]
-    return SiteFits(residuals, effect.copy(), discount.copy(), prior_df, correlation)
+        scale = (variance**-0.5).astype(np.float32)
+        residuals[rows] *= scale[:, None]
+        gain[rows] *= scale * discount[rows]
+
+    on_threads(scale_chunk, chunks, jobs)
+    return SiteFits(
+        residuals, effect.copy(), discount, mean, gain, steepness, prior, prior_df, correlation
+    )
 
 
 def m_values(beta: Floats) -> Floats:
@@ -144,17 +159,18 @@ def variance_prior(
 def _fit(
     response: Floats, shares: Floats, weights: Floats, columns: Floats, levels: Ints, out: Floats
 ) -> Floats:
-    """Fill `out` with e. Returns each site's e . e, degrees of freedom, mean, effect, discount.
+    """Fill `out` with e. Returns each site's e . e, degrees of freedom, mean, effect, discount,
+    gain for s = 1, and steepness.
 
     The last of `columns` is the trait.
     """
     sites, samples = response.shape
-    summary = np.empty((5, sites), np.float32)
+    summary = np.empty((7, sites), np.float32)
     basis, root, e = np.empty_like(columns), np.ones(samples), np.empty(samples)
     per_level, sums = np.empty(levels.max() + 1), np.empty(levels.max() + 1)
     full_df = _orthogonalise(columns, root, levels, basis, per_level, sums)
     contrast = basis[-1] / np.sqrt(_dot(basis[-1], basis[-1]))
-    df, information, discount = full_df, 0.0, 1.0
+    df, information, discount, gain = full_df, 0.0, 1.0, 0.0
     for site in range(sites):
         changed = site == 0
         for j in range(samples):
@@ -167,25 +183,31 @@ def _fit(
             information = _dot(basis[-1], basis[-1])
             if information < 1e-9 * _dot(columns[-1], columns[-1]):
                 information = np.nan
-            discount = 1.0
+            discount, gain = 1.0, _dot(basis[-1], contrast)
             if df < full_df:
                 for j in range(samples):
                     e[j] = contrast[j] if root[j] > 0 else 0.0
                 _project_out(e, root, levels, basis, len(basis) - 1, per_level, sums)
                 discount = min(1.0, np.sqrt(df / full_df / max(_dot(e, e), 1e-12)))
-        slope = total = weight = 0.0
+        slope = total = weight = share_squares = 0.0
         for j in range(samples):
             share = shares[site, j] if root[j] > 0 else 0.0
             e[j] = root[j] * response[site, j] if root[j] > 0 else 0.0
             slope += basis[-1, j] * root[j] * share
             total += weights[site, j] * share
+            share_squares += weights[site, j] * np.float64(share) ** 2
             weight += weights[site, j]
+        weight = max(weight, 1e-12)
+        spread = _dot(e, e) - _dot(e, root) ** 2 / weight
+        share_spread = share_squares - total**2 / weight
         _project_out(e, root, levels, basis, len(basis) - 1, per_level, sums)
         for j in range(samples):
             out[site, j] = e[j]
         summary[0, site], summary[1, site] = _dot(e, e), df
-        summary[2, site] = total / max(weight, 1e-12)
+        summary[2, site] = total / weight
         summary[3, site], summary[4, site] = slope / information, discount
+        summary[5, site] = gain
+        summary[6, site] = np.sqrt(max(spread, 1e-6) / max(share_spread, 1e-6))
     return summary
 
 

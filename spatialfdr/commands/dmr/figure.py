@@ -26,6 +26,9 @@ _MARKERS = {
 _MOST_MARKED_SITES = 50_000
 _MOST_JOINED_SITES = 100
 _FLANK_BASES = 2000
+_MOST_NAMED_SAMPLES = 3
+# In standard deviations. Samples further from the middle are named.
+_OUTLYING = 2.8
 
 
 def figure(result: Result) -> Figure:
@@ -78,6 +81,35 @@ def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
     stored = result.candidates.head(result.facts["plotted_regions"])
     for _, region in stored[stored["region"] > 0].iterrows():
         yield f"region_{region['region']}", _region_figure(result, region)
+    if "components" in result.facts:
+        yield "samples", _component_figure(result)
+
+
+def _component_figure(result: Result) -> Figure:
+    samples, groups = result.tables["samples"], result.facts["groups"]
+    x, y, trait = (samples[name].to_numpy() for name in ("component_1", "component_2", "trait"))
+    picture = new_figure(6, 4.8)
+    axes = picture.subplots()
+    if groups:
+        styles = zip((ACCENT, THIRD), "o^", strict=True)
+        dots = [
+            axes.scatter(x[trait == code], y[trait == code], 36, colour, marker=marker, alpha=0.8)
+            for code, (colour, marker) in enumerate(styles)
+        ]
+        picture.legend(dots, [name[:30] for name in groups], loc="outside lower center", ncols=2)
+    else:
+        picture.colorbar(axes.scatter(x, y, 36, trait), ax=axes, label=result.facts["trait"][:40])
+    far = np.hypot(x / (x.std() or 1), y / (y.std() or 1))
+    for row in np.argsort(-far)[: min(_MOST_NAMED_SAMPLES, (far > _OUTLYING).sum())]:
+        name = samples["sample"].iloc[row][:20]
+        axes.annotate(name, (x[row], y[row]), (4, 4), textcoords="offset points", fontsize=8)
+    axes.margins(0.12)
+    first, second = result.facts["components"]
+    axes.set_xlabel(f"Component 1 ({first:.0%} of the variance)")
+    axes.set_ylabel(f"Component 2 ({second:.0%})")
+    adjusted = result.settings.get("covariates") or result.settings.get("block")
+    axes.set_title("Samples on their first components" + ", after the covariates" * bool(adjusted))
+    return picture
 
 
 def _region_figure(result: Result, region: pd.Series) -> Figure:
@@ -125,11 +157,14 @@ def _draw_samples(picture: Figure, axes: Axes, x: Floats, values: Floats, result
     if not groups:
         picture.colorbar(shades, ax=axes, label=result.facts["trait"][:40])
         return
+    lines, labels = [], []
     for code, (name, colour, dash) in enumerate(
         zip(groups, (ACCENT, THIRD), ("--", "-"), strict=True)
     ):
         mean = pd.DataFrame(values[:, trait == code]).mean(axis=1)
         mean = mean.rolling(window, center=True, min_periods=1).mean()
-        label = f"{name[:30]}: {'running ' * (window > 1)}mean of {(trait == code).sum()} samples"
-        axes.plot(x, mean, dash, color=colour, lw=2.2, label=label)
-    picture.legend(loc="outside lower center", ncols=2)
+        lines += axes.plot(x, mean, dash, color=colour, lw=2.2)
+        kind = f"{'running ' * (window > 1)}mean of {(trait == code).sum()} samples"
+        labels.append(f"{name[:30]}: {kind}")
+    # Given outright, since matplotlib passes over a line whose own label starts with "_".
+    picture.legend(lines, labels, loc="outside lower center", ncols=2)

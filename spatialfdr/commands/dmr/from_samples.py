@@ -1,110 +1,219 @@
-"""Differential methylation from the samples' own values, with a permutation null."""
+"""Differential methylation from the samples' own values, with a null made of their residuals."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.dmr.adapter.matrix import Methylation
 from spatialfdr.commands.dmr.adapter.sample_sheet import Design
-from spatialfdr.commands.dmr.site_scores import SiteScores, window_inflation
+from spatialfdr.commands.dmr.clear_signal import lower_clear_signal
+from spatialfdr.commands.dmr.confounders import adjust, warn_of_sexes
+from spatialfdr.commands.dmr.fitted_tail import FEW_REPLICATES
+from spatialfdr.commands.dmr.focal import Focus, is_shifted
+from spatialfdr.commands.dmr.regions import SiteTests
+from spatialfdr.commands.dmr.sign_flips import SignFlips, error_covariance, flip_units
+from spatialfdr.commands.dmr.site_scores import (
+    Effects,
+    Lanes,
+    SiteScores,
+    window_inflation,
+)
+from spatialfdr.commands.dmr.stretches import GenomeScan
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
 from spatialfdr.null.relabelling import Relabelling
-from spatialfdr.null.replicates import Plan
-from spatialfdr.scan.site_model import Terms, fit_sites
+from spatialfdr.null.replicates import Generators, Plan
+from spatialfdr.scan.site_model import SiteFits, Terms, fit_sites, m_values
 from spatialfdr.workers import one_blas_thread
 
-# A batch of scores stays below this many numbers.
-_BATCH_CELLS = 2**24
-_LARGEST_BATCH = 16
+Null = Relabelling | SignFlips
 
-
-@dataclass(frozen=True)
-class SiteTests:
-    """What either kind of input comes to."""
-
-    scores: SiteScores
-    plan: Plan
-    effect: Floats
-    """At each site; NaN where it is unknown."""
-    name: str
-    model: str
-    """The first sentences of the methods paragraph."""
-    diagnostics: dict[str, Any]
-    facts: dict[str, Any]
-    margin: float = 1.0
-    """A factor on the expected number of false regions."""
+# As many as one vector instruction holds.
+_BATCH = 16
+# Enough to know each sample's variance to about 2%.
+_SAMPLED_SITES = 20_000
+# Of the contrast's variance. Beyond it, the other samples cannot check the one.
+_DOMINANT_SHARE = 0.8
 
 
 @one_blas_thread()
-def permutation_tests(run: Run, data: Methylation, design: Design, line: Line) -> SiteTests:
-    plan = run.plan(len(line))
-    relabelling = Relabelling.of(
-        design.trait, design.covariates, design.blocks, design.whole_blocks
-    ).for_replicates(plan.replicates, plan.seed)
-    plan, margin = _within_reach(run, plan, relabelling)
+def sample_tests(
+    run: Run, data: Methylation, design: Design, line: Line, hidden: int | str | None, least: float
+) -> SiteTests:
+    adjusted = adjust(data, design, hidden, run.audit)
+    design, plan = adjusted.design, run.plan(len(line))
     terms = Terms(design.trait, design.covariates, design.levels)
     fits = fit_sites(data.shares, data.coverage, terms, run.jobs)
-    residuals = fits.residuals
+    null, observed = _null_and_scores(design, fits)
+    null = null.for_replicates(plan.replicates, plan.seed)
+    warn_of_sexes(data, design, null.observed, run.audit)
+    _warn_of_one_sample(run, design, null.observed)
+    plan, listed = _within_reach(run, plan, null)
+    residuals, directions = fits.residuals, null.noise_directions().astype(np.float32)
+    some = slice(None, None, 1 + len(line) // 4000)
+    shifted = is_shifted(observed[some], residuals[some] @ directions[:, :_BATCH])
+    effects = _effects(fits, design, null)
+    if focus := Focus.of(least, effects, shifted):
+        focus.remove_shift(residuals)
+    inflation = window_inflation(line, residuals, directions)
+    noise, margin = residuals @ _mixed(directions), _margin(null, listed)
+    lowered = isinstance(null, SignFlips) and not run.outlines
+    if isinstance(null, SignFlips) and lowered:
+        lowered = lower_clear_signal(GenomeScan.over(line, inflation), residuals, null, plan.seed)
+    text = _null_text(design, plan, null, lowered)
     scores = SiteScores(
-        observed=fits.observed(relabelling.observed),
-        null=lambda rngs: relabelling.contrasts(rngs).astype(np.float32) @ residuals.T,
-        inflation=window_inflation(line, residuals, relabelling.noise_directions()),
-        description=_null_text(design, plan, relabelling.enumerated is not None, margin),
-        batch=int(np.clip(_BATCH_CELLS // len(line), 1, _LARGEST_BATCH)),
+        observed, partial(_null_scores, null, residuals), noise, inflation, text, batch=_BATCH
     )
-    diagnostics = {"null": "permutation", "samples_used": len(design.samples)}
-    diagnostics |= {"prior_df": fits.prior_df, "smallest_lone_q": margin / plan.replicates}
+    diagnostics = {
+        "null": "sign flips" if isinstance(null, SignFlips) else "permutation",
+        "samples_used": len(design.samples),
+        "prior_df": fits.prior_df,
+    }
+    if not (few := listed is not None and listed < FEW_REPLICATES):
+        diagnostics["smallest_lone_q"] = margin / plan.replicates
     if fits.overdispersion is not None:
         diagnostics["read_correlation"] = fits.overdispersion
-    facts = {"trait": design.column, "groups": design.groups}
-    model = _model_text(design, data.coverage is not None)
-    return SiteTests(scores, plan, fits.effect, design.name, model, diagnostics, facts, margin)
+    if hidden is not None:
+        diagnostics["hidden_components"] = adjusted.hidden
+    return SiteTests(
+        scores=scores,
+        plan=plan,
+        effects=effects,
+        focus=focus,
+        name=design.name,
+        model=_model_text(design, data.coverage is not None, adjusted.hidden),
+        diagnostics=diagnostics,
+        facts={"trait": design.column, "groups": design.groups, "components": adjusted.shares},
+        shifted=shifted,
+        margin=margin,
+        fitted_tail=few,
+        sample_columns=adjusted.sample_columns,
+    )
 
 
-def sample_table(design: Design) -> pd.DataFrame:
-    return pd.DataFrame({"sample": pd.array(design.samples, dtype="str"), "trait": design.trait})
+def sample_table(design: Design, tests: SiteTests) -> pd.DataFrame:
+    names = pd.array(design.samples, dtype="str")
+    return pd.DataFrame({"sample": names, "trait": design.trait, **tests.sample_columns})
 
 
-def _within_reach(run: Run, plan: Plan, relabelling: Relabelling) -> tuple[Plan, float]:
-    """The plan, with no more replicates than there are relabellings, and the margin that it needs.
+def _null_and_scores(design: Design, fits: SiteFits) -> tuple[Null, Floats]:
+    """Relabelling where it needs no equal variances, and sign flips elsewhere.
 
-    Differences between whole samples make the false regions of one relabelling come in a burst.
-    If burst sizes are exponential, one of them over the mean of B others averages B / (B - 1).
+    For sign flips, `fits` is rescaled in place, so that null scores have a variance of 1.
     """
-    if relabelling.enumerated is None or len(relabelling.enumerated) == plan.replicates:
-        return plan, 1.0
-    count = len(relabelling.enumerated)
+    labels = Relabelling.of(design.trait, design.covariates, design.blocks, design.whole_blocks)
+    if labels.balanced:
+        return labels, fits.observed(labels.observed)
+    residuals, unit = fits.residuals, flip_units(design.blocks, design.whole_blocks)
+    rows = slice(None, None, 1 + len(residuals) // _SAMPLED_SITES)
+    some = residuals[rows] * fits.discount[rows, None]
+    covariance = error_covariance((some.T @ some).astype(float) / len(some), labels.basis, unit)
+    flips = SignFlips(labels.basis, labels.observed, unit, covariance)
+    scale = np.float32(max(flips.variance, 0.01) ** -0.5)
+    residuals *= (fits.discount * scale)[:, None]
+    fits.gain[:] *= scale
+    return flips, fits.statistics(labels.observed[None])[0]
+
+
+def _null_scores(null: Null, residuals: Floats, rngs: Generators) -> Lanes:
+    contrasts = np.ascontiguousarray(null.contrasts(rngs).T, np.float32)
+    return lambda rows: residuals[rows] @ contrasts
+
+
+def _mixed(directions: Floats) -> Floats:
+    """One direction that draws on all samples, with the length of a typical one."""
+    total = directions.sum(axis=1)
+    length = np.linalg.norm(directions, axis=0).mean()
+    return np.asarray(total * length / max(np.linalg.norm(total), np.float32(1e-9)))
+
+
+def _within_reach(run: Run, plan: Plan, null: Null) -> tuple[Plan, int | None]:
+    """The plan, with no more replicates than the design has; and their number, if it has fewer."""
+    if null.enumerated is None or len(null.enumerated) == plan.replicates:
+        return plan, None
+    count = len(null.enumerated)
     if not count:
         raise InputError(
             "The design allows no relabelling but the observed one and its mirror. Use more "
             "samples or blocks, or fewer --covariates."
         )
     run.settings["replicates"] = count
-    least = 1 / max(count - 1, 0.5)
-    text = (
-        f"The design allows only {count:,} relabelling{'s' * (count > 1)} besides the observed "
-        f"one and its mirror, and all were used. The smallest possible q is {min(least, 1):.2g} "
-        f"for a region on its own, and {least:.2g} / R among R regions; the smallest p_fwer is "
-        f"{1 / (count + 1):.2g}."
-    )
-    if least <= run.level.alpha:
-        run.audit.note(text)
+    text = f"The samples can be rearranged in only {count:,} other way{'s' * (count > 1)}"
+    least = 1 / max(count - 1, 1)
+    if count < FEW_REPLICATES and not run.outlines:
+        run.audit.note(
+            f"{text}, so small q-values rest on a fitted tail and are approximate. It is assumed "
+            "that nothing but the trait, such as a batch, separates the groups."
+        )
+    elif least <= run.level.alpha:
+        run.audit.note(f"{text}, so a region on its own has a q of about {least:.1g} at best.")
     else:
         run.audit.warn(
-            f"{text} With so few, the error rate is approximate, and a difference between samples "
-            "that affects many regions at once cannot be told from an effect of the trait."
+            f"{text}, so a region on its own cannot reach the level {run.level.alpha:g}. Use a "
+            f"level of {least:.2g} or more, or add samples."
         )
-    return replace(plan, replicates=count), count * least
+    return replace(plan, replicates=count), count
 
 
-def _model_text(design: Design, counts: bool) -> str:
+def _margin(null: Null, listed: int | None) -> float:
+    """A factor on the expected number of false regions, for a null that rests on few samples.
+
+    Differences between whole samples make the false regions of one replicate come in a burst. If
+    burst sizes are exponential, one of them over the mean of B others averages B / (B - 1). Signs
+    on u units see a burst's size with u degrees of freedom, which costs about 1 + 2 / u likewise.
+    """
+    margin = 1.0 if listed is None else listed / max(listed - 1, 0.5)
+    return margin * (1 + 2 / null.effective_units) if isinstance(null, SignFlips) else margin
+
+
+def _warn_of_one_sample(run: Run, design: Design, contrast: Floats) -> None:
+    if (share := np.square(contrast)).max() > _DOMINANT_SHARE:
+        run.audit.warn(
+            f"Sample {design.samples[share.argmax()]!r} carries {share.max():.0%} of the "
+            f"information on {design.column!r}, so a region cannot be told from a peculiarity of "
+            "that sample, and few will be found. Take the trait's logarithm or its ranks."
+        )
+
+
+def _effects(fits: SiteFits, design: Design, null: Null) -> Effects:
+    free = fits.prior_df + len(design.samples) - null.basis.shape[1]
+
+    def planted(sites: Ints, noise: Floats, effects: Floats) -> Floats:
+        """Each window moves towards one half. An effect adds to the site's variance too."""
+        level, steps = fits.mean[sites], effects[:, None, None]
+        if design.groups is None:
+            moved = steps * fits.steepness[sites]
+        else:
+            way = np.where(level.mean(axis=1, keepdims=True) < 0.5, 1, -1).astype(np.float32)
+            moved = way * _response_step(fits, level, way * steps, float(design.trait.mean()))
+        z = noise + moved * fits.gain[sites]
+        return np.asarray(z / np.sqrt(np.maximum(1 + (z * z - noise * noise) * share / free, 0.1)))
+
+    share = max(null.variance, 0.01) if isinstance(null, SignFlips) else 1.0
+    largest = np.inf if design.groups is None else 1.0
+    return Effects(fits.effect, fits.gain * fits.steepness, planted, fits.mean, largest)
+
+
+def _response_step(fits: SiteFits, level: Floats, step: Floats, treated: float) -> Floats:
+    """What a `step` in the methylation of the `treated` share of samples is worth."""
+    after = (level + step).clip(0, 1)
+    if fits.overdispersion is None:
+        return np.asarray(m_values(after) - m_values(level))
+    # Reads vary more near one half.
+    means = level, level + treated * (after - level)
+    before, later = (np.interp(mean, *fits.prior).astype(np.float32) for mean in means)
+    return np.asarray((after - level) * np.sqrt(before / later))
+
+
+def _model_text(design: Design, counts: bool, hidden: int) -> str:
     response = "the methylated share of reads, weighted by coverage," if counts else "the M-value"
     terms = [*design.covariate_names, *(["block"] if design.levels.any() else [])]
+    if hidden:
+        terms.append(f"{hidden} estimated confounder{'s' * (hidden > 1)} (Wang et al. 2017)")
     adjusted = f", adjusted for {', '.join(terms)}" if terms else ""
     return (
         f"At each site, {response} was regressed on {design.column} in {len(design.samples)} "
@@ -112,11 +221,14 @@ def _model_text(design: Design, counts: bool) -> str:
     )
 
 
-def _null_text(design: Design, plan: Plan, enumerated: bool, margin: float) -> str:
-    moved = "among samples"
-    if design.blocks.any():
-        moved = "between whole blocks" if design.whole_blocks else "within blocks"
-    what = "the trait's residuals on the covariates" if design.covariate_names else "the trait"
-    kind = "distinct permutations" if enumerated else "random permutations"
-    raised = f" As these are few, the mean count was multiplied by {margin:.3g}." * (margin > 1)
-    return f"Null regions were counted in {plan.replicates:,} {kind} of {what} {moved}.{raised}"
+def _null_text(design: Design, plan: Plan, null: Null, lowered: bool) -> str:
+    kind = "random" if null.enumerated is None else "distinct"
+    counted = f"Null regions were counted in {plan.replicates:,} {kind}"
+    if isinstance(null, Relabelling):
+        moved = "among samples"
+        if design.blocks.any():
+            moved = "between whole blocks" if design.whole_blocks else "within blocks"
+        return f"{counted} permutations of the trait {moved}."
+    whose = "samples" if null.unit.max() + 1 == len(null.unit) else "blocks"
+    text = f"{counted} sign flips of the {whose}' residuals, corrected for leverage (Wu 1986)."
+    return text + " For these, clear regions were lowered to the height of noise." * lowered

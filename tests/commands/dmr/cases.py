@@ -41,6 +41,21 @@ def shifted(beta, truth, trait, size, scale="logit"):
     return beta
 
 
+def narrowed(beta, factor):
+    """Each sample's distance from the site's mean, in logits, times its `factor` of at most 1.
+
+    Widening instead would run into 0 and 1, and so change the means.
+    """
+    logits = logit((beta + 0.01) / 1.02)
+    centre = np.nanmean(logits, axis=1, keepdims=True)
+    return np.clip(1.02 * expit(centre + (logits - centre) * factor) - 0.01, 0, 1).astype("f4")
+
+
+def mixed_in(rng, beta, position, share, regions):
+    """A second cell type that differs in `regions` places, by 0.5 logits per unit of `share`."""
+    return shifted(beta, plant(rng, position, regions), share, 0.5)
+
+
 def null_betas(rng, sites, samples, correlation=0.5):
     """Noise that is autoregressive along the genome, with a variance of its own at each site."""
     beta = np.empty((samples, sites), np.float32)
@@ -64,10 +79,30 @@ def beta_table(position, beta, chrom="chr1"):
     return table
 
 
+def counts_as_table(position, hits, reads):
+    names = sheet_of(hits[0])["sample"]
+    columns = {f"{name}.M": column for name, column in zip(names, hits.T, strict=True)}
+    columns |= {f"{name}.cov": column for name, column in zip(names, reads.T, strict=True)}
+    return pd.DataFrame({"chrom": "chr1", "pos": position} | columns)
+
+
+def converted_reads(rng, hits, reads, truth, group, size):
+    """Methylated reads, with each planted region of `group` moved `size` towards one half."""
+    hits = hits.copy()
+    for number in range(1, truth.max() + 1):
+        rows = truth == number
+        level, cells = hits[rows].sum() / reads[rows].sum(), np.ix_(rows, group == 1)
+        if level < 0.5:
+            hits[cells] += rng.binomial(reads[cells] - hits[cells], min(size / (1 - level), 1))
+        else:
+            hits[cells] -= rng.binomial(hits[cells], min(size / level, 1))
+    return hits
+
+
 def count_table(rng, position, beta, depth, chrom="chr1"):
-    """`depth` is the mean coverage, of all samples or of each."""
+    """`depth` is the mean coverage: of all samples, of each, or of each cell."""
     columns = {"chrom": chrom, "pos": position}
-    depths = np.broadcast_to(depth, beta.shape[1])
+    depths = np.broadcast_to(depth, beta.shape).T
     for name, share, mean in zip(sheet_of(beta[0])["sample"], beta.T, depths, strict=True):
         reads = rng.poisson(mean, len(position))
         columns[f"{name}.M"] = rng.binomial(reads, share).astype(np.int16)
@@ -88,3 +123,13 @@ def study(seed, sites=2000, samples=16, regions=5, size=1.0, depth=None):
     else:
         table = count_table(rng, position, beta, depth, chrom)
     return table, sheet_of(np.where(trait, "case", "control")), truth
+
+
+def shifted_genome(seed, sites, regions, gaps=False, shift=-0.08):
+    """Counts of 6 against 6, with the cases `shift` away everywhere, and regions 0.25 from that."""
+    rng, group = np.random.default_rng(seed), np.arange(12) % 2
+    position = positions(rng, sites) if gaps else np.cumsum(rng.integers(20, 150, sites))
+    truth = plant(rng, position, regions, (10, 25))
+    difference = shift + 0.25 * np.where(truth % 2, 1, -1) * (truth > 0)
+    beta = 0.35 + 0.4 * null_betas(rng, sites, 12) + np.outer(difference, group)
+    return count_table(rng, position, beta, 25), sheet_of(group), truth

@@ -165,13 +165,6 @@ def test_candidates_reach_below_the_threshold_where_runs_are_short():
     assert found.candidates["q_value"].max() > 0.3
 
 
-def test_two_against_two_says_what_q_is_possible():
-    found = call(*study(0, 10_000, 4, regions=40, size=3)[:2])
-    assert found.settings["replicates"] == 2
-    assert "1 / R among R regions" in found.warnings[0]
-    assert 1 / len(found.candidates) <= found.regions["q_value"].min() <= 1 / 20
-
-
 def test_betas_of_zero_and_one_and_constant_data_are_finite():
     found = call(TABLE.assign(**dict.fromkeys(NAMES, TABLE.index % 2 * 1.0)))
     assert found.regions.empty

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from spatialfdr import InputError, call_dmr
+from spatialfdr.commands.dmr.adapter.contexts import Chosen
 from spatialfdr.commands.dmr.adapter.cpgs import Placing
 from spatialfdr.commands.dmr.adapter.cytosines import read_cytosines
 from spatialfdr.tables.reader import Reader
@@ -38,7 +39,7 @@ def write(path, kind, calls=CALLS, extra=""):
 
 def read(paths, **placing):
     reader = Reader()
-    places, shares, coverage = read_cytosines(reader, paths, Placing(**placing))
+    places, shares, coverage = read_cytosines(reader, paths, Placing(**placing), Chosen())
     probes = places.probes
     columns = probes.chromosomes, probes.end, np.round(shares * coverage)[:, -1], coverage[:, -1]
     return set(zip(*columns, strict=True)), reader.audit
@@ -68,7 +69,7 @@ def test_a_report_joins_strands_and_leaves_out_other_contexts(tmp_path):
     extra = "chr2\t102\t-\t1\t2\tCG\tCGT\nchr2\t110\t+\t0\t9\tCHH\tCAA\n"
     found, audit = read([write(tmp_path / "a", "report", extra=extra)])
     assert found == set(CALLS) - {CALLS[2]} | {("chr2", 101, 6, 10)}
-    assert audit.dropped == {"not methylation of a CpG": 1}
+    assert audit.dropped == {"not in the context CG (see --context)": 1}
 
 
 def test_hydroxymethylation_rows_are_not_added_in(tmp_path):

@@ -38,5 +38,6 @@ def test_other_kinds_of_result_are_drawn(kind):
         dose = np.arange(16) % 2 + np.arange(16) / 100
         result = call_dmr(table, samples=sheet.assign(group=dose), replicates=99)
     assert png(result.plot(), 40)
-    first = next(extra_figures(result), None)
-    assert first is None if kind == "empty" else png(first[1], 40)
+    extras = dict(extra_figures(result))
+    assert ("region_1" in extras, "samples" in extras) == (kind != "empty", kind != "summary")
+    assert all(png(extras[name], 40) for name in extras.keys() & {"region_1", "samples"})

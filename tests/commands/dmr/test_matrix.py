@@ -4,19 +4,18 @@ import pytest
 
 from spatialfdr import InputError
 from spatialfdr.commands.dmr.adapter.cpgs import Placing
-from spatialfdr.commands.dmr.adapter.read import read_study
+from spatialfdr.commands.dmr.adapter.read import Given, read_study
 from spatialfdr.tables.reader import Reader
 from tests.commands.dmr.cases import beta_table, sheet_of
 
 BETA = np.random.default_rng(0).uniform(0.02, 0.98, (30, 4)).round(3)
 TABLE, SHEET = beta_table(np.arange(30) * 50 + 101, BETA.copy()), sheet_of([0, 0, 1, 1])
 NAMES = SHEET["sample"].tolist()
-UNSET = dict.fromkeys(["group", "contrast", "covariates", "block", "scale", "value", "effect"])
 
 
 def read(table, sheet=SHEET, scale=None, **placing):
     reader = Reader()
-    study = read_study(reader, table, sheet, Placing(**placing), UNSET | {"scale": scale})
+    study = read_study(reader, table, sheet, Placing(**placing), Given(scale=scale))
     return study.methylation, reader.audit
 
 

@@ -6,9 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.dmr.adapter.contexts import (
+    Chosen,
+    holds_contexts,
+    holds_strands,
+    in_context,
+    read_strands,
+    second_strands,
+)
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.errors import InputError, listed
-from spatialfdr.genome.chromosomes import match_chromosomes, parse_region
+from spatialfdr.genome.chromosomes import find_region
 from spatialfdr.genome.probes import CHROM_NAMES, Probes, place_columns, read_probes
 from spatialfdr.genome.tabix import tabix_table
 from spatialfdr.tables.audit import Audit
@@ -19,6 +27,10 @@ from spatialfdr.tables.table import Table, name_key
 PROBE_NAMES = ("ilmnid", "probe", "probe_id", "id_ref", "targetid", "cpg", "name", "id", ROW_LABELS)
 _REPLICATE_SUFFIX = re.compile(r"_[TB][CO][12]\d+$")
 _MOST_STRATA = 200
+POSITION_BITS = 41
+_GEO_TABLE = "!series_matrix_table_"
+# Without counts or strands, neighbouring rows are two strands only if they are this common.
+_FEWEST_PAIRED = 0.05
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,42 @@ def site_table(reader: Reader, source: Source, placing: Placing, header: bool | 
         path = reader.path(source)
         if any(path.with_name(path.name + suffix).is_file() for suffix in (".tbi", ".csi")):
             return tabix_table(reader, source, placing.region)
+    geo = any(
+        line.lstrip('"').startswith(("!Series", "!Sample")) for line in reader.head(source, 5)
+    )
+    if geo:
+        return reader.table(
+            source, header=True, start_after=f"{_GEO_TABLE}begin", stop_at=f"{_GEO_TABLE}end"
+        )
     return reader.table(source, header=header)
+
+
+def as_cpgs(table: Table, places: Places, chosen: Chosen, counts: bool, audit: Audit) -> Places:
+    """Without the rows of other contexts, and with a CpG's second strand moved onto its first."""
+    probes, context = places.probes, table.find(["context"], flag="context")
+    if context and holds_contexts(table, context):
+        other = ~in_context(table, context, chosen) & (probes.chrom >= 0)
+        audit.drop(f"not in the context {chosen.wanted_context} (see --context)", int(other.sum()))
+        probes.chrom[other] = -1
+    elif chosen.context:
+        audit.note(f"{table.name} names no context, so all rows are taken as {chosen.context}.")
+    steps = np.diff(probes.start)
+    in_order = ((steps > 1) | (np.diff(probes.chrom) > 0)).all() and (
+        np.diff(probes.chrom) >= 0
+    ).all()
+    if in_order or chosen.wanted_context != "CG":
+        return places
+    rows = np.flatnonzero((probes.chrom >= 0) & (probes.end - probes.start == 1))
+    keys = (probes.chrom[rows].astype(np.int64) << POSITION_BITS) + probes.start[rows]
+    keys, site = np.unique(keys, return_inverse=True)
+    strands, strand = np.zeros(len(keys), np.int8), table.find(["strand"], flag="chrom")
+    if counts and strand and holds_strands(table, strand):
+        strands[site] = read_strands(table, strand)[rows]
+    if len(keys) and (counts or (np.diff(keys) == 1).sum() >= _FEWEST_PAIRED * len(keys)):
+        moved = rows[second_strands(keys, strands, audit)[site]]
+        probes.start[moved] -= 1
+        probes.end[moved] -= 1
+    return places
 
 
 def read_places(reader: Reader, table: Table, placing: Placing) -> Places:
@@ -96,8 +143,7 @@ def read_places(reader: Reader, table: Table, placing: Placing) -> Places:
 
 
 def in_region(probes: Probes, region: str, source: str) -> Bools:
-    chrom, start, end = parse_region(region)
-    name = match_chromosomes(probes.names, [chrom], sources=(source, "--region"))[chrom]
+    name, start, end = find_region(region, probes.names, source)
     inside = (probes.chrom == probes.names.index(name)) & (probes.end > np.int64(start or 0))
     return np.asarray(inside if end is None else inside & (probes.start < np.int64(end)))
 

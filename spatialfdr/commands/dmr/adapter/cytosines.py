@@ -1,39 +1,39 @@
-"""One file of read counts per sample: Bismark, MethylDackel, bedMethyl and methylKit."""
+"""One file per sample, with a row for each cytosine."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from spatialfdr.commands.dmr.adapter.cpgs import Places, Placing, in_region, site_table
+from spatialfdr.commands.dmr.adapter.contexts import (
+    Chosen,
+    in_context,
+    of_modification,
+    read_strands,
+    second_strands,
+)
+from spatialfdr.commands.dmr.adapter.cpgs import (
+    POSITION_BITS,
+    Places,
+    Placing,
+    in_region,
+    site_table,
+)
+from spatialfdr.commands.dmr.adapter.layouts import EXAMPLE, Layout, given_layout, known_layout
 from spatialfdr.commands.dmr.adapter.matrix import read_counts
 from spatialfdr.commands.dmr.adapter.sample_columns import SampleColumns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError, listed
+from spatialfdr.errors import InputError
 from spatialfdr.genome.chromosomes import match_chromosomes
 from spatialfdr.genome.probes import Probes, read_probes
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.spelling import chromosome_key
-from spatialfdr.tables.table import Table, name_key
+from spatialfdr.tables.table import Table
 
 FILE_NAMES = ("file", "path", "filename", "filepath", "files")
-_METHYL_CODES = ("m", "5mC", "C")
-_POSITION_BITS = 41
-
-
-@dataclass(frozen=True)
-class _Calls:
-    """The rows of one file."""
-
-    format: str
-    probes: Probes
-    hits: Floats
-    reads: Floats
-    strand: str | None = None
-    """The name of the strand column."""
-    wanted: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class _Sample:
     """Chromosome and position in one number."""
     hits: Floats
     reads: Floats
+    """1 for each value, if the file has no counts."""
     strands: Ints
 
 
@@ -64,55 +65,92 @@ def sample_paths(sheet: Table, source: Source, rows: Ints) -> list[Path]:
 
 
 def read_cytosines(
-    reader: Reader, paths: list[Path], placing: Placing
-) -> tuple[Places, Floats, Floats]:
+    reader: Reader,
+    paths: list[Path],
+    placing: Placing,
+    chosen: Chosen,
+    columns: Mapping[str, str] | None = None,
+) -> tuple[Places, Floats, Floats | None]:
     """Shares and coverage at every position that some sample has."""
     names: dict[str, int] = {}
-    samples = [_read_sample(reader, path, placing, names) for path in paths]
-    _join_strands(samples, reader.audit)
+    samples = [_read_sample(reader, path, placing, chosen, columns, names) for path in paths]
     keys = _union([sample.keys for sample in samples])
+    if chosen.wanted_context == "CG":
+        keys = keys[~second_strands(keys, _strands_at(keys, samples), reader.audit)]
     shares, coverage = np.empty((2, len(keys), len(samples)), np.float32)
     for j in range(len(paths)):
         sample = samples.pop(0)
-        site = np.searchsorted(keys, sample.keys)
+        # A second strand falls to the position before it.
+        site = np.searchsorted(keys, sample.keys, side="right") - 1
         coverage[:, j] = np.bincount(site, sample.reads, len(keys))
         with np.errstate(invalid="ignore"):
             shares[:, j] = np.bincount(site, sample.hits, len(keys)) / coverage[:, j]
-    start = keys & (2**_POSITION_BITS - 1)
-    return (
-        Places(Probes.of(keys >> _POSITION_BITS, list(names), start, start + 1)),
-        shares,
-        coverage,
-    )
+    start = keys & (2**POSITION_BITS - 1)
+    places = Places(Probes.of(keys >> POSITION_BITS, list(names), start, start + 1))
+    counted = columns is None or bool(columns.keys() & {"coverage", "unmethylated"})
+    return places, shares, coverage if counted else None
 
 
-def _read_sample(reader: Reader, path: Path, placing: Placing, names: dict[str, int]) -> _Sample:
-    table = _table(reader, path, placing)
-    calls, audit = _calls(table, reader.audit), reader.audit
-    audit.note(f"Sample files are read as {calls.format}.")
-    keep = calls.probes.chrom >= 0
-    if calls.wanted is not None:
-        audit.drop("not methylation of a CpG", int((keep & ~calls.wanted).sum()))
-        keep &= calls.wanted
+def _read_sample(
+    reader: Reader,
+    path: Path,
+    placing: Placing,
+    chosen: Chosen,
+    columns: Mapping[str, str] | None,
+    names: dict[str, int],
+) -> _Sample:
+    table, audit = _table(reader, path, placing), reader.audit
+    layout = given_layout(table, columns) if columns else known_layout(table, reader.head(path))
+    try:
+        first = str(layout.position or layout.start)
+        probes = read_probes(table, layout.chrom, first, None, audit, one_based=not layout.start)
+        hits, reads = _amounts(table, layout)
+    except InputError as error:
+        other = f" It was read as {layout.format}; for another layout, use {EXAMPLE}."
+        raise InputError(f"{error}{other * (not columns)}") from error
+    audit.note(f"Sample files are read as {layout.format}.")
+    keep = _wanted_rows(table, layout, chosen, probes.chrom >= 0, audit)
     if placing.region:
-        inside = in_region(calls.probes, placing.region, table.name)
+        inside = in_region(probes, placing.region, table.name)
         audit.drop(f"outside {placing.region}", int((keep & ~inside).sum()))
         keep &= inside
-    strands = np.zeros(len(table), np.int8)
-    if calls.strand:
-        codes, labels = table.categories(calls.strand)
-        signs = [{"+": 1, "F": 1, "-": -1, "R": -1}.get(label, 0) for label in labels]
-        strands = np.array([*signs, 0], np.int8)[codes]
-    chrom = _shared_codes(calls.probes.names, names, table.name)[calls.probes.chrom[keep]]
-    keys = (chrom << _POSITION_BITS) + calls.probes.start[keep]
-    if repeats := len(keys) - len(_union([keys])):
-        audit.note(f"{table.name}: rows that repeat a position ({repeats:,}) were summed.")
-    return _Sample(keys, calls.hits[keep], calls.reads[keep], strands[keep])
+    chrom = _shared_codes(probes.names, names, table.name)[probes.chrom[keep]]
+    keys = (chrom << POSITION_BITS) + probes.start[keep]
+    sample = _Sample(keys, hits[keep], reads[keep], read_strands(table, layout.strand)[keep])
+    if not (repeats := len(keys) - len(_union([keys]))):
+        return sample
+    if layout.modification and len(set(table.text(layout.modification)[keep])) > 1:
+        # modkit lists the same reads once for each motif that a base lies in.
+        rows = np.unique(2 * keys + (sample.strands < 0), return_index=True)[1]
+        audit.drop("the same base under a second motif", len(keys) - len(rows))
+        return _Sample(*(column[rows] for column in vars(sample).values()))
+    audit.note(f"{table.name}: rows that repeat a position ({repeats:,}) were pooled.")
+    return sample
+
+
+def _wanted_rows(table: Table, layout: Layout, chosen: Chosen, keep: Bools, audit: Audit) -> Bools:
+    fits = in_context(table, layout.context, chosen) if layout.context else None
+    if layout.modification:
+        coded, by_motif = of_modification(table, layout.modification, chosen)
+        audit.drop("another modification (see --modification)", int((keep & ~coded).sum()))
+        keep, fits = keep & coded, by_motif if fits is None else fits
+    elif chosen.modification:
+        raise InputError(
+            f"--modification needs bedMethyl files with a code in each row, and {table.name} is "
+            f"read as {layout.format}. Leave it out."
+        )
+    if fits is None:
+        if chosen.context:
+            audit.note(f"The files name no context, so all rows are taken as {chosen.context}.")
+        return keep
+    reason = f"not in the context {chosen.wanted_context} (see --context)"
+    audit.drop(reason, int((keep & ~fits).sum()))
+    return keep & fits
 
 
 def _table(reader: Reader, path: Path, placing: Placing) -> Table:
     table = site_table(reader, path, placing, None)
-    if len(table.columns) > 6 and not table.categories(table.columns[-1])[1]:
+    if len(table.columns) > 4 and table.frame[table.columns[-1]].isna().all():
         # A separator at the end of every line.
         table.frame.pop(table.columns[-1])
     last = table.columns[-1]
@@ -132,71 +170,24 @@ def _shared_codes(own: tuple[str, ...], names: dict[str, int], source: str) -> I
     return np.array([names.setdefault(name, len(names)) for name in shared], np.int64)
 
 
-def _calls(table: Table, audit: Audit) -> _Calls:
-    """Formats are told apart by their columns, never by the file's name."""
-    c, keys = table.columns, [name_key(column) for column in table.columns]
-    if {"chr", "base", "strand", "coverage", "freqc"} <= set(keys):
-        return _methylkit(table, dict(zip(keys, c, strict=True)), audit)
-    if len(c) >= 11 and table.is_numeric(c[9]) and not table.is_numeric(c[5]):
-        return _bedmethyl(table, audit)
-    if len(c) in (6, 7) and set(table.categories(c[2])[1]) <= {"+", "-"}:
-        counts = read_counts(table, SampleColumns(methylated=c[3], unmethylated=c[4]))
-        probes = read_probes(table, c[0], c[1], None, audit)
-        cpg = _among(table, c[5], ("CG", "CpG"))
-        return _Calls("Bismark's cytosine report (1-based)", probes, *counts, c[2], cpg)
-    if len(c) == 6 and all(map(table.is_numeric, c[1:])):
-        hits, reads = read_counts(table, SampleColumns(methylated=c[4], unmethylated=c[5]))
-        _check_percent(table, c[3], hits, reads)
-        first_is_one = not (table.numbers(c[1]) < table.numbers(c[2])).any()
-        name = "Bismark coverage (1-based)" if first_is_one else "MethylDackel bedGraph (0-based)"
-        probes = read_probes(table, c[0], c[1], c[2], audit, one_based=first_is_one)
-        return _Calls(name, probes, hits, reads)
-    raise InputError(
-        f"{table.name} has the {len(c)} columns {listed(c)}, which fit no known format. Give a "
-        "Bismark .cov file or cytosine report, or a MethylDackel, bedMethyl or methylKit file."
-    )
-
-
-def _methylkit(table: Table, column: dict[str, str], audit: Audit) -> _Calls:
-    reads = read_counts(table, SampleColumns(None, column["coverage"], None, column["coverage"]))[1]
-    hits, reads = _from_percent(table, column["freqc"], reads)
-    probes = read_probes(table, column["chr"], column["base"], None, audit)
-    return _Calls("methylKit (1-based)", probes, hits, reads, column["strand"])
-
-
-def _bedmethyl(table: Table, audit: Audit) -> _Calls:
-    c = table.columns
-    if len(c) >= 18:
-        name, counts = "modkit", read_counts(table, SampleColumns(methylated=c[11], coverage=c[9]))
-    elif len(c) >= 13:
-        columns = SampleColumns(methylated=c[12], unmethylated=c[11])
-        name, counts = "modbam2bed", read_counts(table, columns)
-    else:
-        reads = read_counts(table, SampleColumns(methylated=c[9], coverage=c[9]))[1]
-        name, counts = "ENCODE", _from_percent(table, c[10], reads)
-    wanted = None if name == "ENCODE" else _among(table, c[3], _METHYL_CODES)
-    probes = read_probes(table, c[0], c[1], c[2], audit, one_based=False)
-    return _Calls(f"{name} bedMethyl (0-based)", probes, *counts, c[5], wanted)
-
-
-def _among(table: Table, column: str, wanted: tuple[str, ...]) -> Bools:
-    """modkit may add the motif to a code, as in m,CG,0."""
-    codes, labels = table.categories(column)
-    fits = [label.split(",")[0] in wanted for label in labels]
-    if not any(fits):
-        raise InputError(
-            f"{table.name} has no CpG methylation: column {column!r} holds {listed(labels)}, "
-            f"and not {' or '.join(wanted)}. Extract 5-methylcytosine in CpG context."
-        )
-    return np.asarray(np.array([*fits, False])[codes])
-
-
-def _from_percent(table: Table, column: str, reads: Floats) -> tuple[Floats, Floats]:
-    percent = table.numbers(column)
-    if (bad := (percent < 0) | (percent > 100)).any():
-        raise table.error(int(bad.argmax()), column, "is not a percentage", "Give 0 to 100.")
-    reads = np.where(np.isnan(percent), 0, reads)
-    return np.round(np.nan_to_num(percent) * reads / 100).astype(np.float32), reads
+def _amounts(table: Table, layout: Layout) -> tuple[Floats, Floats]:
+    """Methylated reads and all reads."""
+    if layout.methylated:
+        counts = SampleColumns(None, layout.methylated, layout.unmethylated, layout.coverage)
+        hits, reads = read_counts(table, counts)
+        if layout.percent:
+            _check_percent(table, layout.percent, hits, reads)
+        return hits, reads
+    column, whole = str(layout.percent or layout.beta), 100 if layout.percent else 1
+    share = table.numbers(column) / whole
+    if (bad := (share < 0) | (share > 1)).any():
+        kind = "percentage" if layout.percent else "beta"
+        raise table.error(int(bad.argmax()), column, f"is not a {kind}", f"Give 0 to {whole}.")
+    if layout.coverage is None:
+        return np.nan_to_num(share).astype(np.float32), np.isfinite(share).astype(np.float32)
+    reads = read_counts(table, SampleColumns(None, layout.coverage, None, layout.coverage))[1]
+    reads[np.isnan(share)] = 0
+    return np.round(np.nan_to_num(share) * reads).astype(np.float32), reads
 
 
 def _check_percent(table: Table, column: str, hits: Floats, reads: Floats) -> None:
@@ -208,16 +199,13 @@ def _check_percent(table: Table, column: str, hits: Floats, reads: Floats) -> No
         raise table.error(int(wrong.argmax()), column, problem, remedy)
 
 
-def _join_strands(samples: list[_Sample], audit: Audit) -> None:
-    """Move a reverse-strand call onto the forward cytosine of its CpG, if any file has that."""
-    forward = _union([sample.keys[sample.strands > 0] for sample in samples])
-    for sample in samples if len(forward) else ():
-        reverse = np.flatnonzero(sample.strands < 0)
-        partner = sample.keys[reverse] - 1
-        paired = forward[np.searchsorted(forward, partner).clip(max=len(forward) - 1)] == partner
-        sample.keys[reverse[paired]] -= 1
-        if paired.any():
-            audit.note("The reads of the two strands of a CpG were added up.")
+def _strands_at(keys: Ints, samples: list[_Sample]) -> Ints:
+    """The strand that some file gives for each position. A CpG's own row, on +, comes first."""
+    strands = np.zeros(len(keys), np.int8)
+    for sign in (-1, 1):
+        for sample in samples:
+            strands[np.searchsorted(keys, sample.keys[sample.strands == sign])] = sign
+    return strands
 
 
 def _union(parts: list[Ints]) -> Ints:

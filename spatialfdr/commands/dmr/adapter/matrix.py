@@ -117,7 +117,12 @@ def _scale(values: Floats, source: str) -> str:
 
 
 def to_sites(
-    places: Places, shares: Floats, coverage: Floats | None, samples: list[str], audit: Audit
+    places: Places,
+    shares: Floats,
+    coverage: Floats | None,
+    samples: list[str],
+    min_coverage: int | None,
+    audit: Audit,
 ) -> Methylation:
     """Merge repeated positions, sort, and leave out the sites that too few samples have."""
     row_site = None
@@ -127,10 +132,13 @@ def to_sites(
         merged = "averaged" if coverage is None else "summed"
         places, row_site = places.distinct(placed, audit, merged)
         shares, coverage = _merged(shares, coverage, row_site, len(places.probes))
+    if min_coverage is not None:
+        _leave_out_thin(shares, coverage, min_coverage, audit)
     present = np.isfinite(shares)
     needed = max(3, (len(samples) + 1) // 2)
-    usable = np.count_nonzero(present, axis=1) >= needed
+    usable = np.full(len(shares), True)
     if not present.all():
+        usable = np.count_nonzero(present, axis=1) >= needed
         _check_samples(present, samples, audit)
     del present
     sparse_rows = ~usable if row_site is None else np.append(~usable, False)[row_site]
@@ -141,6 +149,16 @@ def to_sites(
         shares = _compacted(shares, usable)
         coverage = None if coverage is None else _compacted(coverage, usable)
     return Methylation(places, row_site, shares, coverage)
+
+
+def _leave_out_thin(shares: Floats, coverage: Floats | None, least: int, audit: Audit) -> None:
+    if coverage is None:
+        raise InputError("--min-coverage needs read counts, and the data have none. Leave it out.")
+    thin = (coverage < least) & (coverage > 0)
+    if (highest := coverage.max()) < least:
+        raise InputError(f"--min-coverage {least} leaves nothing: the most is {highest:.0f} reads.")
+    audit.note(f"Values from fewer than {least} reads ({thin.sum():,}) are treated as missing.")
+    shares[thin], coverage[thin] = np.nan, 0
 
 
 def _in_order(chrom: Ints, step: Ints) -> bool:

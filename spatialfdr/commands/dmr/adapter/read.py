@@ -1,13 +1,15 @@
 """A methylation study as the user has it: a table and a sample sheet, or a sheet of files."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from spatialfdr.commands.dmr.adapter.cpgs import Placing, read_places, site_table
+from spatialfdr.commands.dmr.adapter.contexts import Chosen
+from spatialfdr.commands.dmr.adapter.cpgs import Placing, as_cpgs, read_places, site_table
 from spatialfdr.commands.dmr.adapter.cytosines import FILE_NAMES, read_cytosines, sample_paths
 from spatialfdr.commands.dmr.adapter.ewas import Associations, read_associations
+from spatialfdr.commands.dmr.adapter.layouts import parse_columns
 from spatialfdr.commands.dmr.adapter.matrix import Methylation, read_matrix, to_sites
 from spatialfdr.commands.dmr.adapter.sample_columns import ColumnIndex
 from spatialfdr.commands.dmr.adapter.sample_sheet import (
@@ -16,7 +18,7 @@ from spatialfdr.commands.dmr.adapter.sample_sheet import (
     read_design,
     read_sheet,
 )
-from spatialfdr.errors import InputError, listed
+from spatialfdr.errors import InputError, flag, listed
 from spatialfdr.genome.probes import CHROM_NAMES, END_NAMES, POSITION_NAMES, START_NAMES
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table, name_key
@@ -28,13 +30,15 @@ _MODEL = ("group", "contrast", "covariates", "block")
 class Given:
     """The keywords of `call_dmr` that say what to test."""
 
-    group: str | None
-    contrast: str | Sequence[str] | None
-    covariates: str | Sequence[str] | None
-    block: str | None
-    scale: str | None
-    value: str | None
-    effect: str | None
+    group: str | None = None
+    contrast: str | Sequence[str] | None = None
+    covariates: str | Sequence[str] | None = None
+    block: str | None = None
+    scale: str | None = None
+    value: str | None = None
+    effect: str | None = None
+    columns: str | Mapping[str, Any] | None = None
+    chosen: Chosen = field(default_factory=Chosen)
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,13 @@ def read_study(
             "methylation itself, give the sample sheet with --samples."
         )
     _refuse(given, ("scale",), "needs the sample sheet. Give it with --samples.")
+    _refuse_file_options(given)
+    _refuse(given.chosen, ("min_coverage",), "needs read counts, and the sample sheet.")
     if not table.has_header and len(table.columns) > 3:
         # BED, as comb-p reads it.
         table.frame = table.frame.rename(columns={"1": "chrom", "2": "start", "3": "end"})
         given = replace(given, value=given.value or ("4" if len(table.columns) == 4 else None))
-    places = read_places(reader, table, placing)
+    places = as_cpgs(table, read_places(reader, table, placing), given.chosen, False, reader.audit)
     return read_associations(table, places, given.value, given.effect, reader.audit)
 
 
@@ -71,10 +77,16 @@ def _same(data: Source, samples: Source) -> bool:
     return data is samples or (paths and str(data) == str(samples))
 
 
-def _refuse(given: Given | Placing, names: tuple[str, ...], why: str) -> None:
+def _refuse(given: Given | Placing | Chosen, names: tuple[str, ...], why: str) -> None:
     for name in names:
         if getattr(given, name) is not None:
-            raise InputError(f"--{name} {why}")
+            raise InputError(f"{flag(name)} {why}")
+
+
+def _refuse_file_options(given: Given) -> None:
+    why = "is for one file per sample, which a sheet names in its column 'file'. Leave it out."
+    _refuse(given, ("columns",), why)
+    _refuse(given.chosen, ("modification",), why)
 
 
 def _design(reader: Reader, sheet: Table, column: str, given: Given) -> Design:
@@ -92,25 +104,31 @@ def _from_files(
     if placing.annotation:
         raise InputError("Sample files have no annotation. Use --strata chrom or --strata none.")
     design = _design(reader, sheet, sheet.require(SAMPLE_NAMES + FILE_NAMES, flag="samples"), given)
-    calls = read_cytosines(reader, sample_paths(sheet, source, design.rows), placing)
-    return Study(to_sites(*calls, design.samples, reader.audit), design)
+    columns = None if given.columns is None else parse_columns(given.columns)
+    paths, chosen = sample_paths(sheet, source, design.rows), given.chosen
+    calls = read_cytosines(reader, paths, placing, chosen, columns)
+    return Study(to_sites(*calls, design.samples, chosen.min_coverage, reader.audit), design)
 
 
 def _from_table(
     reader: Reader, data: Source, sheet: Table, placing: Placing, given: Given
 ) -> Study:
+    _refuse_file_options(given)
     table = site_table(reader, data, placing, True)
     index = ColumnIndex(table)
     column = index.sample_column(sheet)
     design = _design(reader, sheet, column, given)
     columns = index.match(design.samples, sheet.name)
     places = read_places(reader, table, placing)
+    places = as_cpgs(table, places, given.chosen, columns[0].counts, reader.audit)
     listed_samples = filter(None, map(index.columns, sheet.text(column)))
     known = {name for sample in listed_samples for name in vars(sample).values()}
+    known |= index.companions(known)
     _warn_of_others(reader, table, {*known, *places.columns, placing.annotation}, sheet.name)
     values = read_matrix(table, columns, given.scale, reader.audit)
     del table, index
-    return Study(to_sites(places, *values, design.samples, reader.audit), design)
+    least = given.chosen.min_coverage
+    return Study(to_sites(places, *values, design.samples, least, reader.audit), design)
 
 
 def _warn_of_others(reader: Reader, table: Table, known: set[Any], sheet: str) -> None:

@@ -7,9 +7,17 @@ from dataclasses import dataclass
 
 from spatialfdr.commands.dmr.adapter.sample_sheet import SAMPLE_NAMES
 from spatialfdr.errors import InputError, listed
-from spatialfdr.tables.table import Table
+from spatialfdr.tables.table import Table, name_key
 
+# methylKit's united table numbers its samples, as in numCs1.
+_NUMBERED = {"coverage": "coverage", "numcs": "methylated", "numts": "unmethylated"}
+# An Illumina sheet's columns that make an array's name, as in 2000000001_R01C01.
+_ARRAY_PARTS = (
+    ("sentrix_id", "sentrix_barcode", "sentrixbarcode_a", "slide", "chip", "barcode"),
+    ("sentrix_position", "sentrixposition_a", "array", "chip_position", "position"),
+)
 _AFFIXES = {
+    "check": "detection.?p.?val(?:ue)?|det.?p(?:val)?",
     "value": "beta|avg.beta",
     "methylated": "m|meth|methylated|numcs|mc|x",
     "unmethylated": "u|unmeth|unmethylated|numts|um",
@@ -42,23 +50,39 @@ class ColumnIndex:
             for sample, role in _readings(column):
                 self._exact[sample][role].append(column)
                 self._loose[_loose(sample)][role].append(column)
+        for title, column in _geo_titles(table):
+            self._exact[title].setdefault("whole", [column])
 
     def columns(self, sample: str) -> SampleColumns | None:
         roles = self._exact.get(sample) or self._loose.get(_loose(sample)) or {}
         found = {role: columns[0] for role, columns in roles.items() if len(columns) == 1}
+        found.pop("check", None)
         value, whole = found.pop("value", None), found.pop("whole", None)
         if not whole and SampleColumns(**found).counts:
             return SampleColumns(**found)
         return SampleColumns(whole or value) if whole or value else None
 
+    def companions(self, used: set[str]) -> set[str]:
+        """All columns of the samples that have one among `used`."""
+        samples = ({c for cs in roles.values() for c in cs} for roles in self._exact.values())
+        return {column for columns in samples if columns & used for column in columns}
+
     def sample_column(self, sheet: Table) -> str:
-        """The sheet's column that names most samples of the table."""
+        """The sheet's column that names most samples of the table. It may be added to the sheet."""
         usual = sheet.find(SAMPLE_NAMES, flag="samples") or sheet.columns[0]
 
         def matches(column: str) -> int:
             return sum(self.columns(name) is not None for name in set(sheet.text(column)))
 
-        return usual if matches(usual) == len(sheet) else max([usual, *sheet.columns], key=matches)
+        if matches(usual) == len(sheet):
+            return usual
+        derived = _array_names(sheet)
+        for name, values in derived.items():
+            sheet.frame[name] = values
+        best = max([usual, *sheet.columns], key=matches)
+        for name in derived.keys() - {best}:
+            del sheet.frame[name]
+        return best
 
     def match(self, samples: Sequence[str], sheet: str) -> list[SampleColumns]:
         found = [columns for name in samples if (columns := self.columns(name))]
@@ -66,10 +90,13 @@ class ColumnIndex:
             lost = [name for name in samples if not self.columns(name)]
             taken = {column for columns in found for column in vars(columns).values()}
             others = [column for column in self.table.columns if column not in taken]
+            numbered = " methylKit numbers its samples: give the sheet a column of those numbers."
             raise InputError(
                 f"{self.table.name} has no column for {listed(lost)} of {sheet}. Its other columns "
                 f"are {listed(others)}. Use the same names in both (for counts, NAME.M and "
                 "NAME.cov), or remove those rows from the sheet."
+                + numbered
+                * ("numCs1" in self.table.columns)
             )
         uses = Counter(found)
         if shared := [name for name, c in zip(samples, found, strict=True) if uses[c] > 1]:
@@ -86,6 +113,31 @@ class ColumnIndex:
         return found
 
 
+def _array_names(sheet: Table) -> dict[str, list[str]]:
+    """The names that minfi and GenomeStudio give to columns: by slide and position, or by file."""
+    named = {name_key(column): column for column in sheet.columns}
+    slide, place = (
+        next((named[name_key(name)] for name in names if name_key(name) in named), None)
+        for names in _ARRAY_PARTS
+    )
+    derived = {}
+    if slide and place:
+        derived[f"{slide} and {place}"] = list(sheet.text(slide) + "_" + sheet.text(place))
+    if path := named.get("basename"):
+        derived[f"end of {path}"] = [re.split(r"[/\\]", name)[-1] for name in sheet.text(path)]
+    return derived
+
+
+def _geo_titles(table: Table) -> list[tuple[str, str]]:
+    """A series matrix names its columns by accession, and gives each a title above the table."""
+    cells = ([cell.strip('"') for cell in line.strip().split("\t")] for line in table.preamble)
+    lines = {row[0]: row[1:] for row in cells}
+    pairs = zip(
+        lines.get("!Sample_title", ()), lines.get("!Sample_geo_accession", ()), strict=False
+    )
+    return [(title, column) for title, column in pairs if column in table.frame]
+
+
 def _loose(name: str) -> str:
     return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", name.casefold()))
 
@@ -93,6 +145,8 @@ def _loose(name: str) -> str:
 def _readings(column: str) -> Iterator[tuple[str, str]]:
     """Each sample that a column could belong to, and its role."""
     yield column, "whole"
+    if found := re.fullmatch(rf"({'|'.join(_NUMBERED)})(\d+)", column, re.IGNORECASE):
+        yield found[2], _NUMBERED[found[1].lower()]
     for role, affixes in _AFFIXES.items():
         for pattern in (rf"(.+?)[\W_](?:{affixes})", rf"(?:{affixes})[\W_](.+)"):
             if found := re.fullmatch(pattern, column, re.IGNORECASE):

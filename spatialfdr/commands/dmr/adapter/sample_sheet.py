@@ -17,6 +17,12 @@ from spatialfdr.tables.table import Table, name_key
 SAMPLE_NAMES = ("sample", "sample_id", "sample_name", "id", "name", ROW_LABELS, "iid", "basename")
 GROUP_NAMES = ("group", "sample_group", "status", "condition", "phenotype", "treatment", "trait")
 _LARGEST = 1e15
+# Numbers that name things: by the end of their column's name, or by having so many digits.
+_LABELS = re.compile(
+    r"(slide|chip|plate|batch|sentrix|barcode|lane|flowcell|cent(er|re)|cohort|family|donor"
+    r"|subject|patient|litter|^run|^site|^lab|^array|^well|^pair)(id|no|nr|num|number|code)?$"
+)
+_LONG_LABEL = 1e7
 _REFERENCES = {
     *("control", "controls", "ctrl", "ctl", "normal", "healthy", "unaffected", "untreated"),
     *("unexposed", "wt", "wildtype", "reference", "ref", "baseline", "pre", "before", "placebo"),
@@ -127,8 +133,16 @@ def _complete(
 
 
 def _is_quantity(sheet: Table, column: str) -> bool:
-    """Two values are two groups, however they are written."""
-    return len(sheet.categories(column)[1]) > 2 and sheet.is_numeric(column)
+    """Two values are two groups, however they are written. Shared identifiers are labels."""
+    labels = sheet.categories(column)[1]
+    if len(labels) <= 2 or not sheet.is_numeric(column):
+        return False
+    known = sheet.text(column) != ""
+    if len(labels) > known.sum() * 0.6 or not all(label.isdecimal() for label in labels):
+        return True
+    # Amounts as long, such as numbers of reads, would not all have the same number of digits.
+    long = len(set(map(len, labels))) == 1 and float(labels[0]) >= _LONG_LABEL
+    return not (long or _LABELS.search(name_key(column)) or re.search(r"(?i)[\W_]id$", column))
 
 
 def _trait(
@@ -136,7 +150,7 @@ def _trait(
 ) -> tuple[Floats, tuple[str, str] | None]:
     labels = sheet.text(column)
     levels = sorted(set(labels[complete]), key=_numbers_in_order)
-    if not contrast and len(levels) > 2 and sheet.is_numeric(column):
+    if not contrast and len(levels) > 2 and _is_quantity(sheet, column):
         audit.note(f"{column!r} is a continuous trait: effects are per unit of it.")
         return sheet.numbers(column), None
     if len(levels) < 2:
@@ -198,7 +212,7 @@ def _blocks(
                 f"{column!r} is confounded with {block!r}: it is constant within each of "
                 f"{listed(names)}. Each group needs at least two blocks of its own."
             )
-        audit.note(f"{column!r} is constant within each {block!r}, so whole blocks are permuted.")
+        audit.note(f"{column!r} is constant within each {block!r}, so those count as units.")
         return blocks, True
     if not varies.all():
         audit.warn(
@@ -214,6 +228,10 @@ def _covariate(sheet: Table, column: str, rows: Ints, audit: Audit) -> Floats:
         values = sheet.numbers(column)[rows, None]
         return (values - values.mean()) / (values.std() or 1)
     codes = np.unique(sheet.text(column)[rows], return_inverse=True)[1]
+    if codes.max() > 1 and sheet.is_numeric(column):
+        audit.note(
+            f"The numbers of {column!r} are taken as labels of {codes.max() + 1} categories."
+        )
     return np.equal.outer(codes, np.arange(min(1, codes.max()), codes.max() + 1)).astype(float)
 
 

@@ -1,0 +1,150 @@
+"""Regions whose effect reaches `min_effect`, also where the whole genome differs.
+
+Windows are tested against the genome-wide shift in its direction, and against zero in the other.
+The null's windows pass the same filter on their effect as the data's.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numba
+import numpy as np
+
+from spatialfdr.commands.dmr.site_scores import Effects, window_variance
+from spatialfdr.commands.dmr.stretches import GenomeScan, Stretches
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.errors import InputError
+from spatialfdr.scan import Candidates
+from spatialfdr.scan.candidates import consecutive
+
+SAMPLED_SITES = 20_000
+# In standard deviations. Sparse regions do not move the median score this far.
+_LEAST_SHIFT = 0.25
+_SITES_PER_BIN = 500
+_MOST_BINS = 10
+# In sites. A shorter window with too small an effect is one weak region, not a weak domain that
+# may hide a strong region.
+_SHORTEST_DOMAIN = 40
+
+
+def is_shifted(observed: Floats, noise: Floats) -> bool:
+    """Whether the median score is far from those of the columns of `noise`, at the same sites."""
+    chance = np.sqrt(np.mean(np.median(noise, axis=0) ** 2))
+    return bool(abs(np.median(observed)) > max(3 * chance, 2 * chance + _LEAST_SHIFT))
+
+
+def median_effect(effect: Floats) -> float:
+    seen = effect[:: 1 + len(effect) // SAMPLED_SITES]
+    return float(np.median(seen[np.isfinite(seen)])) if np.isfinite(seen).any() else 0.0
+
+
+def mean_over(found: Candidates, values: Floats) -> Floats:
+    """`values` has an entry for each member. NaN is left out."""
+    known, owner = ~np.isnan(values), found.owner
+    counts = np.bincount(owner, known, len(found))
+    totals = np.bincount(owner[known], values[known], len(found))
+    return np.asarray(totals / np.where(counts, counts, np.nan))
+
+
+@dataclass(frozen=True)
+class Focus:
+    least: float
+    effects: Effects
+    shift: Floats | None
+    """The effect that the whole genome has, at each site. It is no larger than `least`."""
+
+    @classmethod
+    def of(cls, least: float, effects: Effects | None, shifted: bool) -> Self | None:
+        if not least:
+            return None
+        if effects is None:
+            raise InputError(
+                "--min-effect needs each site's effect. Name its column with --effect."
+            )
+        return cls(least, effects, _shift(effects).clip(-least, least) if shifted else None)
+
+    def remove_shift(self, residuals: Floats) -> None:
+        """From (sites, samples), in place: every replicate then loses its shift, as the data do."""
+        if self.shift is None:
+            return
+        pattern = (self.effects.score_per_unit * self.shift).astype(np.float32)
+        some = slice(None, None, 1 + len(pattern) // SAMPLED_SITES)
+        per_sample = pattern[some] @ residuals[some] / max(pattern[some] @ pattern[some], 1e-12)
+        for start in range(0, len(pattern), SAMPLED_SITES):
+            rows = slice(start, start + SAMPLED_SITES)
+            residuals[rows] -= np.outer(pattern[rows], per_sample)
+
+    def null_scores(self, sign: int) -> Floats:
+        """The mean score of each site without a region, at its least favourable for `sign`."""
+        assert self.shift is not None
+        return np.asarray(self.effects.score_per_unit * sign * (sign * self.shift).clip(0))
+
+    def search(self, scan: GenomeScan, part: Stretches, floor: float, real: bool) -> Candidates:
+        """The windows with enough effect, and the parts with enough of long ones that lack it."""
+        found = scan.search(part.z, part.bounds, floor)
+        large = mean_over(found, self._effects(found, part, real)) >= self.least
+        domains = found.take(~large & (found.sizes >= _SHORTEST_DOMAIN))
+        if not len(domains):
+            return found.take(large)
+        excess = np.nan_to_num(self._effects(domains, part, real) - self.least).astype(float)
+        first, sizes = _rises(excess, domains.bounds)
+        members, sign = (
+            domains.members[consecutive(first, sizes)],
+            domains.sign[domains.owner[first]],
+        )
+        total = np.bincount(np.repeat(np.arange(len(sizes)), sizes), part.z[members], len(sizes))
+        score = (sign * total).clip(0) ** 2 / (2 * window_variance(scan.inflation, sizes))
+        score -= np.log(len(scan.line) / sizes)
+        middle = domains.members[first + sizes // 2]
+        parts = Candidates.of(score, middle, sizes, members, sign=sign, scale=sizes)
+        parts = parts.take((score >= floor) & (sizes >= scan.shortest))
+        return Candidates.join([found.take(large), parts])
+
+    def _effects(self, found: Candidates, part: Stretches, real: bool) -> Floats:
+        """Of each member, in the direction of its candidate."""
+        sites, sign = part.site[found.members], found.sign[found.owner]
+        if real:
+            return np.asarray(sign * self.effects.estimate[sites])
+        per_unit = self.effects.score_per_unit[sites]
+        effect = sign * part.z[found.members] / np.where(per_unit > 0, per_unit, np.nan)
+        return np.asarray(
+            effect if self.shift is None else effect + (sign * self.shift[sites]).clip(0)
+        )
+
+
+@numba.njit(cache=True, nogil=True)
+def _rises(excess: Floats, bounds: Ints) -> tuple[Ints, Ints]:
+    """The starts and lengths of disjoint stretches over which the sum of `excess` climbs most."""
+    starts, sizes, count = np.empty(len(excess), np.int64), np.empty(len(excess), np.int64), 0
+    for run in range(len(bounds) - 1):
+        start = bounds[run]
+        while start < bounds[run + 1]:
+            total, best, stop = 0.0, 0.0, start + 1
+            for site in range(start, bounds[run + 1]):
+                total += excess[site]
+                if total <= 0:
+                    break
+                if total > best:
+                    best, stop = total, site + 1
+            if best > 0:
+                starts[count], sizes[count] = start, stop - start
+                count += 1
+            start = stop
+    return starts[:count].copy(), sizes[:count].copy()
+
+
+def _shift(effects: Effects) -> Floats:
+    """The median effect by level of methylation: a site near 0 has nothing to lose.
+
+    Strong regions have middling levels because they differ, so no level gets over twice the shift.
+    """
+    overall = median_effect(effects.estimate)
+    if effects.level is None:
+        return np.full(len(effects.estimate), overall, np.float32)
+    sites = np.arange(0, len(effects.level), 1 + len(effects.level) // SAMPLED_SITES)
+    sites = sites[np.argsort(effects.level[sites], kind="stable")]
+    bins = np.array_split(sites, np.clip(len(sites) // _SITES_PER_BIN, 1, _MOST_BINS))
+    levels = [np.median(effects.level[rows]) for rows in bins]
+    shifts = [median_effect(effects.estimate[rows]) for rows in bins]
+    shift = np.interp(effects.level, levels, np.clip(shifts, *sorted([0, 2 * overall])))
+    return np.asarray(shift, np.float32)

@@ -1,0 +1,72 @@
+"""The scores that regions of known size and effect would reach, on this run's noise."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.commands.dmr.regions import Search, SiteTests
+from spatialfdr.commands.dmr.site_scores import window_starts, window_variance, without_lone_peaks
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.detectable import POWER
+from spatialfdr.engine.evidence import Evidence
+from spatialfdr.scan import Scores
+
+_SIZES = (3, 5, 10, 20, 50)
+# Places for each size: the share that is found is then known to about 0.03.
+_PLACES = 160
+_FEWEST_PLACES = 10
+# In standard errors of the typical site.
+_EFFECTS = np.geomspace(0.15, 25, 14)
+# The scan may prefer a part of a region. Parts run between this many evenly spaced cuts.
+_CUTS = 11
+
+
+def reach_table(search: Search, tests: SiteTests, evidence: Evidence) -> pd.DataFrame | None:
+    """As `engine.detectable` reads it. Only plain windows have a score that is known in advance."""
+    effects, marking = tests.effects, search.marking
+    if effects is None or not search.by_windows or marking.mark is not None:
+        return None
+    typical = np.median(effects.score_per_unit[:: 1 + len(search.line) // 2000])
+    if not typical > 0:
+        return None
+    grid = _EFFECTS / typical
+    if tests.focus is not None:
+        grid = np.append(grid, tests.focus.least * np.array([0.95, 1, 1.05, 1.1, 1.2, 1.35]))
+    grid = np.unique(grid.clip(max=effects.largest)).astype(np.float32)
+    sizes, scores = [], []
+    for size in _SIZES:
+        starts = window_starts(search.line, size, _PLACES)
+        if size >= search.shortest and len(starts) >= _FEWEST_PLACES:
+            score = _best_scores(search, tests, starts[:, None] + np.arange(size), grid)
+            shared = evidence.shared_scores(Scores(score, starts, np.zeros(len(starts), np.int8)))
+            scores.append(np.sort(shared, axis=1)[:, round((1 - POWER) * (len(starts) - 1))])
+            sizes.append(size)
+    columns = np.repeat(sizes, len(grid)), np.tile(grid, len(sizes)), np.ravel(scores)
+    table = pd.DataFrame(dict(zip(("n_sites", "effect", "score"), columns, strict=True)))
+    return table if sizes else None
+
+
+def _best_scores(search: Search, tests: SiteTests, sites: Ints, grid: Floats) -> Floats:
+    """(effects, places), for the `sites` of each place."""
+    assert tests.effects is not None
+    size, noise = sites.shape[1], tests.scores.noise[sites]
+    z = tests.effects.planted(sites, noise, grid).astype(np.float32).ravel()
+    z = without_lone_peaks(z, np.arange(0, len(z) + 1, size))
+    cuts = np.unique(np.linspace(0, size, _CUTS).round().astype(int))
+    start, stop = np.array([p for p in combinations(cuts, 2) if p[1] - p[0] >= search.shortest]).T
+    inside = (np.arange(size) >= start[:, None]) & (np.arange(size) < stop[:, None])
+    weights = inside / np.sqrt(2 * window_variance(tests.scores.inflation, stop - start))[:, None]
+    score = np.square(weights.astype(np.float32) @ z.reshape(-1, size).T)
+    penalty = np.log(len(search.line) / (stop - start))
+    score -= penalty[:, None].astype(np.float32)
+    if search.marking.extent is not None:
+        first, last = search.marking.extent
+        short = last[sites[:, stop - 1]] - first[sites[:, start]] < search.marking.min_size
+        score[np.tile(short.T, len(grid))] = -penalty.max()
+    best = score.max(axis=0).reshape(len(grid), -1)
+    if tests.focus is None:
+        return np.asarray(best)
+    per_unit = tests.effects.score_per_unit[sites]
+    error = (noise / np.where(per_unit > 0, per_unit, np.inf)).mean(axis=1)
+    return np.where(grid[:, None] + error >= tests.focus.least, best, -penalty.max())
