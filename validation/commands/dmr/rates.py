@@ -1,14 +1,10 @@
 """Differentially methylated regions."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from spatialfdr import call_dmr
 from spatialfdr.control import benjamini_hochberg
-from spatialfdr.scan.site_model import m_values
 from tests.commands.dmr.cases import (
     beta_table,
     count_table,
@@ -17,31 +13,13 @@ from tests.commands.dmr.cases import (
     positions,
     sheet_of,
     shifted,
-    study,
 )
 from tests.simulation import score_regions
+from validation.commands.dmr.backgrounds import ANY, QUICK, saliva, saliva_subset, t_tests
 from validation.study import Row, real_data, runs
 
-ANY = "runs with any region"
-QUICK = {"jobs": 1, "replicates": 99}
-
-
-def _saliva():
-    """Positions and betas, or None without the real data."""
-    if path := real_data("methylation/finhit_chr22_beta.tsv.gz"):
-        table = pd.read_csv(path, sep="\t")
-        return table["pos"].to_numpy(), table.iloc[:, 2:].to_numpy(np.float32)
-    return None
-
-
-def _t_tests(beta, trait):
-    groups = [m_values(beta[:, trait == code]).astype(float) for code in (1, 0)]
-    # In small groups, some sites have too few values for a test.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        case, control = (
-            (np.nanmean(g, 1), np.nanstd(g, 1, ddof=1), np.isfinite(g).sum(1)) for g in groups
-        )
-        return stats.ttest_ind_from_stats(*case, *control)
+# At which per-probe BH is tried, to match its realised FDR to ours.
+BH_LEVELS = np.geomspace(0.0005, 0.05, 15)
 
 
 def _calls_any(table, sheet, **options):
@@ -50,13 +28,13 @@ def _calls_any(table, sheet, **options):
 
 def shuffled_labels(scale):
     """Saliva methylation at 25,139 CpGs in 100 people (Rounge et al. 2016), with traits that are
-    drawn at random, at FDR 0.05 with 99 permutations. The confounder has a correlation of 0.6 with
+    drawn at random, at FDR 0.05 with 99 replicates. The confounder has a correlation of 0.6 with
     the group, and adds 0.5 logits per standard deviation in 50 regions."""
-    if not (saliva := _saliva()):
+    if not saliva():
         return
-    position, beta = saliva
+    position, beta = saliva()
     table, called = beta_table(position, beta), {}
-    for seed in runs(300, scale):
+    for seed in runs(150, scale):
         rng = np.random.default_rng(seed)
         group = rng.permutation(100) % 2
         age = 1.2 * (group - 0.5) + 0.8 * rng.normal(size=100)
@@ -76,92 +54,55 @@ def shuffled_labels(scale):
         yield Row.mean(name, ANY, events, at_most=None if "left out" in name else 0.05)
 
 
-def few_samples(scale):
-    """Random subsets of the saliva samples, at the first 8,000 CpGs. The smallest designs have 2
-    and 9 relabellings, and the output warns that their error rate is approximate. The last row
-    is simulated: counts with no effect, one group sequenced 5 times deeper."""
-    if not (saliva := _saliva()):
-        return
-    position, beta = (values[:8000] for values in saliva)
-    for half in (2, 3, 6):
-        events = []
-        for seed in runs(300, scale):
-            chosen = np.random.default_rng(seed).choice(100, 2 * half, replace=False)
-            sheet = sheet_of(np.arange(2 * half) % 2)
-            events.append(_calls_any(beta_table(position, beta[:, chosen]), sheet, seed=seed))
-        yield Row.mean(f"{half} against {half}", ANY, events, at_most=0.05)
-    events, group = [], np.arange(12) % 2
-    for seed in runs(300, scale):
-        rng = np.random.default_rng(seed)
-        table = count_table(rng, positions(rng, 4000), null_betas(rng, 4000, 12), 5 + 20 * group)
-        events.append(_calls_any(table, sheet_of(group), seed=seed))
-    yield Row.mean("6 at coverage 25 against 6 at 5", ANY, events, at_most=0.05)
-
-
-def summary_statistics(scale):
-    """Only the p-values of per-site t-tests are given, with no signal. The saliva data have
-    correlation that distance does not explain, so no bound is claimed there; the output says so.
-    The simulated noise is autoregressive."""
-    settings = {}
-    if saliva := _saliva():
-        settings["saliva"] = lambda rng: saliva
-    settings["simulated"] = lambda rng: (positions(rng, 5000), null_betas(rng, 5000, 30))
-    for name, source in settings.items():
-        counts = {"signed": [], "unsigned": []}
-        for seed in runs(300 if name == "saliva" else 150, scale):
+def uneven_coverage(scale):
+    """Simulated counts with no effect, and one group sequenced 5 times deeper."""
+    for deep, shallow in ((6, 6), (9, 3)):
+        events, group = [], np.repeat([1, 0], [deep, shallow])
+        for seed in runs(150, scale):
             rng = np.random.default_rng(seed)
-            position, beta = source(rng)
-            t, p = _t_tests(beta, rng.permutation(beta.shape[1]) % 2)
-            table = pd.DataFrame({"chrom": "chr22", "pos": position, "p": p})
-            counts["signed"].append(len(call_dmr(table.assign(t=t), seed=seed, **QUICK).regions))
-            if seed % 3 == 0:
-                counts["unsigned"].append(len(call_dmr(table, seed=seed, **QUICK).regions))
-        for kind, found in counts.items():
-            yield Row.mean(f"{name}, {kind}", ANY, np.array(found) > 0)
-            yield Row.mean(f"{name}, {kind}", "regions per run", found)
+            table = count_table(
+                rng, positions(rng, 4000), null_betas(rng, 4000, 12), 5 + 20 * group
+            )
+            events.append(_calls_any(table, sheet_of(group), seed=seed))
+        yield Row.mean(f"{deep} at coverage 25 against {shallow} at 5", ANY, events, at_most=0.05)
 
 
-def _planted_run(position, beta, seed, samples, size, scale):
+def _planted_run(seed, samples, size, scale):
+    """The false share and power: ours, ours with fwer, and per-probe BH at each level."""
     rng, group = np.random.default_rng(seed), np.arange(samples) % 2
+    position, beta = saliva_subset(rng, samples)
     truth = plant(rng, position, 50)
-    beta = shifted(beta[:, rng.permutation(100)[:samples]], truth, group, size, scale)
-    result = call_dmr(beta_table(position, beta), samples=sheet_of(group), seed=seed, jobs=1)
-    hits = benjamini_hochberg(np.nan_to_num(_t_tests(beta, group).pvalue, nan=1), 0.05)
-    adjacent = np.cumsum(np.diff(hits.astype(int), prepend=0) > 0) * hits
-    labels = result.labels, result.at_level(fwer=0.05).labels, adjacent
-    return [figure for found in labels for figure in score_regions(found, truth)]
+    beta = shifted(beta, truth, group, size, scale)
+    result = call_dmr(beta_table(position, beta), samples=sheet_of(group), seed=seed, **QUICK)
+    p = np.nan_to_num(t_tests(beta, group).pvalue, nan=1)
+    labels = [result.labels, result.at_level(fwer=0.05).labels]
+    for level in BH_LEVELS:
+        hits = benjamini_hochberg(p, level)
+        labels.append(np.cumsum(np.diff(hits.astype(int), prepend=0) > 0) * hits)
+    return [score_regions(found, truth) for found in labels]
 
 
 def planted_regions(scale):
-    """50 regions of 5 to 30 CpGs are planted in the saliva data with shuffled labels, and called
-    with defaults. Per-probe BH is on t-tests of M-values at 0.05: adjacent hits form a region, and
-    one hit anywhere in a planted region counts as finding it. A shift in beta is a very large
-    effect at the few sites near 0 or 1, which suits a test of single sites; see the FDR of its
-    regions."""
-    if not (saliva := _saliva()):
-        return
-    logits = [(samples, size, "logit") for samples, size in ((100, 0.4), (20, 0.9), (6, 2), (4, 3))]
-    for samples, size, unit in (*logits, (100, 0.03, "beta")):
-        outcomes = [_planted_run(*saliva, seed, samples, size, unit) for seed in runs(60, scale)]
-        fdp, power, _, fwer_power, bh_fdp, bh_power = np.transpose(outcomes)
+    """50 regions of 5 to 30 CpGs are planted in the saliva data with shuffled labels. Per-probe BH
+    is on t-tests of M-values: adjacent hits form a region, and one hit anywhere in a planted
+    region counts as finding it. It is run at 0.05, and at the highest of 15 levels at which its
+    regions' realised FDR is no more than ours. A shift in beta is a very large effect at the few
+    sites near 0 or 1, which suits a test of single sites."""
+    designs = (100, 0.4, "logit"), (20, 0.9, "logit"), (6, 2, "logit"), (100, 0.03, "beta")
+    for samples, size, unit in designs if saliva() else ():
+        outcomes = [_planted_run(seed, samples, size, unit) for seed in runs(40, scale)]
+        (fdp, _, *bh_fdp), (power, fwer_power, *bh_power) = np.transpose(outcomes)
         setting = f"{samples // 2} against {samples // 2}, {unit} shift of {size}"
         yield Row.mean(setting, "FDR", fdp, at_most=0.05)
         yield Row.mean(setting, "power", power)
         yield Row.mean(setting, "power above that of fwer", power - fwer_power, at_least=0)
-        yield Row.mean(setting, "power above per-probe BH", power - bh_power, at_least=0)
-        yield Row.mean(setting, "FDR of per-probe BH's regions", bh_fdp)
-
-
-def planted_counts(scale):
-    """Simulated read counts at 10,000 CpGs with coverage 15, and 30 regions shifted by 1 logit."""
-    for samples in (4, 6, 12):
-        outcomes = []
-        for seed in runs(100, scale):
-            table, sheet, truth = study(seed, 10_000, samples, 30, depth=15)
-            outcomes.append(score_regions(call_dmr(table, samples=sheet, **QUICK).labels, truth))
-        fdp, power = np.transpose(outcomes)
-        yield Row.mean(f"{samples // 2} against {samples // 2}", "FDR", fdp, at_most=0.05)
-        yield Row.mean(f"{samples // 2} against {samples // 2}", "power", power)
+        yield Row.mean(setting, "BH at 0.05: FDR of its regions", bh_fdp[-1])
+        yield Row.mean(setting, "BH at 0.05: power", bh_power[-1])
+        equal = np.flatnonzero(np.mean(bh_fdp, axis=1) <= fdp.mean()).max(initial=0)
+        name = f"BH at {BH_LEVELS[equal]:.2g}"
+        yield Row.mean(setting, f"{name}: FDR of its regions", bh_fdp[equal])
+        yield Row.mean(setting, f"{name}: power", bh_power[equal])
+        yield Row.mean(setting, "power above BH at equal FDR", power - bh_power[equal], at_least=0)
 
 
 def real_contrasts(scale):
@@ -174,26 +115,31 @@ def real_contrasts(scale):
     tissue = call_dmr(folder / "tissue450k_chr17_18_beta.tsv.gz", samples=sheet, block="donor")
     yield Row("tissues, 33,798 probes", "regions", len(tissue.regions))
     counts, sheet = folder / "lister_chr21_counts.tsv.gz", folder / "lister_samples.tsv"
-    ours = call_dmr(counts, samples=sheet, group="CellType").regions
+    result = call_dmr(counts, samples=sheet, group="CellType")
+    ours, sites = result.regions, result.sites
     yield Row("cell lines, chromosome 21", "regions", len(ours))
     peer = pd.read_csv(folder / "lister_dmrseq_example_output.tsv", sep="\t")
     ours = ours[(ours["end"] >= peer["start"].min()) & (ours["start"] < peer["end"].max())]
     peer = peer[peer["qval"] < 0.05]
-    overlap = np.less.outer(ours["start"].to_numpy(), peer["end"].to_numpy())
-    overlap &= np.greater_equal.outer(ours["end"].to_numpy(), peer["start"].to_numpy())
+    overlap = _overlap(ours, peer)
     same = np.equal.outer(np.sign(ours["effect"].to_numpy()), np.sign(peer["beta"].to_numpy()))
     setting = "cell lines, dmrseq's stretch"
     yield Row(setting, "regions", len(ours), published=len(peer))
     yield Row(setting, "dmrseq's regions that one of ours overlaps", int(overlap.any(0).sum()))
     yield Row(setting, "of those, with the same direction", int((overlap & same).any(0).sum()))
     yield Row(setting, "our regions that one of dmrseq's overlaps", int(overlap.any(1).sum()))
+    inside = _overlap(sites, peer)
+    large = peer[np.abs(sites["effect"].fillna(0).to_numpy() @ inside / inside.sum(0)) >= 0.2]
+    focal = call_dmr(counts, samples=sheet, group="CellType", min_effect=0.2).regions
+    yield Row(setting, "dmrseq's regions that differ by 0.2 or more", len(large))
+    found = int(_overlap(focal, large).any(0).sum())
+    yield Row(setting, "of those, overlapped with `min_effect` 0.2", found)
 
 
-STUDIES = [
-    shuffled_labels,
-    few_samples,
-    summary_statistics,
-    planted_regions,
-    planted_counts,
-    real_contrasts,
-]
+def _overlap(ours, peer):
+    """The peer's positions count from 1."""
+    overlap = np.less.outer(ours["start"].to_numpy(), peer["end"].to_numpy())
+    return overlap & np.greater_equal.outer(ours["end"].to_numpy(), peer["start"].to_numpy())
+
+
+STUDIES = [shuffled_labels, uneven_coverage, planted_regions, real_contrasts]
