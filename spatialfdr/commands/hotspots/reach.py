@@ -55,7 +55,9 @@ def reach_table(setting: Setting, search: Search, evidence: Evidence) -> pd.Data
     for size, trials in by_size.items():
         effects = _effects(setting, mass, trials[0])
         heights = np.max([_heights(setting, mass, one, effects) - one.penalty for one in trials], 0)
-        heights += _BEST_OF_MANY * np.log(size * (len(study.mass) - setting.start))
+        # Against a least risk, a window that is partly outside the cluster is no rival.
+        if setting.rules.min_risk == 1:
+            heights += _BEST_OF_MANY * np.log(size * (len(study.mass) - setting.start))
         scores, sites = heights if search.smooths else heights**2 / 2, trials[0].centres
         shared = evidence.shared_scores(Scores(scores, sites, np.zeros(len(sites), np.int8)))
         reached = np.quantile(shared, 1 - POWER, axis=1)
