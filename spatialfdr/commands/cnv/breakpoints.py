@@ -14,7 +14,7 @@ import pandas as pd
 from spatialfdr.control import Level, SimulatedNull, decide
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
-from spatialfdr.null.track_steps import SHORTEST, difference, sharpest
+from spatialfdr.null.track_pairs import SHORTEST, difference, sharpest
 from spatialfdr.scan.windows import Windows, WindowScan
 
 # Noise gives some tens of breakpoints above this score. Weaker ones are never worth reporting.

@@ -7,10 +7,10 @@ from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.engine.result import Result
 
-# A focus stands this far beyond its surroundings, in log2: twice the step from four copies to five.
-_FOCUS_DEPTH = 0.6
-# It has at most this share of the probes that it makes up together with them.
-_FOCUS_SHARE = 0.25
+# A focus stands this far beyond its surroundings, in log2: more than one copy on top of three.
+_FOCUS_DEPTH = 0.5
+# They have this many times its probes, on one side at least.
+_BROADER = 3
 
 
 def segments(result: Result) -> pd.DataFrame:
@@ -62,19 +62,24 @@ def first_sites(result: Result) -> Ints:
 
 
 def focal_events(found: pd.DataFrame) -> pd.DataFrame:
-    """Short called segments that lie far beyond the called ones around them, deepest first.
+    """Short called segments that lie far beyond a broad change around them, deepest first.
 
-    `around` is the level of those.
+    `around` is its level. Of a focus with several levels, the deepest stands for all.
     """
-    by_chrom, sign = found.groupby(["sample", "chrom"], sort=False), np.sign(found["effect"])
-    sides = [by_chrom[["effect", "n_sites", "region"]].shift(step) for step in (1, -1)]
-    level, size, region = (
-        pd.concat([side[name] for side in sides], axis=1)
-        for name in ("effect", "n_sites", "region")
-    )
-    level = level.mul(sign, axis=0)
-    deep = found["effect"].abs() - level.max(axis=1) >= _FOCUS_DEPTH
-    broad = size.where((region > 0) & (level > 0)).sum(axis=1)
-    short = found["n_sites"] <= _FOCUS_SHARE * (found["n_sites"] + broad)
-    focal = found.assign(around=sign * level.max(axis=1))[(found["region"] > 0) & deep & short]
+    effect, size = found["effect"].to_numpy(), found["n_sites"].to_numpy()
+    called, around = found["region"].to_numpy() > 0, np.full(len(found), np.nan)
+    chrom = found.groupby(["sample", "chrom"], sort=False).ngroup().to_numpy()
+    for own in np.flatnonzero(called & (np.abs(effect) >= _FOCUS_DEPTH)):
+        low, high = chrom.searchsorted([chrom[own], chrom[own] + 1])
+        sign = np.sign(effect[own])
+        # The nearest broad segment on each side.
+        broad = low + np.flatnonzero(size[low:high] >= _BROADER * size[own])
+        sides = np.append(broad[broad < own][-1:], broad[broad > own][:1])
+        if not (called[sides] & (sign * effect[sides] > 0)).any():
+            continue
+        level = (sign * effect[sides]).max()
+        near = sign * effect[max(own - 1, low) : min(own + 2, high)]
+        if near.max() == abs(effect[own]) >= level + _FOCUS_DEPTH:
+            around[own] = sign * level
+    focal = found.assign(around=around).dropna(subset="around")
     return focal.sort_values("effect", key=np.abs, ascending=False)

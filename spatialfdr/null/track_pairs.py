@@ -1,0 +1,155 @@
+"""Differences between adjacent windows of a track: their variance, and their peaks."""
+
+import numba
+import numpy as np
+
+from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.null.track_kernels import MOST_DIFFERENCES, robust_variance
+
+SHORTEST = 2
+"""Sites between two steps. One site alone is an outlier."""
+
+# An edge is blunt if it falls this many standard deviations short of a step's.
+_BLUNT = 2.0
+# Pairs that are screened together, in vector code.
+_CHUNK = 128
+
+# No reordering of sums: freshly compiled and cached code would round differently.
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nsz"})
+
+
+@compiled
+def difference(running: Floats, weight: Floats, a: int, cut: int, b: int) -> tuple[float, float]:
+    """Of the means over [a, cut) and [cut, b), scaled; and its variance in unit white noise."""
+    # Unsigned indices spare the checks for negative ones, which would prevent vector code.
+    i, j, k = np.uint64(a), np.uint64(cut), np.uint64(b)
+    first, second = weight[j] - weight[i], weight[k] - weight[j]
+    gap = (running[k] - running[j]) * first - (running[j] - running[i]) * second
+    return gap, first * second * (first + second)
+
+
+@compiled
+def pair_variance(
+    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats, edges: Ints, width: int
+) -> tuple[float, float]:
+    """The variance of standardised differences of adjacent windows that hold none of `edges`.
+
+    It is 1 in white noise. Also returns about how many independent pairs it rests on.
+    """
+    starts, pairs = 0, 0.0
+    for stretch in range(len(edges) - 1):
+        free = edges[stretch + 1] - edges[stretch] - 2 * width + 1
+        if free > 0:
+            starts, pairs = starts + free, pairs + 0.5 + free / width
+    stride, scratch = max(width // 4, 1 + starts // MOST_DIFFERENCES), np.empty(MOST_DIFFERENCES)
+    count = skip = run = 0
+    for stretch in range(len(edges) - 1):
+        run += edges[stretch] == bounds[run + 1]
+        free = max(edges[stretch + 1] - edges[stretch] - 2 * width + 1, 0)
+        for site in range(edges[stretch] + skip, edges[stretch] + free, stride):
+            gap, spread = difference(running, weight, site, site + width, site + 2 * width)
+            scratch[np.uint64(count)] = gap / np.sqrt(spread * run_variance[run])
+            count += 1
+        skip = (skip - free) % stride
+    return robust_variance(scratch[:count]), min(pairs, count)
+
+
+@compiled
+def peaks(
+    running: Floats,
+    weight: Floats,
+    bounds: Ints,
+    run_variance: Floats,
+    edges: Ints,
+    width: int,
+    lowest: float,
+) -> tuple[Ints, Floats]:
+    """Local maxima of the squared difference above `lowest`. Windows stop short at `edges`."""
+    stride = max(width // 4, 1)
+    # Only the pages that are written to take memory.
+    room = bounds[-1] // stride + len(edges)
+    place, height, count, run = np.empty(room, np.int64), np.empty(room), 0, 0
+    for stretch in range(len(edges) - 1):
+        low, high, first = edges[stretch], edges[stretch + 1], count
+        run += low == bounds[run + 1]
+        limit, rising, end = lowest * run_variance[run], False, high - SHORTEST + 1
+        for chunk in range(low + max(stride, SHORTEST), end, _CHUNK * stride):
+            stop = min(chunk + _CHUNK * stride, end)
+            inside = low + width <= chunk and stop + width <= high
+            if inside and not _any_above(running, weight, chunk, stop, stride, width, limit):
+                continue
+            for cut in range(chunk, stop, stride):
+                a, b = max(cut - width, low), min(cut + width, high)
+                gap, spread = difference(running, weight, a, cut, b)
+                if gap * gap <= limit * spread:
+                    continue
+                if count == first or cut - place[count - 1] >= width or (gap > 0) != rising:
+                    height[count], rising, count = 0.0, gap > 0, count + 1
+                if gap * gap > height[count - 1] * spread:
+                    place[count - 1], height[count - 1] = cut, gap * gap / spread
+        for peak in range(first, count):
+            cut = place[peak]
+            a = max(cut - width, place[peak - 1] if peak > first else low)
+            b = min(cut + width, place[peak + 1] if peak + 1 < count else high)
+            place[peak] = sharpest(running, weight, a, cut, b)
+            height[peak] /= run_variance[run]
+    return place[:count].copy(), height[:count].copy()
+
+
+@compiled
+def drop_blunt(
+    running: Floats,
+    weight: Floats,
+    bounds: Ints,
+    run_variance: Floats,
+    peak: Ints,
+    height: Floats,
+    quarter: int,
+    noise: float,
+) -> None:
+    """Take away the height of peaks that are slopes. `noise` is the variance at `quarter`.
+
+    At a quarter of the width, a step keeps half of its z, and a slope an eighth.
+    """
+    run = 0
+    for own, cut in enumerate(peak):
+        while bounds[run + 1] <= cut:
+            run += 1
+        a, b = max(cut - quarter, bounds[run]), min(cut + quarter, bounds[run + 1])
+        gap, spread = difference(running, weight, a, cut, b)
+        z = abs(gap) / np.sqrt(spread * run_variance[run])
+        if z < np.sqrt(height[own]) / 2 - _BLUNT * np.sqrt(noise):
+            height[own] = 0.0
+
+
+@compiled
+def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
+    """The cut that parts [a, b) best, by grids of 32 that close in. `cut` if there is no room."""
+    low, high, best = a + SHORTEST, b - SHORTEST, 0.0
+    while low <= high:
+        stride = 1 + (high - low) // 32
+        for trial in range(low, high + 1, stride):
+            gap, spread = difference(running, weight, a, trial, b)
+            if gap * gap > best * spread:
+                cut, best = trial, gap * gap / spread
+        if stride == 1:
+            break
+        low, high = max(low, cut - 2 * stride), min(high, cut + 2 * stride)
+    return cut
+
+
+@compiled
+def _any_above(
+    running: Floats, weight: Floats, start: int, stop: int, stride: int, width: int, limit: float
+) -> bool:
+    above = 0
+    # Vector code looks at every cut faster than plain code looks at every other.
+    if stride <= 2:
+        for cut in range(start, stop):
+            gap, spread = difference(running, weight, cut - width, cut, cut + width)
+            above += gap * gap > limit * spread
+    else:
+        for cut in range(start, stop, stride):
+            gap, spread = difference(running, weight, cut - width, cut, cut + width)
+            above += gap * gap > limit * spread
+    return above > 0

@@ -1,0 +1,103 @@
+"""The fine-to-coarse search against its plain twin, and against noise that is known."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from spatialfdr.domain import Line
+from spatialfdr.null import track_pairs, track_steps
+from spatialfdr.null.track_fit import TrackFitter
+from tests.commands.cnv import cases
+from tests.null.test_track_noise import plain_variance
+
+
+def sums(values):
+    """The kernels' first arguments, for one run of unit variance."""
+    running = np.append(0, np.cumsum(values))
+    return running, np.arange(len(values) + 1.0), np.array([0, len(values)]), np.ones(1)
+
+
+def plain_z(values, a, cut, b):
+    return (values[cut:b].mean() - values[a:cut].mean()) / np.sqrt(1 / (cut - a) + 1 / (b - cut))
+
+
+def plain_pairs(values, edges, width):
+    taps = np.repeat([1, -1], width) / np.sqrt(2 * width)
+    parts = [values[a:b] for a, b in pairwise(edges) if b - a >= 2 * width]
+    return np.concatenate([np.convolve(part, taps, "valid") for part in parts])
+
+
+def plain_separate(values, octaves):
+    """At each width, the highest difference is a step while it stands out from the rest."""
+    edges = [0, len(values)]
+    for _ in range(2):
+        spectrum = [plain_variance(plain_pairs(values, edges, 1))]
+        for width in 2 ** np.arange(1, octaves):
+            while True:
+                variance = plain_variance(plain_pairs(values, edges, width))
+                height, cut = max(
+                    (plain_z(values, max(a, cut - width), cut, min(b, cut + width)) ** 2, cut)
+                    for a, b in pairwise(edges)
+                    for cut in range(a + 2, b - 1)
+                )
+                if height < 4.5**2 * variance:
+                    break
+                edges = sorted([*edges, cut])
+            spectrum.append(variance)
+    return np.array(spectrum), np.array(edges)
+
+
+def fit(table):
+    line = Line.at(table["position"].to_numpy(), chromosomes=table["chrom"].to_numpy())
+    return TrackFitter(line, np.ones(len(table)), np.ones(len(table), bool))(table["log2"].values)
+
+
+def test_the_search_agrees_with_its_plain_twin():
+    mean = np.repeat([0, 8, 0, 3, -2, 0], [300, 6, 250, 200, 150, 294])
+    values = mean + cases.NOISES["AR(1) 0.5"](np.random.default_rng(0), len(mean)) / 2
+    spectrum, edges, _ = track_steps.separate(*sums(values), np.array([0, len(values)]))
+    plain_spectrum, plain_edges = plain_separate(values, 4)
+    np.testing.assert_allclose(edges, plain_edges, atol=1)
+    np.testing.assert_allclose(edges[1:-1], 1 + np.flatnonzero(np.diff(mean)), atol=1)
+    np.testing.assert_allclose(spectrum[:4], plain_spectrum, rtol=0.12)
+
+
+@pytest.mark.parametrize("width", [1, 2, 4])
+def test_pair_variance(width):
+    values, edges = np.random.default_rng(0).standard_t(3, 1000), np.array([0, 3, 400, 1000])
+    variance = track_pairs.pair_variance(*sums(values), edges, width)[0]
+    assert variance == pytest.approx(plain_variance(plain_pairs(values, edges, width)), rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_sharpest_cut_is_that_of_an_exhaustive_search(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(2.0 * (np.arange(2000) >= rng.integers(50, 1950)))
+    best = max(range(2, 1999), key=lambda cut: abs(plain_z(values, 0, cut, 2000)))
+    assert track_pairs.sharpest(*sums(values)[:2], 0, 1000, 2000) == best
+
+
+@pytest.mark.parametrize("noise", ["white", "AR(1) 0.5", "t3", "wavy"])
+def test_dense_steps_leave_the_noise_as_it_is(noise):
+    table, mean = cases.tumour(0, 0.6, 200, noise, size=24_000)
+    dense, alone = fit(table), fit(table.assign(log2=table["log2"] - mean))
+    np.testing.assert_allclose(dense.spectrum[:6], alone.spectrum[:6], rtol=0.25)
+    assert cases.matched(dense.edges, cases.true_breakpoints(table, mean)).mean() > 0.9
+
+
+@pytest.mark.parametrize("noise", ["wavy", "sine wave", "long memory"])
+def test_waves_are_no_steps(noise):
+    fits = [fit(cases.track(seed, noise)[0]) for seed in range(10)]
+    assert np.mean([len(own.edges) - 7 for own in fits]) < 1.5
+    assert min(own.spectrum[7] for own in fits) > 3
+
+
+def test_the_baseline_is_weighted_by_bases_and_lies_on_a_level():
+    """The gained chromosomes have most of the probes, and a tenth of the spacing."""
+    table = cases.track(0, chromosomes=10)[0]
+    gained = table["chrom"] <= 7
+    table["log2"] += 0.5 * gained
+    assert fit(table).centre == pytest.approx(0.5, abs=0.01)
+    table.loc[gained, "position"] //= 10
+    assert fit(table).centre == pytest.approx(0, abs=0.01)
