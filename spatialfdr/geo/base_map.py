@@ -143,7 +143,7 @@ def nearest_city(degrees: Floats) -> tuple[str, float, str]:
 def _write(axes: Axes, labels: Labels, name: Name, frame: Floats) -> bool:
     if name.kind != "city":
         text, size = name.text.upper(), 7 if name.kind == "country" else 5.5
-        offsets = [(0, 0), (0, 9), (0, -9)]
+        offsets: Any = [(0, 0), (0, 9), (0, -9)]
         return labels.write(text, name.place, offsets, size, frame, color="#666666", zorder=2.9)
     reach = 2.1 * len(name.text) + 4
     offsets = [(reach, 0), (-reach, 0), (0, 7), (0, -7)]

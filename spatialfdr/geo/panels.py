@@ -132,7 +132,9 @@ def _panel(
 
     if projection is None:
         return Panel(members, project, frame, scale, title, None)
-    grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*np.linspace(*frame, 40).T)])
+    grid = np.column_stack(
+        [axis.ravel() for axis in np.meshgrid(*np.linspace(frame[0], frame[1], 40).T)]
+    )
     seen = np.vstack([projection.inverse((grid - shift) * scale), coords[members]])
     base = BaseMap.of(seen, project, frame)
     return Panel(members, project, frame, None if projection.whole_world else scale, title, base)

@@ -32,6 +32,8 @@ OTHER_CODES = {
     "02998": "02105+02282",
     "36998": NEW_YORK_CITY,
 }
+SAME_LAND = ("02063", "02066", "02201", "02270", "12025", "46113")
+"""Those that add no land to the county that they stand for."""
 PLANNING_REGIONS = tuple(f"091{number}0" for number in range(1, 10))
 """Connecticut's codes since 2022. They cut across its counties, so they have no shapes here."""
 _OTHER_NAMES = {

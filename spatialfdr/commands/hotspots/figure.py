@@ -38,7 +38,7 @@ def figure(result: Result) -> Figure:
     picture = new_figure(across + beside, max(sum(heights) + 1.05, tall + 0.6))
     sheet: Any = picture
     if panels:
-        sheet, over_time = picture.subfigures(1, 2, width_ratios=(across, beside))
+        sheet, over_time = sheet.subfigures(1, 2, width_ratios=(across, beside))
         draw_timelines(result, over_time)
     grid = sheet.add_gridspec(3, 2, height_ratios=heights, width_ratios=(3, 2))
     axes = sheet.add_subplot(grid[0, :], aspect="equal")

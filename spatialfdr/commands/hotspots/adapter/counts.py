@@ -23,7 +23,7 @@ _MARK = r"[*†‡§^~#:…]+|\.{2,}|[scx]|[\[(][a-z]{1,3}[\])]"
 _SUPPRESSED = re.compile(
     rf"[\[(]?({_BOUND})( cases| deaths)?[\])]?\*?|{_WITHHELD}|{_MARK}", re.IGNORECASE
 )
-_PER = re.compile(r"(?:per|/) ?(?:(\d[\d, ]*)(k|m\b)?|(thousand|million|cent\b))|(\d+)(k)\b")
+_PER = re.compile(r"(?:per|/) ?(?:(1[0, ]*)(?!\d)(k|m\b)?|(thousand|million|cent\b))|\b(10*)(k)\b")
 _UNITS = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "cent": 100}
 _RATE = re.compile(r"\b(rates?|percent|percentage|pct|ratio|smr|sir|proportion|capita)\b|%")
 # These words name rates in some tables and counts in others.

@@ -68,7 +68,7 @@ def keys_of(sheet: Sheet, column: str) -> list[Key]:
     if not states or column in states or area_ids.is_zip_column(column):
         return [Key(column)]
     labels = sheet.sample.categories(column)[1]
-    within = (states[0],)
+    within: tuple[str, ...] = (states[0],)
     if 2 * sum(label.isdecimal() for label in labels) > len(labels):
         longest, counties = max(map(len, labels)), sheet.named(_COUNTY_NUMBERS)
         if "tract" in name_key(column) and counties and longest <= 6:

@@ -41,13 +41,27 @@ def is_zip_column(column: str) -> bool:
     return bool(re.search("zip|zcta", name_key(column)))
 
 
+def as_digits(text: str) -> str:
+    """A code that a spreadsheet formatted as a number. Other text stays as it is.
+
+    >>> [as_digits(text) for text in ("37,009", "3.7009E+04", "601.000", "Ashe")]
+    ['37009', '37009', '601.000', 'Ashe']
+    """
+    if re.fullmatch(r"[1-9]\d{0,2}([,\s]|\.(?!000))\d{3}", text):
+        return text[:-4] + text[-3:]
+    if re.fullmatch(r"\d[.,]\d+[eE]\+?0?[2-5]", text):
+        number = float(text.replace(",", "."))
+        return str(round(number)) if abs(number - round(number)) < 1e-6 else text
+    return text
+
+
 def as_zip(text: str) -> str:
     """Five digits, or "" for a placeholder. Text that is no ZIP code stays as it is.
 
     >>> [as_zip(text) for text in ("2139", "2139.0", "02139-4307", "21394307", "99999")]
     ['02139', '02139', '02139', '02139', '']
     """
-    found = _ZIP.fullmatch(text)
+    found = _ZIP.fullmatch(text if text.isdecimal() else as_digits(text))
     code = (found[1] or found[2]).zfill(5) if found else text
     return "" if code in _PLACEHOLDERS else code
 

@@ -1,19 +1,17 @@
 """The first step: every file is read, and its rows become ledgers with one spelling of the ids."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import counts, identity, places, satscan, times, us_codes
+from spatialfdr.commands.hotspots.adapter.geography import Named, find_geography, place_names
 from spatialfdr.commands.hotspots.adapter.identity import Key
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,
     Origin,
-    Places,
     Records,
-    coded,
     joined,
 )
 from spatialfdr.commands.hotspots.adapter.roles import (
@@ -33,38 +31,19 @@ from spatialfdr.errors import InputError
 from spatialfdr.tables.reader import Reader, Source
 
 
-@dataclass(frozen=True)
-class _Named:
-    """A sheet, with the id of each row."""
-
-    sheet: Sheet
-    key: Key | None
-    ids: pd.Categorical
-
-
-@dataclass(frozen=True)
-class _Geography:
-    main: _Named
-    second: _Named | None = None
-    shapes: _Named | None = None
-    own: Places | None = None
-    filed: Places | None = None
-    kind: str | None = None
-
-
 def read_tables(reader: Reader, data: Source, columns: AreaColumns) -> Records:
     main, shapes = read_sheet(reader, data, columns), _shapes(reader, columns)
     source = second_source(main.table, columns)
     second = None if source is None else read_sheet(reader, source, columns)
     roles = find_roles(main, second, shapes, columns)
     second = None if roles.base_sheet is main else roles.base_sheet
-    where = _geography(reader, main, second, shapes, columns)
+    where = find_geography(reader, main, second, shapes, columns)
     cases, weekly = _cases(reader, where.main, roles, columns)
     _note_roles(reader, main, roles)
     by_row = not roles.cases or (roles.basis == "controls" and not roles.base)
     return Records(
         table=main.table,
-        id_column=where.main.key and where.main.key.column,
+        id_column=where.main.key.column if where.main.key else None,
         cases=cases,
         base=_base(reader, where.second or where.main, roles, cases, columns),
         basis=roles.basis,
@@ -75,7 +54,7 @@ def read_tables(reader: Reader, data: Source, columns: AreaColumns) -> Records:
         own=where.own,
         filed=where.filed,
         geography=where.kind,
-        names=_names(where, by_row, columns),
+        names=place_names(where, by_row, columns),
     )
 
 
@@ -90,13 +69,14 @@ def read_satscan_files(reader: Reader, data: Source, columns: AreaColumns) -> Re
         filed = places.places_of_geo_file(reader, columns.shapes, columns.crs)
     if columns.name is not None and names is None:
         raise InputError("SaTScan's files have no place names. Give --shapes that have them.")
-    cases, base, kind = (
-        records.cases.ids,
-        identity.spelled_as(records.base.ids, records.cases.ids),
-        None,
-    )
+    cases, kind = records.cases.ids, None
+    base = identity.spelled_as(records.base.ids, cases)
     if filed is None:
-        coding = _coding(reader, Sheet(records.table), replace(columns, id="1"))
+        sheet = Sheet(records.table)
+        if not (
+            coding := us_codes.find_coding(reader.audit, sheet, None, replace(columns, id="1"))
+        ):
+            raise us_codes.no_geography(records.table)
         cases, base = (us_codes.as_codes(one, coding) for one in (cases, base))
         kind = coding.geography
     return replace(
@@ -116,101 +96,7 @@ def _shapes(reader: Reader, columns: AreaColumns) -> Sheet | None:
     return read_vector_sheet(reader, columns.shapes)
 
 
-def _geography(
-    reader: Reader, main: Sheet, second: Sheet | None, shapes: Sheet | None, columns: AreaColumns
-) -> _Geography:
-    """Named coordinates come first, then shapes, then the table's own positions, then US codes."""
-    key = identity.shared_key(main, [one for one in (second, shapes) if one], columns)
-    ids = coded(np.full(len(main.table), -1), []) if key is None else None
-    own = None
-    if columns.coordinates or (columns.shapes is None and columns.geography is None):
-        own = places.places_in(reader, main, key, columns)
-    if own is not None and key is not None:
-        ids, joins = key.ids(main.table), second is not None or columns.shapes is not None
-        if (moved := places.has_moved(ids.codes, own.coords)).any():
-            if columns.id is not None and (columns.coordinates or not joins):
-                remedy = "Give each area one, or leave out --id."
-                raise main.table.error(
-                    moved.argmax(), key.column, "has two different positions", remedy
-                )
-            if joins and not columns.coordinates:
-                reader.audit.note(f"They differ within an area, so the areas of {key} are used.")
-                own = None
-            else:
-                key, ids = None, coded(np.full(len(main.table), -1), [])
-    if own is None and columns.shapes is None:
-        if coding := us_codes.find_coding(reader.audit, main, columns):
-            return _by_codes(reader, main, second, coding, columns)
-        if second is None or key is None:
-            raise us_codes.no_geography(main.table)
-    if key is None and (second is not None or columns.shapes is not None):
-        raise InputError(f"{main.table.name} needs an id column to join on. Add --id.")
-    named = _Named(main, key, key.ids(main.table) if key and ids is None else ids)
-    return _by_files(reader, _Geography(named, own=own), second, shapes, columns)
-
-
-def _coding(reader: Reader, main: Sheet, columns: AreaColumns) -> us_codes.Coding:
-    if (coding := us_codes.find_coding(reader.audit, main, columns)) is None:
-        raise us_codes.no_geography(main.table)
-    return coding
-
-
-def _by_codes(
-    reader: Reader, main: Sheet, second: Sheet | None, coding: us_codes.Coding, columns: AreaColumns
-) -> _Geography:
-    if columns.crs is not None:
-        raise InputError("US ZIP codes, counties and states are in the package. Leave out --crs.")
-    named = _Named(main, coding.key, us_codes.case_codes(reader.audit, main, coding))
-    other = second and _Named(second, *us_codes.base_codes(second, coding, named.ids))
-    return _Geography(named, other, kind=coding.geography)
-
-
-def _by_files(
-    reader: Reader,
-    found: _Geography,
-    second: Sheet | None,
-    shapes: Sheet | None,
-    columns: AreaColumns,
-) -> _Geography:
-    main = found.main
-    if main.key is None:
-        return found
-    labels = np.asarray(main.ids.categories, object)
-    if second is not None:
-        key = identity.matching_key(second, labels, main.key, "second table")
-        other = _Named(second, key, identity.spelled_as(key.ids(second.table), main.ids))
-        found = replace(found, second=other)
-        labels = pd.unique(np.append(labels, other.ids.categories))
-        if columns.shapes is None and (found.own is None or len(labels) > len(main.ids.categories)):
-            filed = places.places_in(reader, second, key, AreaColumns(crs=columns.crs))
-            if filed is None and found.own is None:
-                raise us_codes.no_geography(main.sheet.table)
-            return replace(found, filed=filed)
-    if shapes is not None:
-        filed, key = places.places_of_shapes(reader, shapes, labels, main.key, columns)
-        return replace(found, shapes=_Named(shapes, key, key.ids(shapes.table)), filed=filed)
-    if columns.shapes is not None:
-        return replace(found, filed=places.places_of_geo_file(reader, columns.shapes, columns.crs))
-    return found
-
-
-def _names(where: _Geography, by_row: bool, columns: AreaColumns) -> pd.Series | None:
-    """A table with a row per person is never searched, as it may hold people's names."""
-    if columns.name is None and where.kind in ("county", "state"):
-        return None
-    searched = [where.main] * (not by_row or columns.name is not None)
-    for one in (*searched, where.shapes, where.second):
-        if one is None or one.key is None:
-            continue
-        if (names := places.names_in(one.sheet, one.key, one.ids, columns.name)) is not None:
-            return places.with_states(names, one.sheet, one.ids)
-    if columns.name is not None:
-        where.main.sheet.table.require((), columns.name, flag="name")
-        raise InputError("--name needs a column of ids beside the names. Add --id.")
-    return None
-
-
-def _cases(reader: Reader, main: _Named, roles: Roles, columns: AreaColumns) -> tuple[Ledger, bool]:
+def _cases(reader: Reader, main: Named, roles: Roles, columns: AreaColumns) -> tuple[Ledger, bool]:
     """And whether the times are numbered weeks."""
     sheet, table = main.sheet, main.sheet.table
     own_base = roles.base if roles.base_sheet is sheet else ()
@@ -227,7 +113,9 @@ def _cases(reader: Reader, main: _Named, roles: Roles, columns: AreaColumns) -> 
     others = ledger.origin.others if ledger.origin else ()
     if dated is None and (roles.cases or roles.base_sheet is not sheet):
         dated = times.unscanned_times(reader, sheet, others)
-    ledger = replace(ledger, amount=_amounts(reader, sheet, roles), time=dated and dated.values)
+    ledger = replace(
+        ledger, amount=_amounts(reader, sheet, roles), time=dated.values if dated else None
+    )
     if not roles.cases and columns.cases is None:
         timed = columns.time is not None or dated is not None
         check_line_list(sheet, others, ledger.ids, timed)
@@ -252,11 +140,11 @@ def _amounts(reader: Reader, sheet: Sheet, roles: Roles) -> np.ndarray:
     return counts.read_signed(table, column)
 
 
-def _base(reader: Reader, own: _Named, roles: Roles, cases: Ledger, columns: AreaColumns) -> Ledger:
+def _base(reader: Reader, own: Named, roles: Roles, cases: Ledger, columns: AreaColumns) -> Ledger:
     table = own.sheet.table
     if not roles.base:
-        amount = {"controls": 1 - cases.amount, "values": np.ones(len(cases))}
-        return replace(cases, amount=amount.get(roles.basis, cases.amount))
+        implied = {"controls": 1 - cases.amount, "values": np.ones(len(cases))}
+        return replace(cases, amount=implied.get(roles.basis, cases.amount))
     if len(roles.base) > 1:
         years = times.times_of_headers(reader, table, list(roles.base))
         return _melted(_rows(own, roles.base, columns), years)
@@ -277,7 +165,7 @@ def _base(reader: Reader, own: _Named, roles: Roles, cases: Ledger, columns: Are
         dated = times.unscanned_times(reader, own.sheet, free)
         dated = dated if dated and _on_calendar(dated.values) else None
     ledger = _rows(own, (*roles.base, *(dated.columns if dated else ())), columns, roles.base[0])
-    return replace(ledger, amount=amount, time=dated and dated.values)
+    return replace(ledger, amount=amount, time=dated.values if dated else None)
 
 
 def _on_calendar(time: np.ndarray | None) -> bool:
@@ -288,7 +176,7 @@ def _on_calendar(time: np.ndarray | None) -> bool:
 
 
 def _rows(
-    own: _Named, used: tuple[str, ...], columns: AreaColumns, column: str | None = None
+    own: Named, used: tuple[str, ...], columns: AreaColumns, column: str | None = None
 ) -> Ledger:
     """An entry for each row, with its group and no amount yet."""
     table = own.sheet.table

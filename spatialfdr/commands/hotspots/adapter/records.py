@@ -179,6 +179,11 @@ class Records:
     names: pd.Series | None = None
     """Place names, by id."""
 
+    def where(self, kept: Bools) -> Self:
+        """With these entries of the cases."""
+        base = self.base if self.separate else self.base.where(kept)
+        return replace(self, cases=self.cases.where(kept), base=base)
+
 
 def coded(codes: Ints, labels: Sequence[str] | np.ndarray) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object), validate=False)

@@ -115,7 +115,10 @@ def _could_count(sheet: Sheet, column: str) -> bool:
     usual = r"age|id$|zip|fips|code|sex|gender|race|year|week|month|day|date|lat|lon|^[xy]$"
     if re.search(usual, name_key(column)) or not sheet.sample.is_numeric(column):
         return False
-    return not (words_of(column) & {"case", "record", "patient"} or sheet.is_counter(column))
+    is_flag = {*sheet.sample.categories(column)[1]} == {"0", "1"} and len(column) > 3
+    return not (
+        is_flag or words_of(column) & {"case", "record", "patient"} or sheet.is_counter(column)
+    )
 
 
 def _measurements(main: Sheet, columns: AreaColumns) -> str | None:

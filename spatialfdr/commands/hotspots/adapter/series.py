@@ -104,8 +104,8 @@ def rises(audit: Audit, ledger: Ledger) -> Ledger:
         raise InputError("--cumulative needs the date of each total. Name its column with --time.")
     series = _Series.of(ledger, by_group=True)
     audit.note("The counts are running totals. Each date has the rise since the one before.")
-    ledger = series.written(ledger, series.changes(series.amount))
-    return replace(ledger, amount=np.where(np.isnan(ledger.time), 0, ledger.amount))
+    amount = series.written(ledger, series.changes(series.amount)).amount
+    return replace(ledger, amount=np.where(np.isnan(ledger.time), 0, amount))
 
 
 def baseline(audit: Audit, ledger: Ledger) -> Bools:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.hotspots.adapter.ids import as_digits
 from spatialfdr.commands.hotspots.adapter.periods import read_times
-from spatialfdr.commands.hotspots.adapter.records import joined
+from spatialfdr.commands.hotspots.adapter.records import joined, respelled
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of, words_of
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.dates import split_date
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.table import Table, name_key
@@ -20,8 +21,21 @@ _WEEK_YEAR = re.compile(rf"(?i)(w|wk|ew|week|kw)?[-_ ]*(\d\d?)[-_/, ]+{_YEAR}")
 _QUARTER = re.compile(rf"(?i){_YEAR}[-_/ ]*q([1-4])|q([1-4])[-_/ ]*{_YEAR}")
 _NUMBERED = re.compile(r"(?i)(?:w|wk|week|day|month|period)[-_ .]*(\d{1,3})")
 _HEADER_PREFIX = re.compile(r"(?i)^(x|y|yr|(cases|deaths|count)(?=[_ .]\d+\D))[_ .]?(?=\d)")
+_YEAR_NAME = re.compile(
+    r"(current|mmwr|epi|iso|report(ing)?|onset|calendar|event)*(year|yr)(code)?"
+)
 _STEPS = ("date", "day", "week", "month", "quarter", "year")
-_TIME_WORDS = {*_STEPS, "yr", "epiweek", "isoweek", "yearweek", "period", "time", "onset"}
+_TIME_WORDS = {
+    *_STEPS,
+    "yr",
+    "epiweek",
+    "isoweek",
+    "mmwrweek",
+    "yearweek",
+    "period",
+    "time",
+    "onset",
+}
 _NOT_TIME = {"age", "birth", "born", "case", "cases", "count", "rate", "per", "pop", "population"}
 _THURSDAY = np.datetime64("1970-01-01")
 # The day on which a week starts, in days after a Thursday.
@@ -44,16 +58,22 @@ def time_columns(columns: list[str] | tuple[str, ...]) -> list[str]:
 
 def times_in(reader: Reader, sheet: Sheet, column: str) -> Times:
     """Weeks become the dates on which they start, and months or quarters their first days."""
-    table, labels, key = sheet.table, sheet.sample.categories(column)[1], name_key(column)
+    table, key = sheet.table, name_key(column)
+    labels = list(map(as_digits, sheet.sample.categories(column)[1]))
     step = next((one for one in ("week", "month", "quarter") if one in key), "")
     step = "week" if re.fullmatch(r"(epi|mmwr|iso)?(wk|ew|kw)", key) else step
-    years = [c for c in time_columns(table.columns) if re.search("year|yr", c.lower())]
-    if step and years and years[0] != column and all(map(_is_part_of_year, labels)):
+    years = [
+        c for c in table.columns if _YEAR_NAME.fullmatch(name_key(c)) and sheet.sample.is_numeric(c)
+    ]
+    in_year = years and 2 * sum(map(_is_part_of_year, labels)) > len(labels)
+    if in_year and key == "day" and (months := sheet.named(("month",))):
+        return _from_parts(reader, table, (column, months[0], years[0]))
+    if in_year and step:
         parts = [labels_of(table, name) for name in (years[0], column)]
         written = joined(parts, lambda year, part: year and part and _with_year(year, part, step))
         used: tuple[str, ...] = (column, years[0])
     elif _mostly(labels, _QUARTER, _YEAR_WEEK, _WEEK_YEAR):
-        written, used = labels_of(table, column), (column,)
+        written, used = respelled(labels_of(table, column), as_digits), (column,)
     elif _mostly(labels, _NUMBERED):
         return Times(_numbered(table, column), (column,))
     elif sheet.sample.is_dates(column, expected=True):
@@ -62,6 +82,11 @@ def times_in(reader: Reader, sheet: Sheet, column: str) -> Times:
         return Times(read_times(table, column), (column,))
     texts = written.categories.tolist()
     numbers = np.array([_year_and_number(text) for text in texts]).reshape(-1, 2)
+    if not len(numbers):
+        raise InputError(f"No row of {table.name} has a time in both {listed(used)}. Fill them in.")
+    if step != "week" and len(texts) > 1 and ((numbers[:, 0] + 1) % 100 == numbers[:, 1]).all():
+        reader.audit.note(f"A time such as {texts[0]} is the year that starts in {numbers[0, 0]}.")
+        return Times(np.append(numbers[:, 0], np.nan)[written.codes], used)
     step = step or _step_of(texts, numbers[:, 1])
     if not step:
         return Times(read_times(table, column), (column,))
@@ -89,10 +114,12 @@ def unscanned_times(reader: Reader, sheet: Sheet, columns: tuple[str, ...]) -> T
 
 
 def dated_columns(table: Table) -> list[str]:
-    """The columns whose names are times, if there are several."""
+    """The columns whose names are times, if there are several. Times to come may be empty."""
     shapes = (_YEAR_WEEK, _WEEK_YEAR, _QUARTER, _NUMBERED, re.compile(_YEAR))
     texts = {column: _HEADER_PREFIX.sub("", column) for column in table.columns}
     found = [c for c, text in texts.items() if split_date(text) or _mostly([text], *shapes)]
+    while found and table.frame[found[-1]].isna().all():
+        found.pop()
     return found if len(found) > 1 else []
 
 
@@ -113,9 +140,21 @@ def _is_part_of_year(text: str) -> bool:
     return bool(re.fullmatch(r"(?i)(w|wk|week|q)?[-_ ]*\d\d?", text) or split_date(f"{text} 2000"))
 
 
+def _from_parts(reader: Reader, table: Table, columns: tuple[str, str, str]) -> Times:
+    """Of columns for the day, the month and the year."""
+
+    def date(day: str, month: str, year: str) -> str:
+        return f"{_with_year(year, month, 'month')}-{day}" if day and month and year else ""
+
+    dates = joined([labels_of(table, name) for name in columns], date)
+    spelled = reader.table(pd.DataFrame({columns[0]: dates}))
+    spelled.name, spelled.lines = table.name, table.lines
+    return Times(spelled.dates(columns[0]).astype("datetime64[D]"), columns)
+
+
 def _with_year(year: str, part: str, step: str) -> str:
     month = split_date(f"{part} 2000") if step == "month" else None
-    return f"{year}-{month.parts[1] if month else re.sub('[^0-9]', '', part)}"
+    return f"{year}-{month.parts[1] if month else re.sub('(?i)^(week|wk|w|q)?[-_ ]*', '', part)}"
 
 
 def _numbered(table: Table, column: str) -> np.ndarray:

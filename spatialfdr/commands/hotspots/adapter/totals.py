@@ -205,7 +205,7 @@ def _person_time(
 def _vanished(has_row: Bools) -> Bools:
     """For (groups, sites, censuses): where a group is absent, if no census has all groups."""
     present = has_row.any(axis=1, keepdims=True)
-    return np.asarray(~present & (present.sum(axis=0) < len(present)).all())
+    return np.asarray(~present & (present.sum(axis=0) < len(has_row)).all())
 
 
 def _faults(
@@ -266,7 +266,7 @@ def _note_gaps(audit: Audit, periods: Periods, period: Ints, site: Ints, size: i
         audit.warn(
             f"No row falls in the period(s) from {starts}, which count as having no cases. "
             "If nothing was recorded then, the other periods look too high: give --expected, or a "
-            "longer --period."
+            "longer --period. Numbers of weeks or months need a column named year."
         )
     elif not has_row.all():
         audit.note(f"{(~has_row).sum():,} pair(s) of area and period have no row, and so no cases.")

@@ -1,6 +1,7 @@
 """Tables with no shapes or coordinates, whose ids are US ZIP codes, counties or states."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,29 +35,51 @@ class Coding:
     """The code of the state that holds all the counties, if the table does not name it."""
 
 
-def find_coding(audit: Audit, main: Sheet, columns: AreaColumns) -> Coding | None:
+def find_coding(
+    audit: Audit, main: Sheet, second: Sheet | None, columns: AreaColumns
+) -> Coding | None:
+    """Of several, such as a line list's ZIP codes and counties, the one that `second` has."""
+    found = _codings(main, second, columns)
+    coding = next(found, None)
+    if coding is None and columns.geography is not None:
+        raise InputError(
+            f"No column of {main.table.name} holds what --geography {columns.geography} names. "
+            "Name the column with --id. Names of counties need a column named state."
+        )
+    if coding is None:
+        return None
+    if second is not None and _share_in(second, main, coding) < _ENOUGH:
+        coding = max([coding, *found], key=lambda one: _share_in(second, main, one))
+    text = f"The ids in {coding.key} are taken as {_TAKEN_AS[coding.geography]}."
+    if coding.state:
+        text += f" All are in {us.names([coding.state])[0]}, which the table does not say."
+    certain = (columns.geography or _stated(main, coding.key)) and not coding.state
+    (audit.note if certain else audit.warn)(text)
+    return coding
+
+
+def _codings(main: Sheet, second: Sheet | None, columns: AreaColumns) -> Iterator[Coding]:
     """A header that says what its ids are comes before one that leaves it to the matches."""
-    keys = candidates(main, columns.id)
+    keys = list({key.column: key for key in candidates(main, columns.id)}.values())
     stated = {key: columns.geography or _stated(main, key) for key in keys}
     keys.sort(key=lambda key: (stated[key] == "state", stated[key] is None))
+    # Other countries have postal codes of five digits too, and their tables bring positions.
+    placed = second is not None and (
+        second.geometry is not None or second.named(("lat", "latitude"))
+    )
     for key in keys:
         labels = key.labels(main.sample)
         if not len(labels) or (stated[key] == "state" and _has_finer(main, keys, columns)):
             continue
         coding = _coding(key, stated[key], labels) if stated[key] else _guessed(main, key, labels)
-        is_zip = area_ids.is_zip_column(key.column)
-        if coding and _share(coding, labels) >= (1e-9 if is_zip else _ENOUGH):
-            text = f"The ids in {key} are taken as {_TAKEN_AS[coding.geography]}."
-            if coding.state:
-                text += f" All are in {us.names([coding.state])[0]}, which the table does not say."
-            (audit.note if stated[key] and not coding.state else audit.warn)(text)
-            return coding
-    if columns.geography is not None:
-        raise InputError(
-            f"No column of {main.table.name} holds what --geography {columns.geography} names. "
-            "Name the column with --id. Names of counties need a column named state."
-        )
-    return None
+        least = 0.9 if placed else 1e-9 if area_ids.is_zip_column(key.column) else _ENOUGH
+        if coding and _share(coding, labels) >= least:
+            yield coding
+
+
+def _share_in(second: Sheet, main: Sheet, coding: Coding) -> float:
+    wanted = {_code(coding, text) for text in coding.key.labels(main.sample)}
+    return _best_coding(second, coding, wanted)[1] / len(wanted)
 
 
 def no_geography(table: Table) -> InputError:
@@ -81,7 +104,7 @@ def case_codes(audit: Audit, main: Sheet, coding: Coding) -> pd.Categorical:
     labels = set(ids.categories)
     together = [code for code in sorted(labels) if _is_combined(code)]
     totals = [code for code in together if labels >= set(code.split("+"))]
-    whole = {part: code for code in together if code not in totals for part in code.split("+")}
+    whole = _wholes({*together} - {*totals})
     for code, name in zip(together, us.names(together), strict=True):
         parts = code.split("+")
         audit.note(
@@ -96,39 +119,51 @@ def case_codes(audit: Audit, main: Sheet, coding: Coding) -> pd.Categorical:
 def base_codes(sheet: Sheet, coding: Coding, cases: pd.Categorical) -> tuple[Key, pd.Categorical]:
     """The key and the codes of a second table. An area's own row outranks those of its parts."""
     wanted = set(cases.categories)
-    states = {code[:2] for code in wanted if code[:2].isdecimal()}
-    state = states.pop() if len(states) == 1 else ""
-    whole = {part: code for code in wanted if _is_combined(code) for part in code.split("+")}
-
-    def held(key: Key) -> int:
-        own = Coding(key, coding.geography, state)
-        codes = (_code(own, text) for text in key.labels(sheet.table))
-        return len(wanted & {whole.get(code, code) for code in codes})
-
-    likely = [*sheet.named((coding.key.column,)), *(key.column for key in candidates(sheet, None))]
-    keys = [key for c in dict.fromkeys(likely or sheet.table.columns) for key in keys_of(sheet, c)]
-    # A county's bare name would be looked for in the cases' state, whichever state it is in.
-    keys = [key for key in keys if key.within or not state or keys_of(sheet, key.column) == [key]]
-    key = max(keys, key=held)
-    if not held(key):
+    own, held = _best_coding(sheet, coding, wanted)
+    if not held:
+        theirs = listed(own.key.labels(sheet.table), 3, str)
         raise InputError(
             f"No id of the cases ({listed(sorted(wanted), 3, str)}) is among those of "
-            f"{sheet.table.name} ({listed(key.labels(sheet.table), 3, str)}). Use the same in both."
+            f"{sheet.table.name} ({theirs}). Use the same ids in both."
         )
-    own = Coding(key, coding.geography, state)
+    whole = _wholes(wanted)
     written = _written(sheet, own, set(whole.values()))
     codes = {text: _code(own, text) for text in written.categories}
     direct = {code for text, code in codes.items() if text.zfill(5) not in us.OTHER_CODES}
-    halves = {text for text in ("02063", "02066", "2063", "2066") if "02261" in direct}
+    twice = {text for text in codes if text.zfill(5) in us.SAME_LAND and codes[text] in direct}
 
     def final(text: str) -> str:
         code = codes[text]
         unused = _is_combined(code) and code not in wanted
-        return (
-            "" if unused or text in halves or whole.get(code) in direct else whole.get(code, code)
-        )
+        return "" if unused or text in twice or whole.get(code) in direct else whole.get(code, code)
 
-    return key, respelled(written, final)
+    return own.key, respelled(written, final)
+
+
+def _best_coding(sheet: Sheet, coding: Coding, wanted: set[str]) -> tuple[Coding, int]:
+    """The one under which a second table has the most of the `wanted` codes, and their number."""
+    states, whole = {code[:2] for code in wanted if code[:2].isdecimal()}, _wholes(wanted)
+    state = states.pop() if len(states) == 1 else ""
+
+    def held(own: Coding) -> tuple[Coding, int]:
+        codes = (_code(own, text) for text in own.key.labels(sheet.table))
+        return own, len(wanted & {whole.get(code, code) for code in codes})
+
+    likely = [*sheet.named((coding.key.column,)), *(key.column for key in candidates(sheet, None))]
+    keys = [keys_of(sheet, column)[-1] for column in dict.fromkeys(likely or sheet.table.columns)]
+    best = held(Coding(keys[0], coding.geography, state))
+    for key in keys[1:]:
+        if (
+            best[1] < len(wanted)
+            and (other := held(Coding(key, coding.geography, state)))[1] > best[1]
+        ):
+            best = other
+    return best
+
+
+def _wholes(codes: set[str]) -> dict[str, str]:
+    """For each county that is part of one of these areas, that area."""
+    return {part: code for code in sorted(codes) if _is_combined(code) for part in code.split("+")}
 
 
 def _is_combined(code: str) -> bool:
@@ -139,14 +174,15 @@ def _written(sheet: Sheet, coding: Coding, wanted: set[str] | None = None) -> pd
     """The key's ids. A county's name stands in for a missing code, or names a `wanted` area."""
     ids = coding.key.ids(sheet.table)
     named = [name for name in sheet.named(_COUNTY_NAMES) if name != coding.key.column]
-    if coding.geography != "county" or not named or not (wanted or (ids.codes < 0).any()):
+    if coding.geography != "county" or not named:
         return ids
     states = sheet.named(area_ids.STATE_NAMES)[:1]
     parts = [ids, *(labels_of(sheet.table, name) for name in (named[0], *states))]
 
     def chosen(code: str, name: str, *state: str) -> str:
         full = name and ", ".join(filter(None, (name, *state)))
-        return full if not code or (wanted and us.county_code(full) in wanted) else code
+        unusable = not code[-3:].isdecimal() and us.county_code(full) and not us.county_code(code)
+        return full if not code or unusable or (wanted and us.county_code(full) in wanted) else code
 
     return joined(parts, chosen)
 
@@ -155,6 +191,7 @@ def _code(coding: Coding, text: str) -> str:
     if coding.geography == "zip":
         return area_ids.as_zip(text)
     bare = found[2] if (found := area_ids.CENSUS_ID.fullmatch(text)) else text.lstrip("'")
+    bare = area_ids.as_digits(bare)
     if coding.geography == "state":
         return us.state_code(bare) or text
     return us.county_code(bare, coding.state) or (bare.zfill(5) if len(bare) == 4 else bare)

@@ -154,3 +154,13 @@ def test_a_group_that_follows_the_calendar_is_adjusted_for(read, daily):
     table = daily.assign(weekend=weekend, cases=np.where(weekend, 1, 5))
     areas, _ = read(table, time="date", adjust="weekend")
     np.testing.assert_allclose(areas.mass.sum(axis=1), areas.observed.sum(axis=1))
+
+
+def test_several_breakdowns_in_one_column(read, plain, same):
+    by_age = split(plain, "group", ("0-64", "65+"), total="All ages")
+    same(read(pd.concat([split(plain, "group", "FM", total="All sexes"), by_age]))[0], plain)
+
+
+def test_a_code_for_all_groups_in_a_population_table(read, plain, same):
+    people = split(plain, "SEX", (1, 2), total=0).drop(columns="cases")
+    same(read(plain[["zip", "cases"]], population=people)[0], plain)

@@ -25,6 +25,7 @@ COUNTIES = pd.DataFrame(
 SPELLINGS = {
     "fips": lambda t: {"fips": t["fips"]},
     "numbers": lambda t: {"County Code": t["fips"].astype(int)},
+    "grouped": lambda t: {"fips": t["fips"].astype(int).map("{:,}".format)},
     "census": lambda t: {"GEO_ID": "0500000US" + t["fips"]},
     "two codes": lambda t: {"STATE": t["fips"].str[:2], "COUNTY": t["fips"].str[2:].astype(int)},
     "names": lambda t: {"county": t["county"].str.upper(), "state": t["state"]},
@@ -180,3 +181,16 @@ def test_web_mercator_gives_distances_on_the_ground(read):
     for areas, _ in read(table.assign(x=x, y=y), crs="EPSG:3857"), read(points):
         assert areas.domain.metric == "great-circle"
         np.testing.assert_allclose(areas.domain.coords, degrees)
+
+
+def test_a_line_list_is_placed_by_the_areas_that_have_a_population(read, same):
+    cases = COUNTIES.loc[COUNTIES.index.repeat(COUNTIES["cases"]), ["county", "state"]]
+    same(read(cases.assign(zip="02139"), population=COUNTIES[["fips", "population"]])[0], COUNTIES)
+
+
+def test_postal_codes_abroad_stand_where_the_second_table_says(read):
+    people = pd.DataFrame(
+        {"zip": ["10115", "10117", "10243"], "pop": 99, "lon": [13.3, 13.4, 13.5]}
+    )
+    areas, _ = read(people[["zip"]].assign(cases=2), population=people.assign(lat=52.5))
+    assert areas.domain.coords[0].tolist() == [13.3, 52.5]

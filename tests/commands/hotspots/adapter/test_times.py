@@ -72,3 +72,11 @@ def test_a_column_per_date(read, daily, same, headers):
         read(wide.cumsum(axis=1).droplevel(1).to_csv(), population=people, cumulative=True)[0],
         daily,
     )
+
+
+def test_days_in_three_columns_and_years_that_span_two(read, daily, same):
+    days = pd.to_datetime(daily.pop("date")).dt
+    same(read(daily.assign(year=days.year, month=days.month, day=days.day), time="day")[0], daily)
+    areas, _ = read(daily.assign(season=[f"20{d:02}-{d + 1:02}" for d in days.day]), time="season")
+    same(areas, daily)
+    assert areas.periods.labels()[0][0] == "2005"
