@@ -70,8 +70,10 @@ def position_in(rising: Ints, values: Ints) -> Ints:
     >>> position_in(np.array([2, 5, 9]), np.array([9, 3]))
     array([ 2, -1])
     """
-    if rising[-1] - rising[0] == len(rising) - 1:
-        # Without gaps, as in a box or on the whole sphere, no search is needed.
-        return np.where((values >= rising[0]) & (values <= rising[-1]), values - rising[0], -1)
+    if (span := rising[-1] - rising[0] + 1) <= 8 * values.size:
+        # A table of all the numbers in between is then quicker than a search for each value.
+        table = np.full(span + 2, -1)
+        table[rising - rising[0] + 1] = np.arange(len(rising))
+        return table.take(values - (rising[0] - 1), mode="clip")
     position = np.minimum(np.searchsorted(rising, values), len(rising) - 1)
     return np.where(rising[position] == values, position, -1)

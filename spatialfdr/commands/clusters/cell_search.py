@@ -137,8 +137,9 @@ def _smoothing_sentence(pattern: Pattern, choices: Choices, radii: list[float]) 
     widths = f"{', '.join(f'{radius:g}' for radius in radii)} {space.unit}".rstrip()
     return (
         f"The {pattern.counts.sum():,.0f} points were counted in {len(cells.domain):,} {kind}"
-        f"{weighted}, and smoothed with the {kernel.name} kernel at bandwidth{'s' * (len(radii) > 1)} {widths}. "
-        f"Each kernel sum was compared with {compared}, by the signed root of the deviance."
+        f"{weighted}, and smoothed with the {kernel.name} kernel at "
+        f"bandwidth{'s' * (len(radii) > 1)} {widths}. Each kernel sum was compared with "
+        f"{compared}, by the signed root of the deviance."
     )
 
 
@@ -155,7 +156,7 @@ def _null_sentence(
             + f". Its log density had a standard deviation of {clustered.covariance.sigma:.2f}"
         )
     elif pattern.weights is not None:
-        how = "with points as much rarer as the weights nearby are larger, and one of those weights each"
+        how = "with fewer points where the weights are higher, each with the weight of one nearby"
     elif choices.background:
         how = "at the density of the sites that showed no clear excess"
     elif pattern.randoms is None:

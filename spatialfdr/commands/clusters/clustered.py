@@ -22,6 +22,8 @@ RING_WIDTH = 3.0
 # The bins of pairs and the scales of the covariance, in radii of the largest kernel.
 _EDGES = np.array([1, 1.5, 2.2, 3.2, 5, 8, 16])
 _SCALES = np.array([0.6, 1.2, 2.4, 4.8, 9.6])
+# For backgrounds that are rough at small scales: see `fit_covariance`.
+_FINER = (0.3, 0.2)
 # One random cube of this side, with a scale of this many of its cells, serves every scale.
 _SIDE, _GRAIN = 64, 2.0
 
@@ -36,7 +38,7 @@ def fit_to_cells(cells: Cells, null: PointNull, radius: float, jobs: int) -> Cov
     dimensions = cells.domain.dimensions
     volumes = np.linspace(edges[:-1] ** dimensions, edges[1:] ** dimensions, 17)[1::2].T
     pairs = by_chance / dispersion(null).mean() ** 2 / 2
-    return fit_covariance(radius * _SCALES, volumes ** (1 / dimensions), ratio, pairs)
+    return fit_covariance(radius * _SCALES, volumes ** (1 / dimensions), ratio, pairs, _FINER)
 
 
 def dispersion(null: PointNull) -> Floats:

@@ -16,9 +16,6 @@ from spatialfdr.domain.arrays import Floats
 _LARGEST_VARIANCE = 4.0
 # A term with less variance changes the density by under 2%, and is not worth simulating.
 _SMALLEST_VARIANCE = 3e-4
-# The pairs say little about the finest scale, and too smooth a null makes false regions. So it
-# gets at least this share of the next scale's variance.
-_FINEST_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -31,18 +28,30 @@ class Covariance:
     def __call__(self, distance: Floats) -> Floats:
         return np.asarray(_terms(np.array(self.scales), distance) @ np.array(self.variances))
 
+    def at_most(self, variances: Floats) -> "Covariance":
+        return Covariance(self.scales, tuple(np.minimum(self.variances, variances).tolist()))
+
+    def plus(self, variances: Floats) -> "Covariance":
+        return Covariance(self.scales, tuple(np.add(self.variances, variances).tolist()))
+
     @property
     def sigma(self) -> float:
         """The standard deviation of the logarithm of the density."""
         return float(np.sqrt(sum(self.variances)))
 
 
-def fit_covariance(scales: Floats, distances: Floats, ratio: Floats, pairs: Floats) -> Covariance:
+def fit_covariance(
+    scales: Floats, distances: Floats, ratio: Floats, pairs: Floats, finer: tuple[float, float]
+) -> Covariance:
     """Least squares on the logarithm of the pair correlation, with no negative variance.
 
     Bin i holds `ratio[i]` times the `pairs[i]` that Poisson points would put there, and row i of
     `distances` is spread evenly over it. A free constant below 0 allows for a mean density that
     was taken from the same points.
+
+    The pairs say little about small scales, and too smooth a null makes false regions. So the
+    first scale gets at least the share `finer[0]` of the second's variance, and a further term at
+    half the first scale gets the share `finer[1]` of the first's.
     """
     from scipy.optimize import least_squares
 
@@ -50,7 +59,8 @@ def fit_covariance(scales: Floats, distances: Floats, ratio: Floats, pairs: Floa
     if not used.any():
         return Covariance()
     mixing = np.eye(len(scales))
-    mixing[0, 1:2] = _FINEST_SHARE
+    mixing[0, 1:2] = finer[0]
+    scales, mixing = np.append(scales[0] / 2, scales), np.vstack([finer[1] * mixing[0], mixing])
     terms, seen = _terms(scales, distances[used]) @ mixing, np.log(ratio[used])
     # Bins with very many pairs are still as uncertain as the model is rough.
     weight = 1 / np.sqrt(1 / (pairs * ratio)[used] + (0.02 * max(seen.max(), 0.05)) ** 2)
@@ -59,7 +69,7 @@ def fit_covariance(scales: Floats, distances: Floats, ratio: Floats, pairs: Floa
         model = np.log(np.exp(terms @ values[1:]).mean(axis=1)) - values[0]
         return np.asarray(weight * (model - seen))
 
-    start = np.full(len(scales) + 1, 0.01)
+    start = np.full(len(scales), 0.01)
     variances = mixing @ least_squares(misfit, start, bounds=(0, _LARGEST_VARIANCE)).x[1:]
     kept = variances > _SMALLEST_VARIANCE
     return Covariance(tuple(scales[kept].tolist()), tuple(variances[kept].tolist()))

@@ -33,16 +33,15 @@ def figure(result: Result) -> Figure:
         return wedge_and_sky(result)
     tiling = tiling_of(result.facts["cells"])
     if not isinstance(tiling, Boxes):
-        picture = _sphere_map(result)
-    elif len(tiling.shape) == 1:
-        picture = _line_plot(result, tiling)
-    else:
-        picture = _plane_maps(result, tiling)
-    count, used = len(result.regions), int((result.row_site >= 0).sum())
+        return _sphere_map(result)
+    return _line_plot(result, tiling) if len(tiling.shape) == 1 else _plane_maps(result, tiling)
+
+
+def _title(picture: Figure, result: Result) -> None:
+    count, used = len(result.regions), int(result.sites["n_points"].sum())
     title = f"{count:,} region{'s' * (count != 1)} among {used:,} points"
     title += f"; the strongest {_MOST_LABELS} are numbered" if count > _MOST_LABELS else ""
     picture.suptitle(title, x=0.01, ha="left", fontsize=10)
-    return picture
 
 
 def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -106,6 +105,11 @@ def _sphere_map(result: Result) -> Figure:
     _draw_points(axes, view.project(_points(result)))
     _draw_numbers(axes, view.project(result.regions[names].to_numpy(float)))
     _legend(picture)
+    _title(picture, result)
+    if result.facts["space"] == "earth":
+        from spatialfdr.geo.base_map import draw_base_map
+
+        draw_base_map(axes, view.positions()[::97], view.project)
     return picture
 
 
@@ -134,6 +138,11 @@ def _plane_maps(result: Result, boxes: Boxes) -> Figure:
             if result.sites[names[index]].dtype.kind == "M":
                 _date_ticks(axis)
     _legend(picture)
+    _title(picture, result)
+    if len(sides) == 1 and (crs := getattr(result.regions, "crs", None)) is not None:
+        from spatialfdr.geo.base_map import draw_projected_base_map
+
+        draw_projected_base_map(picture.axes[0], crs)
     return picture
 
 
@@ -164,6 +173,7 @@ def _line_plot(result: Result, boxes: Boxes) -> Figure:
     axes.set(xlim=edges[[0, -1]], ylim=(0, top), xlabel=name)
     axes.set_ylabel("points per day" if dates else "points per unit")
     picture.legend(loc="outside lower center", ncols=3)
+    _title(picture, result)
     return picture
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
+import numba
 import numpy as np
 
 from spatialfdr.commands.clusters.adapter.pattern import Pattern, Weighed
@@ -12,6 +13,10 @@ from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.null.counts import Multinomial, Relabelling
 
 Sampler = Callable[[np.random.Generator], Floats]
+
+# From this many sites, points thrown at random would each miss the cache.
+_BEYOND_CACHE = 100_000
+_BLOCK = 2048
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,11 @@ class PointNull:
         draw: Sampler
         if quiet is not None:
             draw = partial(_draw_background, free, totals, quiet, moved[quiet].sum())
+        elif totals is not None:
+            draw = Relabelling(totals, total)
         else:
-            draw = Multinomial(free, total) if totals is None else Relabelling(totals, total)
+            sparse = len(free) >= max(total, _BEYOND_CACHE)
+            draw = BlockMultinomial(free, total) if sparse else Multinomial(free, total)
         draw_on = (
             partial(_scatter, free, total) if totals is None else partial(_label, totals, total)
         )
@@ -71,6 +79,34 @@ class PointNull:
         if totals is not None:
             return cls(counts, totals * (points / totals[used].sum()), draw, draw_on, None, totals)
         return cls(counts, expected, draw, draw_on)
+
+
+class BlockMultinomial:
+    """`Multinomial`, for many sites whose shares are much alike: one block of them at a time."""
+
+    def __init__(self, expected: Floats, total: int) -> None:
+        starts, self.total = np.arange(0, len(expected), _BLOCK), total
+        self._shares = np.add.reduceat(expected, starts) / expected.sum()
+        highest = np.maximum(np.maximum.reduceat(expected, starts), 1e-300)
+        self._keep = (expected / np.repeat(highest, _BLOCK)[: len(expected)]).astype(np.float32)
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        return _fill_blocks(rng.multinomial(self.total, self._shares), self._keep, rng)
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill_blocks(points: Floats, keep: Floats, rng: np.random.Generator) -> Floats:
+    counts = np.empty(len(keep))
+    for block in range(len(points)):
+        start, left = block * _BLOCK, points[block]
+        size = min(_BLOCK, len(keep) - start)
+        counts[start : start + size] = 0
+        while left:
+            place = rng.random() * size
+            if place - int(place) < keep[start + int(place)]:
+                counts[start + int(place)] += 1
+                left -= 1
+    return counts
 
 
 def _plus(draw: Callable[..., Floats], sites: Floats, fixed: Floats, *arguments: object) -> Floats:

@@ -7,7 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from spatialfdr.commands.clusters.adapter.pattern import Pattern
-from spatialfdr.commands.clusters.adapter.resolution import CELLS_PER_RADIUS, CLUSTER_ON_SKY
+from spatialfdr.commands.clusters.adapter.resolution import (
+    CELLS_PER_RADIUS,
+    CLUSTER_ON_SKY,
+    WIDE_SURVEY,
+)
 from spatialfdr.commands.clusters.clustered import ClusteredNull
 from spatialfdr.commands.clusters.layers import Layers
 from spatialfdr.commands.clusters.point_null import PointNull, Sampler
@@ -50,7 +54,7 @@ def pattern_bandwidths(pattern: Pattern, kernel: Kernel, null: str) -> list[floa
     # That of uniform points in a cube: the points' own would grow with the gaps in a mask.
     spread = volume ** (1 / dimensions) / np.sqrt(12)
     smallest = float(ball_radius(volume / points, dimensions))
-    if pattern.events.space.kind == "sky":
+    if pattern.events.space.kind == "sky" and points >= WIDE_SURVEY:
         smallest = min(smallest, np.degrees(CLUSTER_ON_SKY))
     smallest = max(CELLS_PER_RADIUS * cells.size, smallest)
     radii = default_bandwidths(kernel, dimensions, points, spread, smallest)

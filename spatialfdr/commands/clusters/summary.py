@@ -11,7 +11,7 @@ from spatialfdr.scan.bandwidths import ball_radius
 
 MEANINGS = {
     "redshift": "the median of the members",
-    "radius": "of a ball of the region's size; in redshift space, of the farthest member, in degrees",
+    "radius": "of a ball of the region's size; for a group, the angle to its farthest member",
     "radius_mpc": "the proper distance of the farthest member, across the line of sight",
     "velocity_dispersion": "of the members, in km/s in their rest frame, by the gapper",
     "n_points": "the points in the region",
@@ -39,17 +39,11 @@ DETECTABLE_AXES = ("cells of the cluster, or galaxies of the group", "overdensit
 
 def findings(result: Result) -> Iterator[str]:
     facts, regions = result.facts, result.regions
-    deep = facts.get("redshift_space", False)
     if len(regions):
-        top, used = regions.iloc[0], result.sites["n_points"].sum()
-        place = ", ".join(f"{name} {_plain(top[name])}" for name in facts["coordinates"])
-        held = f"{regions['n_points'].sum() / used:.0%} of the {'galaxies' if deep else 'points'}"
-        if deep:
-            place += f", redshift {top['redshift']:.4f}"
-            what = f"{top['n_points']:,} galaxies within {top['radius_mpc']:.2g} Mpc"
-        else:
-            what = f"{top.get('weight', top['n_points']):,.0f} points where {top['expected']:,.1f} are expected"
-        yield f"The strongest is at {place}: {what}. Regions hold {held}."
+        share = regions["n_points"].sum() / result.sites["n_points"].sum()
+        held = f"{share:.0%}" if share >= 0.01 else "under 1%"
+        things = "galaxies" if facts.get("redshift_space") else "points"
+        yield f"The strongest is at {_strongest(result)}. Regions hold {held} of the {things}."
     if "background" in facts:
         beyond = f"{facts['background']['beyond']:.3g} {facts['unit']}".rstrip()
         yield (
@@ -64,7 +58,8 @@ def detectable_text(result: Result, n_sites: int, effect: float) -> str:
         from spatialfdr.commands.clusters.groups.planting import DISPERSION, overdensity
 
         radius = np.sqrt(overdensity(n_sites, 1.0, facts["median_density"]) / effect)
-        return f"a group of {n_sites} galaxies within {radius:.2g} Mpc, moving at {DISPERSION:.0f} km/s"
+        speed = f"a velocity dispersion of {DISPERSION:.0f} km/s"
+        return f"a group of {n_sites} galaxies within {radius:.2g} Mpc, with {speed}"
     tiling, measure = tiling_of(facts["cells"]), result.sites["measure"]
     dimensions = len(tiling.shape) if isinstance(tiling, Boxes) else 2
     volume = n_sites * measure.max()
@@ -76,5 +71,14 @@ def detectable_text(result: Result, n_sites: int, effect: float) -> str:
     )
 
 
-def _plain(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+def _strongest(result: Result) -> str:
+    top, names = result.regions.iloc[0], result.facts["coordinates"]
+    place = ", ".join(
+        f"{name} {top[name]:.7g}" if isinstance(top[name], float) else f"{name} {top[name]}"
+        for name in names
+    )
+    if result.facts.get("redshift_space"):
+        size = f"{top['n_points']:,} galaxies within {top['radius_mpc']:.2g} Mpc"
+        return f"{place}, redshift {top['redshift']:.4f}: {size}"
+    weight = f" that weigh {top['weight']:,.1f}" if "weight" in top else ""
+    return f"{place}: {top['n_points']:,} points{weight}, where {top['expected']:,.1f} are expected"

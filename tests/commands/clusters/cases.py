@@ -153,3 +153,39 @@ NO_CLUSTER = {
     "line": lambda rng, n: {"data": rng.random(n), "window": (0, 1)},
     "cube": lambda rng, n: {"data": rng.random((n, 3)), "window": (0, 0, 0, 1, 1, 1)},
 }
+
+
+def lognormal_square(rng, count, sigma=0.35, smoothing=0.03, side=256):
+    """Points of the unit square on a lognormal density. `smoothing=None` gives a power law."""
+    k = 2 * np.pi * np.hypot(np.fft.fftfreq(side, 1 / side)[:, None], np.arange(side // 2 + 1))
+    if smoothing is None:
+        amplitude = (1 + (0.1 * k) ** 2) ** -0.75
+    else:
+        amplitude = np.exp(-0.5 * (k * smoothing) ** 2)
+    field = np.fft.irfft2(amplitude * np.fft.rfft2(rng.normal(size=(side, side))))
+    density = np.exp(sigma * field / field.std()).ravel()
+    cells = np.repeat(np.arange(side**2), rng.multinomial(count, density / density.sum()))
+    return (np.column_stack(np.divmod(cells, side)) + rng.random((count, 2))) / side
+
+
+def lognormal_sky(rng, count, sigma=0.35, degrees=4.0, waves=100):
+    """Points of the whole sky on a lognormal density, whose logarithm is a sum of plane waves."""
+    vectors = unit_vectors(on_sphere(rng, 4 * count))
+    phases = vectors @ rng.normal(0, 1 / np.radians(degrees), (3, waves)) + 7 * rng.random(waves)
+    field = sigma * np.sqrt(2 / waves) * np.cos(phases.astype(np.float32)).sum(axis=1)
+    return to_degrees(vectors[rng.random(len(field)) < np.exp(field - 3.5 * sigma)][:count])
+
+
+def planted(rng, points, clusters=10, extra=30, spread=0.005):
+    """The points with Gaussian clusters added, and the centres of those."""
+    centres = rng.uniform(0.05, 0.95, (clusters, 2))
+    members = np.repeat(centres, extra, axis=0) + spread * rng.normal(size=(clusters * extra, 2))
+    return np.vstack([points, members]), centres
+
+
+def half_complete(rng, count):
+    """Uniform points of which two in three are missed outside a disc, with their weights."""
+    points = rng.random((count, 2))
+    weight = np.where(np.hypot(*(points - 0.5).T) < 0.25, 1.0, 3.0)
+    table = pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "weight": weight})
+    return table[rng.random(count) < 1 / weight]

@@ -40,6 +40,10 @@ class Cone:
         return tuple(fft.next_fast_len(int(side), real=True) for side in sides)
 
 
+USUAL = Cone()
+"""About 7,000 galaxies."""
+
+
 @cache
 def _amplitude(shape, spectrum, smoothing):
     axes = [*map(fft.fftfreq, shape[:2]), fft.rfftfreq(shape[2])]
@@ -96,9 +100,9 @@ def zeldovich(rng, shape, count):
 FIELDS = {"lognormal": lognormal, "chi-squared": chi_squared, "Zel'dovich": zeldovich}
 
 
-def _halos(rng, count):
+def _halos(rng, count, fewest):
     """Each member's halo, its offset in Mpc and its velocity. Profiles are NFW with c = 5."""
-    sizes = np.minimum(4 * rng.random(count) ** (-1 / 1.4), 200).astype(int)
+    sizes = np.minimum(fewest * rng.random(count) ** (-1 / 1.4), 200).astype(int)
     sizes = sizes[np.cumsum(sizes) <= count]
     halo = np.repeat(np.arange(len(sizes)), sizes)
     steps = np.linspace(0, 1, 100)
@@ -118,11 +122,11 @@ def _redshifts():
     return Planck18.comoving_distance(redshift).value, redshift
 
 
-def survey(rng, field, in_halos=0.0, cone=Cone()):  # noqa: B008
+def survey(rng, field, in_halos=0.0, cone=USUAL, fewest=4):
     """Galaxies with their `halo`, or -1. Halos lie where galaxies of the field would."""
     shape = cone.shape
     total = int(cone.density * np.prod(shape) * CELL**3)
-    halo, offset, motion = _halos(rng, int(total * in_halos))
+    halo, offset, motion = _halos(rng, int(total * in_halos), fewest)
     alone, halos = total - len(halo), halo.max(initial=-1) + 1
     places, flow = field(rng, shape, alone + halos)
     which = np.append(np.arange(alone), alone + halo)
@@ -142,7 +146,7 @@ def survey(rng, field, in_halos=0.0, cone=Cone()):  # noqa: B008
     return table[seen & (z > low) & (z < high)].reset_index(drop=True)
 
 
-def search(galaxies, seed=0, cone=Cone(), **options):  # noqa: B008
+def search(galaxies, seed=0, cone=USUAL, **options):
     """40 replicates are few, and still use nearly all of the level 0.05: 2 in 41."""
     usual = {"redshift": "z", "window": cone.window, "seed": seed, "jobs": 1, "replicates": 40}
     return find_clusters(galaxies, **usual | options)
@@ -172,7 +176,7 @@ def score_groups(labels, halo, rich=10):
     """Each group's size and whether it is true; and for each rich halo, its group's size or 0.
 
     A group is true if at least two of its members, and a third of them, are from one halo. A
-    halo is found by the group that holds most of it, if that is at least half of its members.
+    halo is found by a true group that holds half of its members, and no more of another halo's.
     """
     halo, sizes = np.asarray(halo), np.bincount(labels)
     both = (labels > 0) & (halo >= 0)
@@ -181,6 +185,8 @@ def score_groups(labels, halo, rich=10):
     true[group[(shared >= 2) & (3 * shared >= sizes[group])]] = True
     members = np.bincount(halo[halo >= 0])
     holder = np.zeros(len(members), int)
-    holds = (2 * shared >= members[own]) & true[group]
+    most = np.zeros(len(sizes), int)
+    np.maximum.at(most, group, shared)
+    holds = (2 * shared >= members[own]) & true[group] & (shared == most[group])
     holder[own[holds]] = sizes[group[holds]]
     return sizes[1:], true[1:], holder[members >= rich]

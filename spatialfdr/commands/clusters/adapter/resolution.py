@@ -18,8 +18,9 @@ CELLS_PER_RADIUS = 2
 CLUSTER_ON_SKY = np.radians(0.46)
 """The radius of a nearby cluster of galaxies. The default bandwidths reach it on any footprint."""
 
-# With fewer points, a survey of much of the sky is too sparse to show such clusters.
-_WIDE_SURVEY = 5000
+WIDE_SURVEY = 5000
+"""With fewer points, a survey of much of the sky is too sparse to show such clusters."""
+
 # At the peak of a run, in a plane or a space and on the sphere, with room for the libraries.
 _BYTES_PER_CELL = {False: 500, True: 1200}
 _BASE_CELLS = {1: 2**10, 2: 2**15, 3: 2**17}
@@ -85,7 +86,7 @@ def choose_pixels(side: float, largest: float) -> SpherePixels:
 def finest_on_sky(steradians: float, points: int) -> float | None:
     """The radius in radians that a wide survey's kernels must reach, if the usual ones do not."""
     usual = choose_pixels(np.sqrt(steradians / usual_cells(points, 2)), np.pi)
-    too_coarse = CELLS_PER_RADIUS * usual.side > CLUSTER_ON_SKY and points >= _WIDE_SURVEY
+    too_coarse = CELLS_PER_RADIUS * usual.side > CLUSTER_ON_SKY and points >= WIDE_SURVEY
     return CLUSTER_ON_SKY if too_coarse else None
 
 

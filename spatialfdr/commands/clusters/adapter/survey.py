@@ -18,6 +18,9 @@ from spatialfdr.domain.tiling import cover_sphere
 from spatialfdr.tables.audit import Audit
 
 _STEPS = 1024
+# In Mpc. A nearer galaxy's own motion is a large part of its redshift, and its kernels would cover
+# much of the sky. It gets the kernels and the mean density of this distance.
+_NEAREST_FOR_SIZES = 30.0
 _FEWEST_PIXELS = 2**11
 # With fewer, the randoms' own noise would look like clustering.
 _RANDOMS_PER_PIXEL = 40
@@ -55,9 +58,10 @@ class Selection:
 
     def along_sight(self, comoving: Floats, completeness: Floats) -> tuple[Floats, Floats, Floats]:
         """c ln(1 + z), the angular diameter distance, and the mean per square Mpc and km/s."""
+        velocity = LIGHT_SPEED * np.log1p(np.interp(comoving, self.comoving, self.redshift))
+        comoving = np.maximum(comoving, _NEAREST_FOR_SIZES)
         stretch = 1 + np.interp(comoving, self.comoving, self.redshift)
         density = np.interp(comoving, self.comoving, self.density * self.mpc_per_velocity)
-        velocity = LIGHT_SPEED * np.log(stretch)
         return velocity, comoving / stretch, completeness * density * stretch**2
 
     @cached_property

@@ -30,6 +30,8 @@ FEWEST_MEMBERS = 3
 
 # A group ends where the density falls to this many times that of its ring.
 _EDGE_DENSITY = 6.0
+# It holds at least this share of the width and the length of the cylinder that found it.
+_CORE = 0.6
 # The sizes that are tried for a group, as multiples of the largest cylinder's.
 _GROUP_RADII = 1.3 * 0.8 ** np.arange(9.0)[::-1]
 _GROUP_REACHES = 2.0 * 0.7 ** np.arange(6.0)[::-1]
@@ -193,6 +195,8 @@ def _gather(
     for wide in _GROUP_RADII:
         for long in _GROUP_REACHES:
             r, v, inside = wide * cylinders.size, long * reach[-1], 0
+            if r < _CORE * cylinders.size * radius[level] / radius[-1] or v < _CORE * reach[level]:
+                continue
             for entry in range(count):
                 other = work.found[entry]
                 near = abs(index.velocity[other] - centre[3]) < v and not work.taken[other]

@@ -34,12 +34,14 @@ def group_table(
     reach = np.maximum.reduceat(np.abs(member.velocity - velocity[owner]), first)
     volume = 2 * np.pi * radius**2 * np.maximum(reach, _SMALLEST_REACH)
     expected = volume * found.total(galaxies.density) / found.sizes
+    selection, redshift = survey.selection, np.expm1(velocity / LIGHT_SPEED)
+    proper = np.interp(redshift, selection.redshift, selection.comoving) / (1 + redshift)
     return catalogue.position_table(
         events.space, catalogue.as_written(events, to_degrees(centre))
     ).assign(
-        redshift=np.expm1(velocity / LIGHT_SPEED),
+        redshift=redshift,
         radius=np.degrees(radius / distance),
-        radius_mpc=radius,
+        radius_mpc=radius / distance * proper,
         velocity_dispersion=gapper(found.bounds, member.velocity),
         n_points=found.sizes,
         expected=expected,

@@ -31,7 +31,7 @@ _PLANTINGS = 64
 
 
 def overdensity(members: int, radius: float, density: float) -> float:
-    """In a cylinder that reaches two dispersions each way. `density` is per Mpc squared and km/s."""
+    """In a cylinder of two dispersions each way. `density` is per square Mpc and km/s."""
     return members / (density * np.pi * radius**2 * 4 * DISPERSION)
 
 

@@ -120,26 +120,24 @@ def _null_groups(
 def _method(
     choices: Choices, cosmology: Any, shapes: Shapes, covariance: Covariance, replicates: int
 ) -> str:
-    bandwidths, reach, smallest = shapes.bandwidths, shapes.reach, FITTED_FROM * shapes.radius[-1]
-    many = "s" * (len(bandwidths) > 1)
-    text = (
+    widths = ", ".join(f"{width:g}" for width in shapes.bandwidths)
+    reaches = ", ".join(f"{reach:.0f}" for reach in shapes.reach)
+    compared, null = "the mean density", "of Poisson points"
+    if choices.clustered:
+        compared = "what the ring around it predicts"
+        null = (
+            "drawn from a log-Gaussian Cox process (Møller, Syversveen and Waagepetersen 1998). "
+            "That was fitted to the projected pair correlation beyond "
+            f"{FITTED_FROM * shapes.radius[-1]:.2g} Mpc, with each clear group counted as one "
+            f"galaxy, and its log density had a standard deviation of {covariance.sigma:.2f}"
+        )
+    return (
         f"Distances followed the {cosmology.name or 'given'} cosmology (H0 = "
         f"{cosmology.H0.value:g} km/s/Mpc, Om0 = {cosmology.Om0:g}). Around each galaxy, its "
-        f"neighbours were summed with the {choices.kernel.name} kernel at the proper bandwidth{many} "
-        f"{', '.join(f'{width:g}' for width in bandwidths)} Mpc, within "
-        f"{', '.join(f'{length:.0f}' for length in reach)} km/s. "
-    )
-    gathered = (
-        "From the highest score down, each galaxy gathered the free galaxies of the cylinder with "
-        "the largest excess, whose velocity dispersion is by the gapper (Beers, Flynn and "
-        f"Gebhardt 1990). The null was {replicates:,} mock surveys with the same footprint and "
-        "the same fall of density with distance, "
-    )
-    if not choices.clustered:
-        return f"{text}Each sum was compared with the mean density. {gathered}of Poisson points."
-    return (
-        f"{text}Each sum was compared with what the ring around it predicts. {gathered}drawn from "
-        "a log-Gaussian Cox process (Møller, Syversveen and Waagepetersen 1998) that was fitted "
-        f"to the projected pair correlation beyond {smallest:.2g} Mpc, with each clear group "
-        f"counted as one galaxy. Its log density had a standard deviation of {covariance.sigma:.2f}."
+        f"neighbours were summed with the {choices.kernel.name} kernel at proper bandwidths of "
+        f"{widths} Mpc, within {reaches} km/s. Each sum was compared with {compared}. From the "
+        "highest score down, each galaxy gathered the free galaxies of the cylinder with the "
+        "largest excess. Velocity dispersions are by the gapper (Beers, Flynn and Gebhardt 1990). "
+        f"The null was {replicates:,} mock surveys with the same footprint and the same fall of "
+        f"density with distance, {null}."
     )

@@ -80,17 +80,17 @@ class _Wedge:
         axes.plot(*outline.T, color=INK, linewidth=0.7)
         text: Any = {"textcoords": "offset points", "fontsize": 8, "ha": "center", "va": "center"}
         edge = self._at(self.low, 1.0)[0]
-        for redshift in ticker.MaxNLocator(5).tick_values(0, self.far):
+        for redshift in ticker.MaxNLocator(6, steps=[1, 2, 5]).tick_values(0, self.far):
             if 0 < redshift < 0.97 * self.far:
                 axes.plot(*self._at(arc, redshift).T, color=PALE, linewidth=0.5, zorder=0)
                 aside = 11 * np.array([edge[1], -edge[0]])
                 axes.annotate(f"{redshift:.3g}", edge * redshift, aside, **text)
         for longitude in ticker.MaxNLocator(7, steps=[1, 2, 3, 6]).tick_values(self.low, self.high):
-            if self.low <= longitude <= self.high:
+            if self.low <= longitude <= self.high and not (closed and longitude > self.low + 350):
                 outward = self._at(longitude, 1.0)[0]
                 axes.plot(*np.outer(outward, [0.99, 1]) * self.far, color=INK, linewidth=0.7)
                 axes.annotate(f"{longitude % 360:.6g}", outward * self.far, 15 * outward, **text)
-        opened = f", opened {self.opening:.2g} times" * (self.opening > 1)
+        opened = f", opened {self.opening:.2g} times" * (self.opening > 1.1)
         axes.set_title(f"redshift from the origin, {label} around the rim{opened}", pad=14)
         axes.set_aspect("equal")
         axes.set_axis_off()
