@@ -8,11 +8,12 @@ from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.engine.detectable import POWER
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.null.replicates import Plan, generator
-from spatialfdr.null.track_fit import at_widths
+from spatialfdr.null.track_fit import SHORTEST_EVENT, at_widths
 from spatialfdr.scan import Scores
 from spatialfdr.scan.windows import WindowScan
 
-_SIZES = np.array([3, 10, 30, 100, 300, 1000, 3000, 10_000])
+# A shorter event stays among the residuals, and so raises the threshold that it has to pass.
+_SIZES = np.array([SHORTEST_EVENT, 10, 30, 100, 300, 1000, 3000, 10_000])
 # An event of more than this share of the track would itself change the fitted noise.
 _LARGEST_SHARE = 1 / 30
 # Beyond `min_effect`, in standard errors of the event's mean.

@@ -11,7 +11,7 @@ def detectable(scale):
     """12,000 probes of noise are analysed with 39 replicates. One event is then planted, with the
     effect that `detectable` gave for its size, and they are analysed again. The runs take turns at
     the sizes."""
-    sizes = (3, 10, 30, 100, 300)
+    sizes = (5, 10, 30, 100, 300)
     for noise in ("white", "AR(1) 0.5", "wavy"):
         found = [
             cases.found_at_the_detectable_effect(
