@@ -100,9 +100,8 @@ def events_of(
     effect, level, segments = sign * cohort.effect, sign * levels, cohort.segments
     opens = np.append(True, (np.diff(cohort.sample) != 0) | (np.diff(segments.chrom) != 0))
     closes = np.append(opens[1:], True)
-    # A short hole does not cut a broad event in two.
-    first, last = _runs((effect > min_effect) | (level > min_effect), opens, closes)
-    top, top_last = _runs(effect > min_effect + np.maximum(level, 0), opens, closes)
+    changed, raised = _changed(effect, level, min_effect)
+    (first, last), (top, top_last) = _runs(changed, opens, closes), _runs(raised, opens, closes)
     # An event that reaches a chromosome's end was cut short there, and may be an arm.
     focal = segments.end[top_last] - segments.start[top] <= max_focal
     focal &= ~opens[top] & ~closes[top_last]
@@ -119,7 +118,7 @@ def events_of(
     kind = np.append(kind, np.full((~alone).sum(), ON_TOP))
     first, last = np.append(first, top[~alone]), np.append(last, top_last[~alone])
 
-    circle = _circle(cohort, levels, min_effect)
+    circle = _circle(cohort, levels, min_effect, opens)
     site, stop = (circle.searchsorted(edge) for edge in cohort.site_range)
     size, bases = stop[last] - site[first], segments.end[last] - segments.start[first]
     room = 1 - bases / cohort.chromosome_lengths[segments.chrom[first]]
@@ -135,20 +134,35 @@ def events_of(
         kind,
         bases,
         sign * weighted / covered,
-        np.minimum(np.rint(size * crowding * margin).astype(np.int64), len(circle)),
+        np.minimum(_rounded(size * crowding * margin), len(circle)),
         len(cohort.samples),
         circle,
     )
 
 
-def _circle(cohort: Cohort, levels: Floats, min_effect: float) -> Ints:
-    """The sites where some sample has a change, and the first of each chromosome.
+def _rounded(sizes: Floats) -> Ints:
+    """Up or down in turn, so that a small factor also lengthens events of one site."""
+    golden = (np.sqrt(5) - 1) / 2
+    return (sizes + golden * np.arange(len(sizes)) % 1).astype(np.int64)
+
+
+def _circle(cohort: Cohort, levels: Floats, min_effect: float, opens: Bools) -> Ints:
+    """The sites in which some sample's event begins or ends, and the first of each chromosome.
 
     Any other may be a gap between probes, and shifts into it would make piles look rare.
     """
-    changed = np.maximum(np.abs(cohort.effect), np.abs(levels)) > min_effect
-    opens = np.diff(cohort.sites.chrom, prepend=-1) != 0
-    return np.flatnonzero((cohort.frequency(changed) > 0) | opens)
+    (site, stop), closes = cohort.site_range, np.append(opens[1:], True)
+    kept = [np.flatnonzero(np.diff(cohort.sites.chrom, prepend=-1))]
+    for sign in (1, -1):
+        for chosen in _changed(sign * cohort.effect, sign * levels, min_effect):
+            first, last = _runs(chosen, opens, closes)
+            kept += [site[first], stop[last] - 1]
+    return np.unique(np.concatenate(kept))
+
+
+def _changed(effect: Floats, level: Floats, min_effect: float) -> tuple[Bools, Bools]:
+    """The segments of gains, which a short hole does not cut, and those above their level."""
+    return (effect > min_effect) | (level > min_effect), effect > min_effect + np.maximum(level, 0)
 
 
 def _at_arm_ends(cohort: Cohort, ends: Ints, steps: Bools, max_focal: float) -> Bools:

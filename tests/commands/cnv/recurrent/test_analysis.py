@@ -60,8 +60,9 @@ def test_a_recurrent_arm_alone_has_no_focal_peak():
     assert_rate_at_most(["focal" in found for found in scales], 0.05)
 
 
-def test_pieces_cut_at_centromeres_do_not_pile_up_in_a_large_cohort():
-    tables = (cohort(np.random.default_rng(seed), 500) for seed in range(4))
+@pytest.mark.parametrize("passengers", ["with arms", "on a panel"])
+def test_centromeres_and_gaps_make_no_pile_in_a_large_cohort(passengers):
+    tables = (cohort(np.random.default_rng(seed), 500, (), passengers) for seed in range(4))
     assert_rate_at_most([len(find(table).regions) > 0 for table in tables], 0.05)
 
 
