@@ -7,6 +7,8 @@ from spatialfdr.domain.arrays import Floats, Ints
 
 # Up to about this many cases per site, placing each case is faster than drawing each count.
 _FEW_CASES = 12
+# The table of more sites than this outgrows the cache. Cases then go to blocks of sites first.
+_CACHED_SITES, _BLOCK = 2**16, 2**12
 _LISTED_INDIVIDUALS = 2**24
 
 
@@ -29,12 +31,21 @@ class RowMultinomial:
         sums = np.sum(expected, axis=1, dtype=np.float64, keepdims=True)
         self.shares = np.ascontiguousarray(expected / np.where(sums > 0, sums, 1))
         few = cases <= _FEW_CASES * self.shares.size
-        self._alias = _alias_tables(self.shares) if few else None
+        self._blocks = None
+        tabled, (rows, size) = self.shares, self.shares.shape
+        if few and size > _CACHED_SITES:
+            padded = np.pad(self.shares, ((0, 0), (0, -size % _BLOCK))).reshape(-1, _BLOCK)
+            sums = padded.sum(axis=1, keepdims=True)
+            self._blocks, tabled = sums.reshape(rows, -1), padded / np.where(sums > 0, sums, 1)
+        self._alias = _alias_tables(tabled) if few else None
 
     def __call__(self, rng: np.random.Generator, totals: Ints) -> Floats:
         if self._alias is None:
             return rng.multinomial(totals, self.shares).astype(np.float64)
-        return _place(rng.random(totals.sum()), totals, *self._alias)
+        if self._blocks is not None:
+            totals = rng.multinomial(totals, np.minimum(self._blocks, 1)).ravel()
+        counts = _place(rng.random(totals.sum()), totals, *self._alias)
+        return np.ascontiguousarray(counts.reshape(len(self.shares), -1)[:, : self.shares.shape[1]])
 
 
 class Relabelling:

@@ -6,7 +6,7 @@ Each centre keeps its best window, and disjoint ones are then taken greedily.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -108,7 +108,12 @@ class CircleScan:
         lists = circles.bounds, circles.near, circles.closes
         threads = min(self.jobs, 1 + len(circles.near) // _ENTRIES_PER_THREAD)
         cuts = np.linspace(0, rows, threads + 1).astype(int).tolist()
-        with workers(lambda task: _improve(lists, *task, self.rules, best), threads) as spread:
+
+        def improve(task: tuple[int, Any, Any]) -> None:
+            part, data, kind = task
+            _improve(lists, cuts[part], cuts[part + 1], data, kind, self.rules, best)
+
+        with workers(improve, threads) as spread:
             for signs, values, mass in views:
                 spans = intervals(len(values)) if self.spans is None else self.spans
                 overall = float(values.sum()), float(mass.sum())
@@ -119,7 +124,7 @@ class CircleScan:
                     totals = (seen.sum(), held.sum()) if self.by_period else overall
                     kind = int(self.likelihood), 1 in signs, -1 in signs, number
                     data = seen, held, *totals
-                    list(spread((cuts[i], cuts[i + 1], data, kind) for i in range(threads)))
+                    list(spread((part, data, kind) for part in range(threads)))
         row = np.flatnonzero(best[1])
         # The same sites summed in another order must tie.
         score = best[0][row].round(8)

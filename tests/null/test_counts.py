@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from spatialfdr.null.counts import Multinomial, Relabelling
+from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
 from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
 
 
@@ -61,3 +61,13 @@ def test_risk_variance_solves_its_equation():
     inflation = 1 + risk_variance(cases, expected, chain(500)) * leverage
     square = (cases[first] - n * p) ** 2 / (n * p * (1 - p) * inflation)
     assert np.average(np.minimum(square, 9), weights=leverage / inflation) == pytest.approx(1, 1e-3)
+
+
+def test_a_large_map_is_drawn_in_blocks_with_the_right_means():
+    rng = np.random.default_rng(0)
+    expected = rng.integers(0, 3, (2, 70_001)) * np.linspace(1, 5, 70_001)
+    counts = RowMultinomial(expected, 500_000)(rng, np.array([400_000, 100_000]))
+    assert counts.sum(axis=1).tolist() == [400_000, 100_000] and not counts[expected == 0].any()
+    mean = expected / expected.sum(axis=1, keepdims=True) * [[400_000], [100_000]]
+    pearson = (counts - mean)[mean > 0] ** 2 / mean[mean > 0]
+    assert abs(pearson.mean() - 1) < 0.03

@@ -40,12 +40,15 @@ class Outcome:
             )
         # Outlines have no q-values.
         beside = may_vary and overdispersion is None and not run.outlines
+        first = search.plan.replicates
+        second = beside * (_fewer(first, run.level) if study.first else first)
         model, level = study.model(decides), Level(separate=run.level.separate)
-        evidence, variance = search.evidence(model, 0, 1 + beside), 0.0
+        evidence, variance = search.evidence(model, first, 0, first + second), 0.0
         found, decision = evidence.candidates, evidence.decide(level)
         robust_q = decision.q_value if decides and not run.outlines else np.full(len(found), np.nan)
         if beside:
-            robust_q = _least_q(found, search.evidence(study.model(True), 1, 2), level)
+            other = search.evidence(study.model(True), second, first, first + second)
+            robust_q = _least_q(found, other, level)
         regions = found.take(decision.called)
         if may_vary and overdispersion is not False:
             estimate, evident = dispersion.check_between_areas(run, study, regions, decides)
@@ -55,6 +58,11 @@ class Outcome:
             dispersion.check_within_areas(run, study, regions)
         name = "overdispersed" if decides else study.name
         return cls(study, search, name, evidence, robust_q, model.weights(model.observed), variance)
+
+
+def _fewer(replicates: int, level: Level) -> int:
+    """A prospective scan has many for its recurrence intervals, which the second scan lacks."""
+    return min(replicates, max(replicates // 4, int(np.ceil(10 / level.alpha))))
 
 
 def _least_q(found: Candidates, other: Evidence, level: Level) -> Floats:

@@ -199,15 +199,16 @@ def _times(settings: _Settings, timed: bool) -> tuple[str | None, Calendar, int 
     """The period, the calendar, and the shortest and the longest duration in periods."""
     units = {1: "year", 2: "month", 3: "day", 4: "generic"}
     precision = settings.one_of("PrecisionCaseTimes", units if timed else {0: "none"} | units, 0)
-    if not precision:
+    if not precision and not settings.text("StartDate"):
         return None, Calendar(), None, None
+    precision = precision or 3
     start, end = (_moment(settings, name, precision) for name in ("StartDate", "EndDate"))
     calendar = Calendar(start=str(start), end=str(end), from_end=True, unit=_UNITS[precision][0])
     if not timed:
         return None, calendar, None, None
     unit, word = _UNITS[settings.one_of("TimeAggregationUnits", units)]
     length = max(int(settings.number("TimeAggregationLength", 1)), 1)
-    if unit in ("Y", "M") and precision == 3 and (end + 1).item().day != 1:
+    if unit in ("Y", "M") and precision == 3 and not str(end + 1).endswith("-01"):
         raise settings.error("EndDate", f"cuts {word} in the middle of a month. End with a month.")
     longest = settings.number("MaxTemporalSize", 50)
     if not settings.number("MaxTemporalSizeInterpretation", 0):

@@ -47,7 +47,8 @@ class Setting:
 
 def reach_table(setting: Setting, search: Search, evidence: Evidence) -> pd.DataFrame:
     """Effects are relative risks, or differences for measurements."""
-    study, by_size = setting.study, {}
+    study = setting.study
+    by_size: dict[int, list[Trial]] = {}
     centres = (np.arange(_CENTRES) * 2 + 1) * len(study.areas.domain) // (2 * _CENTRES)
     mass, rows = study.mass[setting.start :].sum(axis=0) * setting.weights, []
     for trial in search.trials(centres, _SIZES):
@@ -124,9 +125,8 @@ def _heights(setting: Setting, mass: Floats, trial: Trial, effects: Floats) -> F
 def _signed_root(setting: Setting, *table: Floats) -> Floats:
     (value, mass, total, whole), rules = table, setting.rules
     risk = np.full(value.size, rules.min_risk**setting.sign)
-    scores = window_scores(
-        int(setting.study.likelihood), *map(np.ravel, map(np.array, table)), risk
-    )
+    flat = [np.array(column).ravel() for column in table]
+    scores = window_scores(int(setting.study.likelihood), flat[0], flat[1], flat[2], flat[3], risk)
     beyond = setting.sign * (value * (whole - mass) - risk[0] * mass * (total - value)) > 0
     # Weighted counts are no cases, and the least number of cases is then left aside.
     enough = (value >= rules.min_cases - 0.5) | (setting.sign < 0) | (setting.weights.min() < 1)

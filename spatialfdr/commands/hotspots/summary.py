@@ -77,7 +77,11 @@ def window(region: Any) -> str:
 def duration(result: Result, periods: float) -> str:
     days = periods * (result.facts.get("period_days") or 0)
     amount, unit = (
-        (days / 365.25, "year") if days >= 730 else (days, "day") if days else (periods, "period")
+        (days / 365.25, "year")
+        if days >= 730 or days >= 365 * periods
+        else (days, "day")
+        if days
+        else (periods, "period")
     )
     text = (
         f"{amount:.1f}".removesuffix(".0") if amount < 10 and unit == "year" else f"{amount:,.0f}"

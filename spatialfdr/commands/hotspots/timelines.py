@@ -33,11 +33,15 @@ def draw_timelines(result: Result, figure: FigureBase) -> None:
 
 
 def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
-    if (count := min(_with_series(result), _ON_A_PAGE)) > _BESIDE_THE_MAP:
-        rows = -(-count // _COLUMNS)
+    """Every region, if there are more than stand beside the map."""
+    count = _with_series(result)
+    for page, first in enumerate(range(0, count * (count > _BESIDE_THE_MAP), _ON_A_PAGE), 1):
+        shown = min(count - first, _ON_A_PAGE)
+        rows = -(-shown // _COLUMNS)
         figure = new_figure(3.7 * _COLUMNS, 1.7 * rows + 0.4)
-        _draw(result, figure, [figure.add_subplot(rows, _COLUMNS, i + 1) for i in range(count)])
-        yield "timelines", figure
+        panels = [figure.add_subplot(rows, _COLUMNS, i + 1) for i in range(shown)]
+        _draw(result, figure, panels, first)
+        yield "timelines" if page == 1 else f"timelines_{page}", figure
 
 
 def _with_series(result: Result) -> int:
@@ -45,9 +49,9 @@ def _with_series(result: Result) -> int:
     return int((result.candidates.index[result.candidates["region"] > 0] < kept).sum())
 
 
-def _draw(result: Result, figure: FigureBase, panels: list[Axes]) -> None:
+def _draw(result: Result, figure: FigureBase, panels: list[Axes], first: int = 0) -> None:
     reported = result.candidates[result.candidates["region"] > 0]
-    for axes, (index, region) in zip(panels, reported.iterrows(), strict=False):
+    for axes, (index, region) in zip(panels, reported.iloc[first:].iterrows(), strict=False):
         _draw_region(axes, result, index, region)
     if panels:
         handles = panels[0].get_legend_handles_labels()

@@ -112,15 +112,18 @@ def test_what_cannot_be_honoured_is_refused_by_name_and_line(run, setting):
 def test_person_time_is_the_area_under_the_line_through_the_censuses(tmp_path):
     files = {
         "cas": "a 5 2001\nb 5 2003\nc 5 2002\n",
+        "undated.cas": "a 5\nb 5\nc 5\n",
         "geo": "a 0 0\nb 0 1\nc 0 3\n",
-        "pop": "".join(
-            f"{id} 2001 1000\n{id} 2002 {n}\n"
-            for id, n in zip("abc", (4000, 1000, 1000), strict=True)
-        ),
+        "pop": "a 2001 1000\na 2002 4000\nb 2001 1000\nc 2002 1000\n",
+        "prm": "CaseFile=m.undated.cas\nPopulationFile=m.pop\nCoordinatesFile=m.geo\n"
+        "CoordinatesType=0\nAnalysisType=1\nStartDate=2001/1/1\nEndDate=2003/12/31\n",
     }
     for suffix, text in files.items():
         (tmp_path / f"m.{suffix}").write_text(text)
-    sites = find_hotspots(tmp_path / "m.cas", max_share=0.5, replicates=19).sites
     # Censuses are on the first of July: 181 days before the first, 365 between, and 549 after.
     people = np.array([(181 * 1000 + 365 * 2500 + 549 * 4000) / 1095, 1000, 1000])
-    np.testing.assert_allclose(sites["expected"], 15 * people / people.sum())
+    for name in ("m.cas", "m.prm"):
+        sites = find_hotspots(tmp_path / name, max_share=0.5, replicates=19).sites
+        np.testing.assert_allclose(sites["expected"], 15 * people / people.sum())
+    with pytest.raises(InputError, match="Leave out --start"):
+        find_hotspots(tmp_path / "m.undated.cas", population=tmp_path / "m.pop", start=2002)

@@ -50,6 +50,9 @@ class Calendar:
     integrated: bool = False
     """Take person-time as SaTScan does: the area under the line through the censuses."""
 
+    def first_day(self) -> np.ndarray:
+        return _moment("start", self.start, np.array([], "datetime64[D]"))
+
     def bounds(self, distinct: np.ndarray, unit: str) -> tuple[int, int]:
         """The first and the last tick of the study."""
         first, last = (
@@ -131,9 +134,12 @@ class Periods:
 
     @property
     def days(self) -> float | None:
-        """The usual length of a period, if times are dates."""
+        """The usual length of a period, if times are dates or years."""
         edges = self._edges()[np.searchsorted(self.group, np.arange(len(self) + 1))]
-        return float(np.median(np.diff(edges))) if self.unit else None
+        length = float(np.median(np.diff(edges)))
+        if not self._on_calendar:
+            return None
+        return length if self.unit or self.integrated else 365.25 * length
 
     def __len__(self) -> int:
         return int(self.group[-1]) + 1

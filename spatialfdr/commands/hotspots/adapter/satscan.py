@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from spatialfdr.commands.hotspots.adapter.counts import fill_suppressed, read_counts
-from spatialfdr.commands.hotspots.adapter.periods import read_times
+from spatialfdr.commands.hotspots.adapter.periods import Calendar, read_times
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Basis,
@@ -93,6 +93,8 @@ def read_satscan(reader: Reader, data: Source, columns: AreaColumns) -> Records:
             "Leave out --adjust."
         )
     cases = replace(cases, amount=fill_suppressed(reader.audit, cases.amount, columns.suppressed))
+    if bounded and cases.time is None:
+        cases = _undated(table, cases, columns.calendar, censuses=base.time is not None)
     if alone:
         base = _with_empty_places(reader, cases, columns.shapes or beside(data, ".geo"))
     both = table.name if alone else f"{table.name} with {other.name}"
@@ -105,6 +107,15 @@ def _comparisons(data: Source, columns: AreaColumns) -> tuple[Source | None, Sou
     if columns.population is not None or columns.controls is not None or columns.permutation:
         return columns.population, columns.controls
     return beside(data, ".pop"), beside(data, ".ctl")
+
+
+def _undated(table: Table, cases: Ledger, calendar: Calendar, censuses: bool) -> Ledger:
+    """Cases with no times all belong to a parameter file's study, which still weights censuses."""
+    if calendar.unit is None:
+        raise InputError(f"{table.name} has no time after its counts. Leave out --start and --end.")
+    if not censuses:
+        return cases
+    return replace(cases, time=np.repeat(calendar.first_day(), len(cases)))
 
 
 def _with_empty_places(reader: Reader, cases: Ledger, places: Source | None) -> Ledger:

@@ -42,16 +42,16 @@ def check_between_areas(
 ) -> tuple[float, bool]:
     """tau**2, and whether neighbours differ more than in every one of some Poisson replicates."""
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
-    pairs, quiet = study.areas.domain.pairs, _quiet_areas(regions, study)
-    pairs = pairs if decides else pairs[quiet[pairs[:, 0]] & quiet[pairs[:, 1]]]
+    pairs = study.areas.domain.pairs
     variance = risk_variance(cases, expected, pairs)
     spread = f"Risk varies by about {np.sqrt(variance):.0%} between neighbouring areas"
     if decides:
         run.audit.note(f"{spread}, and the null allows for that.")
         return variance, True
-    draw = Multinomial(expected, round(cases.sum()))
+    pairs = pairs[_quiet_areas(regions, study)[pairs].all(axis=1)]
+    draw, away = Multinomial(expected, round(cases.sum())), risk_variance(cases, expected, pairs)
     nulls = (draw(generator(run.seed, 0, 1, number)) for number in range(_REPLICATES))
-    if beyond := all(risk_variance(null, expected, pairs) < variance for null in nulls):
+    if beyond := all(risk_variance(null, expected, pairs) < away for null in nulls):
         advice = "Add" if run.outlines else "See q_overdispersed, or add"
         run.audit.warn(
             f"The counts are overdispersed. {spread}, beyond what Poisson chance explains, so "

@@ -42,7 +42,8 @@ class Study:
             if weekday or trend not in ("auto", "none"):
                 raise InputError(f"--{'weekday' if weekday else 'trend'} needs times. Add --time.")
             return cls(areas)
-        if weekday and (periods.days != 1 or len(periods) < 2 * WEEK):
+        numbered_days = periods.days is None and periods.step * len(periods.group) == len(periods)
+        if weekday and not ((periods.days == 1 or numbered_days) and len(periods) >= 2 * WEEK):
             raise InputError("--weekday needs dates, by day, over two weeks or more. Leave it out.")
         if not counted and (weekday or trend == "loglinear"):
             raise InputError(

@@ -137,7 +137,8 @@ def _evidence(
     # Against a risk of 1, replicates score as data would whose risk is `min_risk` everywhere.
     null_scan = replace(scan, rules=scan.rules._replace(min_risk=1.0))
     weights = model.weights(model.observed)
-    views = (((sign,), *(part * weights for part in study.view(seen[sign]))) for sign in seen)
+    plain = {sign: study.view(values) for sign, values in seen.items()}
+    views = [((sign,), values * weights, mass * weights) for sign, (values, mass) in plain.items()]
     found = scan.candidates(scan.best(views, _LOWEST_RATIO))
     if scan.rules.min_cases < least_cases:
         found = found.take((found.sign < 0) | (_cases(scan, model, found) >= least_cases))

@@ -43,12 +43,12 @@ class Search:
     trials: Callable[[Ints, Iterable[int]], Iterable[Trial]]
     """For these centres, and for those of these sizes that the search can find."""
 
-    def evidence(self, model: AreaModel, number: int, count: int) -> Evidence:
-        """Scan under `model`, reporting progress as scan `number` of `count`."""
-        plan, report = self.plan, self.plan.progress
+    def evidence(self, model: AreaModel, replicates: int, before: int, in_all: int) -> Evidence:
+        """Scan under `model`. Progress counts these replicates after some, of those `in_all`."""
+        plan, report = replace(self.plan, replicates=replicates), self.plan.progress
         if report is not None:
             plan = replace(
-                plan, progress=lambda done, all: report(number * all + done, count * all)
+                plan, progress=lambda done, of: report(before + done * replicates // of, in_all)
             )
         return self.scan(model, plan)
 
