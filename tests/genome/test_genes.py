@@ -32,3 +32,17 @@ def test_genes_of_another_genome_are_refused(tmp_path):
     (tmp_path / "genes").write_text(FILES["bed"])
     with pytest.raises(InputError, match="No chromosome names match"):
         read_genes(Reader(), tmp_path / "genes", ("2L",))
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (GFF.format(1, "gene", 1, 9, 1, "Su%28var%29%3B3"), "Su(var);3"),
+        (GTF.format(1, "gene", 1, 9, 1, "50%25"), "50%25"),
+        ("# genes\n1\t0\t9\tnan\n1\t1\t9\t007\n1\t2\t9\tNA\n1\t3\t9\tper\n", "nan,007,NA,per"),
+    ],
+)
+def test_names_come_out_as_they_were_meant(tmp_path, text, names):
+    (tmp_path / "genes").write_text(text)
+    genes = read_genes(Reader(), tmp_path / "genes", ("1",))
+    assert genes.overlapping(pd.DataFrame({"chrom": ["1"], "start": 0, "end": 9})) == [names]

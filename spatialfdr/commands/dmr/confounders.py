@@ -45,7 +45,7 @@ def hidden_count(hidden: Any) -> int | str | None:
     """A whole number, "auto" or None."""
     text = str(hidden).strip().lower()
     if hidden is None or text == "auto":
-        return hidden and text
+        return None if hidden is None else text
     try:
         return whole_number("hidden", int(text) if text.isdecimal() else hidden, least=0)
     except InputError:
@@ -116,7 +116,8 @@ def _sexes(data: Methylation) -> Bools | None:
     """Two clear kinds of sample that differ over much of X or Y, and far less elsewhere."""
     probes = data.places.probes
     keys = np.array([chromosome_key(name) for name in probes.names])
-    sexed = {key: keys == chromosome_key(key) for key in "XY"}
+    numbered = {} if "X" in keys else {"X": "23", "Y": "24"}
+    sexed = {key: (keys == key) | (keys == numbered.get(key, key)) for key in "XY"}
     for on_it in sexed.values():
         if not on_it.any() or len(values := _sampled(data, on_it[probes.chrom])) < 10:
             continue

@@ -13,8 +13,10 @@ FEW_REPLICATES = 20
 """With fewer, a region on its own cannot reach a level of 0.05 by counting."""
 _FITTED_SCORES = 20
 # The tail falls as this power. An exponential tail, which white noise has, is too light for real
-# samples: in shuffled saliva and RRBS data it gave a region in 12% of runs, and this one in 5%.
-_POWER = 6
+# samples: in shuffled saliva and RRBS data it gave a region in 12% of runs.
+_POWER = 5
+# Of one null region. Real noise has rare extremes that no fit to 20 scores foresees.
+_UNFORESEEN = 0.06
 _FEWEST_SCORES = 5
 
 
@@ -31,5 +33,5 @@ def with_fitted_tail(
     score = np.unique([*null.thresholds(), *rising, *beyond])
     counted = len(rising) - np.searchsorted(rising, score) + (score < top[0])
     fitted = len(top) * (1 + (score - top[0]).clip(0) / (_POWER * decay)) ** -_POWER
-    rate = np.maximum(counted, fitted) / null.replicates
+    rate = np.maximum(counted, fitted + _UNFORESEEN) / null.replicates
     return RateNull(score=score, rate=rate, shares=shares, poisson=False, pi0=null.pi0)

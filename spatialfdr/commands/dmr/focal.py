@@ -4,13 +4,13 @@ Windows are tested against the genome-wide shift in its direction, and against z
 The null's windows pass the same filter on their effect as the data's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numba
 import numpy as np
 
-from spatialfdr.commands.dmr.site_scores import Effects, window_variance
+from spatialfdr.commands.dmr.site_scores import Effects
 from spatialfdr.commands.dmr.stretches import GenomeScan, Stretches
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
@@ -67,38 +67,42 @@ class Focus:
         """From (sites, samples), in place: every replicate then loses its shift, as the data do."""
         if self.shift is None:
             return
-        pattern = (self.effects.score_per_unit * self.shift).astype(np.float32)
+        pattern = self.shift_scores().astype(np.float32)
         some = slice(None, None, 1 + len(pattern) // SAMPLED_SITES)
         per_sample = pattern[some] @ residuals[some] / max(pattern[some] @ pattern[some], 1e-12)
         for start in range(0, len(pattern), SAMPLED_SITES):
             rows = slice(start, start + SAMPLED_SITES)
             residuals[rows] -= np.outer(pattern[rows], per_sample)
 
-    def null_scores(self, sign: int) -> Floats:
-        """The mean score of each site without a region, at its least favourable for `sign`."""
+    def shift_scores(self, sites: Ints | slice = slice(None)) -> Floats:
+        """What the shift adds to the score of each site."""
         assert self.shift is not None
-        return np.asarray(self.effects.score_per_unit * sign * (sign * self.shift).clip(0))
+        return np.asarray(self.effects.score_per_unit[sites] * self.shift[sites])
 
     def search(self, scan: GenomeScan, part: Stretches, floor: float, real: bool) -> Candidates:
-        """The windows with enough effect, and the parts with enough of long ones that lack it."""
+        """The windows with enough effect, and the parts with enough of long ones that lack it.
+
+        The scores of `part` are without the shift.
+        """
         found = scan.search(part.z, part.bounds, floor)
         large = mean_over(found, self._effects(found, part, real)) >= self.least
         domains = found.take(~large & (found.sizes >= _SHORTEST_DOMAIN))
-        if not len(domains):
-            return found.take(large)
+        parts = self._parts(domains, part, real)
+        parts = replace(parts, score=scan.score(parts, part.z))
+        found = Candidates.join([found.take(large), parts.take(parts.sizes >= scan.shortest)])
+        if real and self.shift is not None:
+            shift = self.shift_scores(part.site)
+            against = found.sign * found.total(shift) < 0
+            from_zero = scan.score(found, part.z + shift)
+            found = replace(found, score=np.where(against, from_zero, found.score))
+        return found.take(found.score >= floor)
+
+    def _parts(self, domains: Candidates, part: Stretches, real: bool) -> Candidates:
         excess = np.nan_to_num(self._effects(domains, part, real) - self.least).astype(float)
         first, sizes = _rises(excess, domains.bounds)
-        members, sign = (
-            domains.members[consecutive(first, sizes)],
-            domains.sign[domains.owner[first]],
-        )
-        total = np.bincount(np.repeat(np.arange(len(sizes)), sizes), part.z[members], len(sizes))
-        score = (sign * total).clip(0) ** 2 / (2 * window_variance(scan.inflation, sizes))
-        score -= np.log(len(scan.line) / sizes)
-        middle = domains.members[first + sizes // 2]
-        parts = Candidates.of(score, middle, sizes, members, sign=sign, scale=sizes)
-        parts = parts.take((score >= floor) & (sizes >= scan.shortest))
-        return Candidates.join([found.take(large), parts])
+        middle, sign = domains.members[first + sizes // 2], domains.sign[domains.owner[first]]
+        members = domains.members[consecutive(first, sizes)]
+        return Candidates.of(np.zeros(len(sizes)), middle, sizes, members, sign=sign, scale=sizes)
 
     def _effects(self, found: Candidates, part: Stretches, real: bool) -> Floats:
         """Of each member, in the direction of its candidate."""

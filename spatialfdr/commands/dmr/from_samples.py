@@ -12,28 +12,35 @@ from spatialfdr.commands.dmr.clear_signal import lower_clear_signal
 from spatialfdr.commands.dmr.confounders import adjust, warn_of_sexes
 from spatialfdr.commands.dmr.fitted_tail import FEW_REPLICATES
 from spatialfdr.commands.dmr.focal import Focus, is_shifted
+from spatialfdr.commands.dmr.planting import sample_effects
 from spatialfdr.commands.dmr.regions import SiteTests
-from spatialfdr.commands.dmr.sign_flips import SignFlips, error_covariance, flip_units
+from spatialfdr.commands.dmr.sign_flips import (
+    SignFlips,
+    effective_units,
+    error_covariance,
+    flip_units,
+)
 from spatialfdr.commands.dmr.site_scores import (
-    Effects,
     Lanes,
     SiteScores,
     window_inflation,
 )
 from spatialfdr.commands.dmr.stretches import GenomeScan
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
 from spatialfdr.null.relabelling import Relabelling
-from spatialfdr.null.replicates import Generators, Plan
-from spatialfdr.scan.site_model import SiteFits, Terms, fit_sites, m_values
+from spatialfdr.null.replicates import Generators, Plan, generator
+from spatialfdr.scan.site_model import SiteFits, Terms, fit_sites
 from spatialfdr.workers import one_blas_thread
 
 Null = Relabelling | SignFlips
 
 # As many as one vector instruction holds.
 _BATCH = 16
+# Sets of noise whose median highest score is the height of noise.
+_PILOTS = 5
 # Enough to know each sample's variance to about 2%.
 _SAMPLED_SITES = 20_000
 # Of the contrast's variance. Beyond it, the other samples cannot check the one.
@@ -56,14 +63,15 @@ def sample_tests(
     residuals, directions = fits.residuals, null.noise_directions().astype(np.float32)
     some = slice(None, None, 1 + len(line) // 4000)
     shifted = is_shifted(observed[some], residuals[some] @ directions[:, :_BATCH])
-    effects = _effects(fits, design, null)
+    effects = sample_effects(fits, design, null.basis.shape[1])
     if focus := Focus.of(least, effects, shifted):
         focus.remove_shift(residuals)
     inflation = window_inflation(line, residuals, directions)
-    noise, margin = residuals @ _mixed(directions), _margin(null, listed)
-    lowered = isinstance(null, SignFlips) and not run.outlines
-    if isinstance(null, SignFlips) and lowered:
-        lowered = lower_clear_signal(GenomeScan.over(line, inflation), residuals, null, plan.seed)
+    mixed = _mixed(directions)
+    noise, margin = residuals @ mixed[:, 0], _margin(null, listed)
+    lowered = not run.outlines and lower_clear_signal(
+        GenomeScan.over(line, inflation), residuals, null, mixed, plan.seed
+    )
     text = _null_text(design, plan, null, lowered)
     scores = SiteScores(
         observed, partial(_null_scores, null, residuals), noise, inflation, text, batch=_BATCH
@@ -125,10 +133,10 @@ def _null_scores(null: Null, residuals: Floats, rngs: Generators) -> Lanes:
 
 
 def _mixed(directions: Floats) -> Floats:
-    """One direction that draws on all samples, with the length of a typical one."""
-    total = directions.sum(axis=1)
+    """A few directions that each draw on all samples, with the length of a typical one."""
+    mixed = directions @ generator(0).standard_normal((directions.shape[1], _PILOTS), np.float32)
     length = np.linalg.norm(directions, axis=0).mean()
-    return np.asarray(total * length / max(np.linalg.norm(total), np.float32(1e-9)))
+    return np.asarray(mixed * length / np.linalg.norm(mixed, axis=0))
 
 
 def _within_reach(run: Run, plan: Plan, null: Null) -> tuple[Plan, int | None]:
@@ -167,7 +175,7 @@ def _margin(null: Null, listed: int | None) -> float:
     on u units see a burst's size with u degrees of freedom, which costs about 1 + 2 / u likewise.
     """
     margin = 1.0 if listed is None else listed / max(listed - 1, 0.5)
-    return margin * (1 + 2 / null.effective_units) if isinstance(null, SignFlips) else margin
+    return margin * (1 + 2 / effective_units(null)) if isinstance(null, SignFlips) else margin
 
 
 def _warn_of_one_sample(run: Run, design: Design, contrast: Floats) -> None:
@@ -177,36 +185,6 @@ def _warn_of_one_sample(run: Run, design: Design, contrast: Floats) -> None:
             f"information on {design.column!r}, so a region cannot be told from a peculiarity of "
             "that sample, and few will be found. Take the trait's logarithm or its ranks."
         )
-
-
-def _effects(fits: SiteFits, design: Design, null: Null) -> Effects:
-    free = fits.prior_df + len(design.samples) - null.basis.shape[1]
-
-    def planted(sites: Ints, noise: Floats, effects: Floats) -> Floats:
-        """Each window moves towards one half. An effect adds to the site's variance too."""
-        level, steps = fits.mean[sites], effects[:, None, None]
-        if design.groups is None:
-            moved = steps * fits.steepness[sites]
-        else:
-            way = np.where(level.mean(axis=1, keepdims=True) < 0.5, 1, -1).astype(np.float32)
-            moved = way * _response_step(fits, level, way * steps, float(design.trait.mean()))
-        z = noise + moved * fits.gain[sites]
-        return np.asarray(z / np.sqrt(np.maximum(1 + (z * z - noise * noise) * share / free, 0.1)))
-
-    share = max(null.variance, 0.01) if isinstance(null, SignFlips) else 1.0
-    largest = np.inf if design.groups is None else 1.0
-    return Effects(fits.effect, fits.gain * fits.steepness, planted, fits.mean, largest)
-
-
-def _response_step(fits: SiteFits, level: Floats, step: Floats, treated: float) -> Floats:
-    """What a `step` in the methylation of the `treated` share of samples is worth."""
-    after = (level + step).clip(0, 1)
-    if fits.overdispersion is None:
-        return np.asarray(m_values(after) - m_values(level))
-    # Reads vary more near one half.
-    means = level, level + treated * (after - level)
-    before, later = (np.interp(mean, *fits.prior).astype(np.float32) for mean in means)
-    return np.asarray((after - level) * np.sqrt(before / later))
 
 
 def _model_text(design: Design, counts: bool, hidden: int) -> str:
@@ -228,7 +206,8 @@ def _null_text(design: Design, plan: Plan, null: Null, lowered: bool) -> str:
         moved = "among samples"
         if design.blocks.any():
             moved = "between whole blocks" if design.whole_blocks else "within blocks"
-        return f"{counted} permutations of the trait {moved}."
-    whose = "samples" if null.unit.max() + 1 == len(null.unit) else "blocks"
-    text = f"{counted} sign flips of the {whose}' residuals, corrected for leverage (Wu 1986)."
+        text = f"{counted} permutations of the trait {moved}."
+    else:
+        whose = "samples" if null.unit.max() + 1 == len(null.unit) else "blocks"
+        text = f"{counted} sign flips of the {whose}' residuals, corrected for leverage (Wu 1986)."
     return text + " For these, clear regions were lowered to the height of noise." * lowered

@@ -18,8 +18,9 @@ _PLACES = 160
 _FEWEST_PLACES = 10
 # In standard errors of the typical site.
 _EFFECTS = np.geomspace(0.15, 25, 14)
-# The scan may prefer a part of a region. Parts run between this many evenly spaced cuts.
-_CUTS = 11
+# The scan may prefer a part of a region, or take in sites beside it. Windows are tried between
+# this many evenly spaced cuts, and each of this many sites on either side.
+_CUTS, _FLANK = 6, 2
 
 
 def reach_table(search: Search, tests: SiteTests, evidence: Evidence) -> pd.DataFrame | None:
@@ -38,7 +39,8 @@ def reach_table(search: Search, tests: SiteTests, evidence: Evidence) -> pd.Data
     for size in _SIZES:
         starts = window_starts(search.line, size, _PLACES)
         if size >= search.shortest and len(starts) >= _FEWEST_PLACES:
-            score = _best_scores(search, tests, starts[:, None] + np.arange(size), grid)
+            sites = starts[:, None] + np.arange(-_FLANK, size + _FLANK)
+            score = _best_scores(search, tests, sites.clip(0, len(search.line) - 1), grid)
             shared = evidence.shared_scores(Scores(score, starts, np.zeros(len(starts), np.int8)))
             scores.append(np.sort(shared, axis=1)[:, round((1 - POWER) * (len(starts) - 1))])
             sizes.append(size)
@@ -48,13 +50,18 @@ def reach_table(search: Search, tests: SiteTests, evidence: Evidence) -> pd.Data
 
 
 def _best_scores(search: Search, tests: SiteTests, sites: Ints, grid: Floats) -> Floats:
-    """(effects, places), for the `sites` of each place."""
+    """(effects, places), for the `sites` of each place and its flanks."""
     assert tests.effects is not None
-    size, noise = sites.shape[1], tests.scores.noise[sites]
-    z = tests.effects.planted(sites, noise, grid).astype(np.float32).ravel()
-    z = without_lone_peaks(z, np.arange(0, len(z) + 1, size))
-    cuts = np.unique(np.linspace(0, size, _CUTS).round().astype(int))
-    start, stop = np.array([p for p in combinations(cuts, 2) if p[1] - p[0] >= search.shortest]).T
+    size, noise = sites.shape[1] - 2 * _FLANK, tests.scores.noise[sites].astype(np.float32)
+    inner, size = slice(_FLANK, _FLANK + size), size + 2 * _FLANK
+    z = np.tile(noise, (len(grid), 1, 1))
+    z[..., inner] = tests.effects.planted(sites[:, inner], noise[:, inner], grid)
+    z = without_lone_peaks(z, np.array([0, size]))
+    even = np.linspace(inner.start, inner.stop, _CUTS).round().astype(int)
+    cuts = np.unique([*range(_FLANK), *even, *range(inner.stop, size + 1)])
+    start, stop = np.array(list(combinations(cuts, 2))).T
+    tried = (stop - start >= search.shortest) & (start < inner.stop) & (stop > inner.start)
+    start, stop = start[tried], stop[tried]
     inside = (np.arange(size) >= start[:, None]) & (np.arange(size) < stop[:, None])
     weights = inside / np.sqrt(2 * window_variance(tests.scores.inflation, stop - start))[:, None]
     score = np.square(weights.astype(np.float32) @ z.reshape(-1, size).T)
@@ -68,5 +75,5 @@ def _best_scores(search: Search, tests: SiteTests, sites: Ints, grid: Floats) ->
     if tests.focus is None:
         return np.asarray(best)
     per_unit = tests.effects.score_per_unit[sites]
-    error = (noise / np.where(per_unit > 0, per_unit, np.inf)).mean(axis=1)
+    error = (noise / np.where(per_unit > 0, per_unit, np.inf))[:, inner].mean(axis=1)
     return np.where(grid[:, None] + error >= tests.focus.least, best, -penalty.max())

@@ -137,11 +137,10 @@ class _Finder:
     lowest: float
 
     def observed(self, z: Floats) -> Candidates:
-        if self.focus is None or self.focus.shift is None:
-            return self._of_data(z)
-        sides = {s: self._of_data(z - self.focus.null_scores(s)) for s in self.scan.signs}
-        found = [side.take(side.sign == sign) for sign, side in sides.items()]
-        return Candidates.join(found).disjoint(len(z))
+        if self.focus is not None and self.focus.shift is not None:
+            z = z - self.focus.shift_scores()
+        parts = self.scan.stretches(lambda rows: z[rows, None], self.lowest)
+        return Candidates.join([p.placed(self._within(p, self.lowest, real=True)) for p in parts])
 
     def null(self, scores: Lanes, lanes: int, floor: float) -> Iterable[Scores]:
         floor, parts = self.lowest if self.marking.rescores else floor, []
@@ -150,10 +149,6 @@ class _Finder:
             parts.append((found.score, part.site[found.site], found.family, part.lane[found.site]))
         *columns, lane = map(np.concatenate, zip(*parts, strict=True))
         return [Scores(*(column[lane == k] for column in columns)) for k in range(lanes)]
-
-    def _of_data(self, z: Floats) -> Candidates:
-        parts = self.scan.stretches(lambda rows: z[rows, None], self.lowest)
-        return Candidates.join([p.placed(self._within(p, self.lowest, real=True)) for p in parts])
 
     def _within(self, part: Stretches, floor: float, real: bool) -> Candidates:
         if self.focus is None:
@@ -194,7 +189,8 @@ def _by_kernels(search: Search, tests: SiteTests) -> tuple[Evidence, str]:
     scale = np.interp(octaves, np.arange(len(scores.inflation)), scores.inflation) ** -0.5
     observed, null = statistic(without_lone_peaks(scores.observed, line.bounds)), scores.null
     if focus is not None and focus.shift is not None:
-        observed = observed - observed.clip(*(statistic(focus.null_scores(s)) for s in (-1, 1)))
+        shift = statistic(focus.shift_scores())
+        observed = observed - observed.clip(np.minimum(shift, 0), np.maximum(shift, 0))
 
     def null_fields(rngs: Generators) -> Iterable[Fields]:
         for z in null(rngs)(slice(None)).T:

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.relabelling import distinct_contrasts, worth_listing
+from spatialfdr.null.relabelling import Relabelling, distinct_contrasts, worth_listing
 from spatialfdr.null.replicates import Generators, generator, replicate_number
 
 # With fewer blocks, their signs alone would give too few replicates.
@@ -40,11 +40,6 @@ class SignFlips:
     def variance(self) -> float:
         """Of the scores under the null, on average over the sites."""
         return float(self.observed @ self.covariance @ self.observed)
-
-    @property
-    def effective_units(self) -> float:
-        """How many units of equal weight the contrast is worth: 12 for 8 samples against 32."""
-        return float(1 / np.square(np.bincount(self.unit, self.observed**2)).sum())
 
     def for_replicates(self, replicates: int, seed: int) -> Self:
         """List the patterns, if they are so few that `replicates` draws would repeat them."""
@@ -82,6 +77,11 @@ class SignFlips:
     def _matched(self, flipped: Floats) -> Floats:
         variances = np.einsum("ij,ij->i", flipped @ self.covariance, flipped)
         return np.asarray(flipped * np.sqrt(self.variance / variances)[:, None])
+
+
+def effective_units(null: Relabelling | SignFlips) -> float:
+    """How many units of equal weight the contrast is worth: 12 for 8 samples against 32."""
+    return float(1 / np.square(np.bincount(null.unit, null.observed**2)).sum())
 
 
 def flip_units(blocks: Ints, whole_blocks: bool) -> Ints:

@@ -90,6 +90,11 @@ class GenomeScan:
         scan = WindowScan(line, min_width=self.shortest, signs=self.signs, size=len(self.line))
         return scan(scan.running(z), floor, inflation=self.inflation).candidates()
 
+    def score(self, found: Candidates, z: Floats) -> Floats:
+        """Of given windows, each in its own direction."""
+        evidence = (found.sign * found.total(z)).clip(0) ** 2 / (2 * self.variances[found.sizes])
+        return np.asarray(evidence - np.log(len(self.line) / found.sizes))
+
     def windows(self, z: Floats, floor: float) -> Candidates:
         """Of one data set."""
         parts = self.stretches(lambda rows: z[rows, None], floor)

@@ -132,4 +132,4 @@ def shifted_genome(seed, sites, regions, gaps=False, shift=-0.08):
     truth = plant(rng, position, regions, (10, 25))
     difference = shift + 0.25 * np.where(truth % 2, 1, -1) * (truth > 0)
     beta = 0.35 + 0.4 * null_betas(rng, sites, 12) + np.outer(difference, group)
-    return count_table(rng, position, beta, 25), sheet_of(group), truth
+    return count_table(rng, position, beta.clip(0, 1), 25), sheet_of(group), truth

@@ -165,6 +165,16 @@ def test_candidates_reach_below_the_threshold_where_runs_are_short():
     assert found.candidates["q_value"].max() > 0.3
 
 
+@pytest.mark.parametrize("options", [{}, {"bandwidth": "2,4"}])
+def test_one_site_is_no_region(options):
+    lone = 1 * (TABLE.index % 200 == 50)
+    table = study(1, regions=0)[0]
+    table[NAMES] = shifted(table[NAMES].to_numpy(), lone, np.arange(16) % 2, 4)
+    found = call(table, **options)
+    assert found.sites["z"][lone == 1].abs().min() > 4
+    assert found.regions.empty
+
+
 def test_betas_of_zero_and_one_and_constant_data_are_finite():
     found = call(TABLE.assign(**dict.fromkeys(NAMES, TABLE.index % 2 * 1.0)))
     assert found.regions.empty
@@ -218,6 +228,11 @@ def test_a_bed_file_of_p_values_needs_no_header(tmp_path):
         (TABLE, SHEET, {"value": "p"}, "--value is for summary statistics"),
         (TABLE, SHEET, {"min_effect": 10}, "use 0.1"),
         (TABLE, SHEET, {"min_effect": 0.1, "area_fdx": 0.1}, "bound on area"),
+        (TABLE, SHEET, {"columns": "chrom=1"}, "--columns is for one file per sample"),
+        (TABLE, SHEET, {"modification": "h"}, "--modification is for one file per sample"),
+        (TABLE, SHEET, {"context": "GC"}, "Use CG, CHG or CHH"),
+        (summary(), None, {"hidden": "auto"}, "--hidden needs the samples"),
+        (summary(), None, {"min_coverage": 5}, "--min-coverage needs read counts"),
         (TABLE, SHEET, {"fdr": 5}, "0.05"),
         (TABLE, SHEET, {"max_gap": 1}, "--max-gap"),
         (TABLE, SHEET, {"merge": 0.5}, "--bandwidth"),

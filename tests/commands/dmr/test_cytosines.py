@@ -5,6 +5,7 @@ from spatialfdr import InputError, call_dmr
 from spatialfdr.commands.dmr.adapter.contexts import Chosen
 from spatialfdr.commands.dmr.adapter.cpgs import Placing
 from spatialfdr.commands.dmr.adapter.cytosines import read_cytosines
+from spatialfdr.commands.dmr.adapter.layouts import parse_columns
 from spatialfdr.tables.reader import Reader
 from tests.commands.dmr.cases import study
 
@@ -18,6 +19,13 @@ FORMATS = {
     "old modkit": ("", BED % "m" + MODKIT),
     "modbam2bed": ("", BED % "5mC" + "{n}\t{f:.2f}\t{u}\t{m}\t0"),
     "encode": ("", BED % "." + "{n}\t{f:.0f}"),
+    "gembs": ("", BED % "." + "{n}\t{f:.0f}\tCG\tCG\t30"),
+    "modkit with motifs": ("", BED % "m,CG,0" + MODKIT.replace(" ", "\t")),
+    "bismark merged": ("", "{c}\t{p}\t{q}\t{f:.6f}\t{m}\t{u}"),
+    "bismark merged, from 0": ("", "{c}\t{o}\t{q}\t{f:.6f}\t{m}\t{u}"),
+    "bismark, from 0": ("", "{c}\t{o}\t{p}\t{f:.15g}\t{m}\t{u}"),
+    "cgmap": ("", "{c}\tC\t{p}\tCG\tCG\t0.5\t{m}\t{n}"),
+    "dss": ("chr\tpos\tN\tX\n", "{c}\t{p}\t{n}\t{m}"),
     "methylkit": (
         "chrBase\tchr\tbase\tstrand\tcoverage\tfreqC\tfreqT\n",
         "{c}.{p}\t{c}\t{p}\tF\t{n}\t{f:.2f}\t{g:.2f}",
@@ -29,7 +37,9 @@ CALLS = [("chr10", 50, 3, 9), ("chr2", 700, 0, 4), ("chr2", 101, 5, 7), ("chr2",
 def write(path, kind, calls=CALLS, extra=""):
     head, line = FORMATS[kind]
     rows = (
-        line.format(c=c, p=p, o=p - 1, m=m, u=n - m, n=n, f=100 * m / n, g=100 - 100 * m / n)
+        line.format(
+            c=c, p=p, o=p - 1, q=p + 1, m=m, u=n - m, n=n, f=100 * m / n, g=100 - 100 * m / n
+        )
         for c, p, m, n in calls
         if n
     )
@@ -37,9 +47,10 @@ def write(path, kind, calls=CALLS, extra=""):
     return path
 
 
-def read(paths, **placing):
+def read(paths, columns=None, context=None, modification=None, **placing):
     reader = Reader()
-    places, shares, coverage = read_cytosines(reader, paths, Placing(**placing), Chosen())
+    chosen, columns = Chosen.of(context, modification, None), columns and parse_columns(columns)
+    places, shares, coverage = read_cytosines(reader, paths, Placing(**placing), chosen, columns)
     probes = places.probes
     columns = probes.chromosomes, probes.end, np.round(shares * coverage)[:, -1], coverage[:, -1]
     return set(zip(*columns, strict=True)), reader.audit
@@ -75,6 +86,102 @@ def test_a_report_joins_strands_and_leaves_out_other_contexts(tmp_path):
 def test_hydroxymethylation_rows_are_not_added_in(tmp_path):
     other = write(tmp_path / "h", "modkit").read_text().replace("\tm\t", "\th\t")
     assert read([write(tmp_path / "a", "modkit", extra=other)])[0] == set(CALLS)
+    path = write(tmp_path / "b", "modkit", [("chr2", 5, 1, 2)], other)
+    assert read([path], modification="5hmC")[0] == read([path], modification="h")[0] == set(CALLS)
+    with pytest.raises(InputError, match="no modification 'm'.*--modification h"):
+        read([write(tmp_path / "c", "modkit", [], other)])
+    with pytest.raises(InputError, match="--modification needs bedMethyl"):
+        read([write(tmp_path / "d", "bismark")], modification="h")
+
+
+@pytest.mark.parametrize(
+    ("kind", "cpg", "other"),
+    [
+        ("report", "\tCG\t", "\tCHH\t"),
+        ("cgmap", "\tCG\tCG", "\tCHH\tCA"),
+        ("gembs", "\tCG\tCG", "\tCHH\tCHH"),
+        ("modkit with motifs", "m,CG,0", "m,CHH,0"),
+        ("modkit with motifs", "m,CG,0", "m,GCAT,1"),
+    ],
+)
+def test_contexts_are_kept_apart(tmp_path, kind, cpg, other):
+    calls = [("chr2", 300, 1, 8), ("chr2", 301, 2, 8)]
+    rows = write(tmp_path / "other", kind, calls).read_text().replace(cpg, other)
+    both = write(tmp_path / "both", kind, extra=rows)
+    assert read([both])[0] == set(CALLS)
+    assert read([both], context="chh")[0] == set(calls)
+    with pytest.raises(InputError, match="only 'CHH'. Use --context CHH"):
+        read([write(tmp_path / "only", kind, [], rows)])
+
+
+def test_a_base_in_two_motifs_is_counted_once(tmp_path):
+    again = write(tmp_path / "b", "modkit with motifs").read_text().replace("m,CG,0", "m,CCGG,1")
+    assert read([write(tmp_path / "a", "modkit with motifs", extra=again)])[0] == set(CALLS)
+
+
+@pytest.mark.parametrize("kind", ["bismark", "methyldackel", "dss"])
+def test_strands_are_joined_where_files_do_not_name_them(tmp_path, kind):
+    first = [("chr1", place, 1, 4) for place in (10, 12, 13, 50, 90)]
+    second = [("chr1", place, 2, 5) for place in (10, 11, 12, 13, 51, 91)]
+    found, _ = read([write(tmp_path / "a", kind, first), write(tmp_path / "b", kind, second)])
+    assert found == {
+        ("chr1", 10, 4, 10),
+        ("chr1", 12, 4, 10),
+        ("chr1", 50, 2, 5),
+        ("chr1", 90, 2, 5),
+    }
+
+
+def test_sites_that_are_merely_numbered_are_not_strands(tmp_path):
+    calls = [("chr1", place, 1, 4) for place in range(1, 40)]
+    assert read([write(tmp_path / "a", "bismark", calls)])[0] == set(calls)
+
+
+def test_cytosines_outside_cpgs_are_warned_of_where_nothing_names_them(tmp_path):
+    calls = [("chr1", place, 1, 4) for place in (5, 6, 9, 20, 21)]
+    assert "not all CpGs" in read([write(tmp_path / "a", "modkit", calls)])[1].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("head", "line", "columns"),
+    [
+        ("", "{c}\t{p}\t+\tCGA\t{m}\t{n}\t1", "chrom=1,position=2,methylated=5,coverage=6"),
+        ("u,at,m,on\n", "{u},{o},{m},{c}", "chrom=on, start=at, methylated=m, unmethylated=1"),
+        ("", "{c} {p} {n} {f:.3f}", {"chrom": 1, "position": 2, "coverage": 3, "percent": 4}),
+    ],
+)
+def test_columns_reads_what_is_refused_without_it(tmp_path, monkeypatch, head, line, columns):
+    monkeypatch.setitem(FORMATS, "own", (head, line))
+    path = write(tmp_path / "a", "own", extra="chr2\t5\t+\tCAT\t0\t9\t1\n" * ("CGA" in line))
+    with pytest.raises(InputError, match="--columns chrom=1"):
+        read([path])
+    assert read([path], columns)[0] == set(CALLS)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ("1,2,5,6", "Name each role once"),
+        ("chrom=1,position=2,reads=3", "no role 'reads'"),
+        ("chrom=1,position=2,methylated=5", "needs chrom"),
+        ("chrom=1,position=2,methylated=5,coverage=9", "coverage=9.* has 6 columns"),
+        ("chrom=1,position=2,methylated=5,coverage=5", "two roles"),
+        ("chrom=1,position=2,methylated=5,coverage=6", "line 3.*more than the coverage"),
+    ],
+)
+def test_unusable_columns_are_refused(tmp_path, columns, message):
+    with pytest.raises(InputError, match=message):
+        read([write(tmp_path / "a", "bismark")], columns)
+
+
+def test_files_of_betas_without_counts_equal_the_table_of_them(tmp_path):
+    table, sheet, _ = study(0, 600, 8, size=2)
+    for name in sheet["sample"]:
+        table[["chrom", "pos", name]].to_csv(tmp_path / name, header=False, index=False)
+    files = sheet.assign(file=[tmp_path / name for name in sheet["sample"]])
+    found = call_dmr(files, columns="chrom=1,position=2,beta=3")
+    assert found.labels.any()
+    np.testing.assert_array_equal(found.labels, call_dmr(table, samples=sheet).labels)
 
 
 def test_a_region_is_the_same_with_and_without_a_tabix_index(tmp_path):

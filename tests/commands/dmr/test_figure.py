@@ -41,3 +41,12 @@ def test_other_kinds_of_result_are_drawn(kind):
     extras = dict(extra_figures(result))
     assert ("region_1" in extras, "samples" in extras) == (kind != "empty", kind != "summary")
     assert all(png(extras[name], 40) for name in extras.keys() & {"region_1", "samples"})
+
+
+def test_a_group_whose_name_starts_with_an_underscore_is_in_every_legend():
+    table, sheet, _ = study(0)
+    result = call_dmr(table, samples=sheet.replace("case", "_treated"), replicates=99)
+    extras = dict(extra_figures(result))
+    for name in ("region_1", "samples"):
+        labels = [text.get_text().split(":")[0] for text in extras[name].legends[0].get_texts()]
+        assert labels == ["control", "_treated"]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from spatialfdr import InputError
+from spatialfdr.commands.dmr.adapter.contexts import Chosen
 from spatialfdr.commands.dmr.adapter.cpgs import Placing
 from spatialfdr.commands.dmr.adapter.read import Given, read_study
 from spatialfdr.tables.reader import Reader
@@ -13,9 +14,15 @@ TABLE, SHEET = beta_table(np.arange(30) * 50 + 101, BETA.copy()), sheet_of([0, 0
 NAMES = SHEET["sample"].tolist()
 
 
-def read(table, sheet=SHEET, scale=None, **placing):
+def read(table, sheet=SHEET, scale=None, min_coverage=None, **placing):
     reader = Reader()
-    study = read_study(reader, table, sheet, Placing(**placing), Given(scale=scale))
+    study = read_study(
+        reader,
+        table,
+        sheet,
+        Placing(**placing),
+        Given(scale=scale, chosen=Chosen(min_coverage=min_coverage)),
+    )
     return study.methylation, reader.audit
 
 
@@ -135,3 +142,61 @@ def test_a_manifest_places_probes_with_or_without_their_suffix(manifest):
 def test_the_wrong_manifest_shows_both_sets_of_names(manifest):
     with pytest.raises(InputError, match="'x0'.*'cg1_TC21'"):
         read(TABLE[NAMES].rename(index="x{}".format), manifest=manifest)
+
+
+def test_values_from_too_few_reads_are_missing():
+    table = counts(2, 10)
+    table.loc[0, "s001.cov"], table.loc[1, ["s001.cov", "s002.cov"]] = 4, 4
+    found, audit = read(table, min_coverage=5)
+    assert np.argwhere(np.isnan(found.shares)).tolist() == [[0, 1]]
+    assert found.coverage[0].tolist() == [10, 0, 10, 10]
+    assert audit.dropped == {"values in fewer than 3 of 4 samples": 1}
+    with pytest.raises(InputError, match="--min-coverage needs read counts"):
+        read(TABLE, min_coverage=5)
+
+
+def test_a_united_table_of_methylkit_has_numbered_samples_and_two_strands():
+    table = pd.DataFrame({"chr": "1", "start": [10, 11, 12, 40], "strand": list("-+-+")})
+    table.insert(2, "end", table["start"])
+    for j in range(1, 5):
+        table[[f"coverage{j}", f"numCs{j}", f"numTs{j}"]] = [[10, j, 10 - j]] * 4
+    found, audit = read(table, SHEET.assign(sample=[4, 3, 2, 1]))
+    assert found.places.probes.start.tolist() == [9, 10, 39]
+    assert found.coverage[:, 0].tolist() == [10, 20, 10]
+    np.testing.assert_allclose(found.shares[1], [0.1, 0.2, 0.3, 0.4])
+    assert not audit.warnings
+    with pytest.raises(InputError, match="methylKit numbers its samples"):
+        read(table)
+
+
+def test_a_table_keeps_its_contexts_apart():
+    found, audit = read(counts(2, 10).assign(context=["CG", "CHH", "CHG"] * 10))
+    assert len(found.shares) == 10
+    assert audit.dropped == {"not in the context CG (see --context)": 20}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Sentrix_ID": 203220070011, "Sentrix_Position": [f"R0{j}C01" for j in range(4)]},
+        {"Slide": "203220070011", "Array": [f"R0{j}C01" for j in range(4)]},
+        {"Basename": [f"idats/203220070011/203220070011_R0{j}C01" for j in range(4)]},
+    ],
+)
+@pytest.mark.parametrize("prefix", ["", "X"])
+def test_an_illumina_sheet_names_columns_by_slide_and_position(columns, prefix):
+    names = {name: f"{prefix}203220070011_R0{j}C01" for j, name in enumerate(NAMES)}
+    found, _ = read(TABLE.rename(columns=names), SHEET.assign(**columns))
+    np.testing.assert_allclose(found.shares, BETA, atol=1e-6)
+
+
+@pytest.mark.parametrize("names", [NAMES, [f"GSM{j}" for j in range(4)]])
+def test_a_series_matrix_is_matched_by_accession_or_title(tmp_path, manifest, names):
+    rows = [["!Series_title", "A study, of things"], [], ["!Sample_title", *NAMES]]
+    rows += [["!Sample_geo_accession", *(f"GSM{j}" for j in range(4))]]
+    rows += [["!series_matrix_table_begin"], ["ID_REF", *(f"GSM{j}" for j in range(4))]]
+    lines = ["\t".join(cell if "!" in cell else f'"{cell}"' for cell in row) for row in rows]
+    lines += ['"cg1"\t0.1\t0.2\t0.3\t0.4', '"cg2"\t0.5\tnull\t0.7\t0.8', "!series_matrix_table_end"]
+    (tmp_path / "series.txt").write_text("\n".join(lines) + "\n")
+    found, _ = read(tmp_path / "series.txt", SHEET.assign(sample=names), manifest=manifest)
+    np.testing.assert_allclose(found.shares, [[0.5, np.nan, 0.7, 0.8], [0.1, 0.2, 0.3, 0.4]])

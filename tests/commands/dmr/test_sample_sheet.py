@@ -83,3 +83,19 @@ def test_an_illumina_sheet_starts_after_its_preamble(tmp_path):
 def test_unusable_designs_name_the_cause(change, given, message):
     with pytest.raises(InputError, match=message):
         design(SHEET.assign(**change), **given)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "columns"),
+    [
+        ("glass", [203220070011, 203220070058, 203220070102], 2),
+        ("Sample_Plate", [1, 2, 3], 2),
+        ("batch", [7, 8, 12], 2),
+        ("clinic_id", [7, 8, 12], 2),
+        ("years", [30, 40, 55], 1),
+        ("reads", [9_000_000, 23_000_000, 31_000_000], 1),
+    ],
+)
+def test_numbers_that_name_things_are_categories(name, values, columns):
+    sheet = SHEET.assign(**{name: np.repeat(values, [3, 3, 2])})
+    assert design(sheet, covariates=name)[0].covariates.shape == (8, columns)

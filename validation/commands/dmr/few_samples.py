@@ -40,8 +40,8 @@ def _in_saliva(seed, cases, controls, regions, size):
 
 def real_counts(scale):
     """Random samples of the RRBS example of DSS (5,000 CpGs, coverage 7 to 23), with regions of 5
-    to 30 CpGs planted by converting reads, at FDR 0.05. The 16 samples are of two cell types, which
-    a random split sometimes follows. Regions that this gives count as false."""
+    to 30 CpGs planted by converting reads, at FDR 0.05. Real differences between the samples
+    count as false."""
     for cases, controls, regions, size, power in (
         (2, 2, 30, 0.25, 0.6),
         (2, 2, 10, 0.5, 0.85),

@@ -80,6 +80,8 @@ class ColumnIndex:
         for name, values in derived.items():
             sheet.frame[name] = values
         best = max([usual, *sheet.columns], key=matches)
+        # A group coded 0 and 1 matches one of several numbered samples.
+        best = best if matches(best) > 1 else usual
         for name in derived.keys() - {best}:
             del sheet.frame[name]
         return best
