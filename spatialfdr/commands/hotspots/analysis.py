@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots import COMMAND, methods
@@ -247,33 +246,32 @@ def _prepare(
 
 def _result(run: Run, choices: Choices, outcome: Outcome) -> Result:
     study, search, evidence = outcome.study, outcome.search, outcome.evidence
-    signs, periods = choices.signs, study.areas.periods
-    rules, described = (
-        choices.extent.rules(study.areas, signs),
-        Described(study, search, evidence.candidates),
-    )
-    last = {"q_overdispersed": outcome.q_overdispersed}
-    if choices.extent.prospective:
-        last["recurrence_interval"] = 1 / evidence.decide(run.level).p_fwer
-    longest = int(np.diff(search.spans).max())
-    facts: dict[str, Any] = {"model": outcome.name, "direction": choices.direction or "high"}
-    facts |= {"min_risk": rules.min_risk}
-    if periods is not None:
-        facts |= {"trend": study.trend, "period_days": periods.days, "longest": longest}
-        facts |= {"period_starts": periods.labels()[0], "dated": bool(periods.unit)}
-    tables = {}
-    if evidence.null is not None and not search.rescored:
-        first = len(study.mass) - longest
-        setting = Setting(study, signs[0], rules, outcome.weights, outcome.variance, first)
+    signs, rules = choices.signs, choices.extent.rules(study.areas, choices.signs)
+    described = Described(study, search, evidence.candidates)
+    critical = critical_scores(evidence, search, study.areas.domain)
+    recurrence = 1 / evidence.decide(run.level).p_fwer if choices.extent.prospective else None
+    tables, start = {}, len(study.mass) - search.longest
+    # Where the last periods have no case at all, no risk multiplies anything.
+    if evidence.null is not None and not search.rescored and study.mass[start:].any():
+        setting = Setting(study, signs[0], rules, outcome.weights, outcome.variance, start)
         tables["reach"] = reach_table(setting, search, evidence)
-    run.settings.update(direction=facts["direction"])
+    run.settings.update(direction=choices.direction or "high")
     return run.result(
         evidence,
         sites=sites(study),
         row_site=study.areas.row_site,
-        details=described.details(critical_scores(evidence, search, study.areas.domain), last),
+        details=described.details(critical, outcome.q_overdispersed, recurrence),
         method=search.method(methods.null_sentences(study, outcome.name, signs, rules.min_risk)),
-        facts=facts,
+        facts=_facts(outcome, run.settings["direction"], rules.min_risk),
         arrays=described.series(),
         tables=tables,
     )
+
+
+def _facts(outcome: Outcome, direction: str, min_risk: float) -> dict[str, Any]:
+    facts: dict[str, Any] = {"model": outcome.name, "direction": direction, "min_risk": min_risk}
+    if (periods := outcome.study.areas.periods) is not None:
+        facts |= {"trend": outcome.study.trend, "longest": outcome.search.longest}
+        facts |= {"period_starts": periods.labels()[0], "period_days": periods.days}
+        facts |= {"dated": bool(periods.unit)}
+    return facts

@@ -47,8 +47,10 @@ class Described:
     search: Search
     found: Candidates
 
-    def details(self, critical: Floats, last: dict[str, Floats]) -> pd.DataFrame:
-        """One row each. `critical` sets the bounds on risk, and `last` are further columns."""
+    def details(
+        self, critical: Floats, robust_q: Floats, recurrence: Floats | None
+    ) -> pd.DataFrame:
+        """One row each. The `critical` scores set the bounds on risk."""
         import geopandas as gpd
 
         areas, found, smoothed = self.study.areas, self.found, self.search.smooths
@@ -65,7 +67,9 @@ class Described:
             columns |= {"start": first[start].astype(kind), "end": final[stop - 1].astype(kind)}
         columns |= self._measured() if areas.basis == "values" else self._counted(critical)
         members = [areas.ids[found.sites(i)].tolist() for i in range(len(found))]
-        columns |= {"members": pd.Series(members, dtype=object), **last}
+        columns |= {"q_overdispersed": robust_q, "members": pd.Series(members, dtype=object)}
+        if recurrence is not None:
+            columns["recurrence_interval"] = recurrence
         shapes = [_dissolved(areas, found.sites(i), smoothed) for i in range(len(found))]
         return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes, crs=areas.crs))
 

@@ -138,6 +138,29 @@ def test_threads_change_nothing():
     pd.testing.assert_frame_equal(*(scan(table, jobs=n, **options).candidates for n in (1, 2)))
 
 
+@pytest.mark.parametrize("direction", ["high", "both"])
+def test_a_huge_outbreak_has_no_echo_and_hides_no_small_one(direction):
+    table = simulated(risk=8, per_cell=100)[0].drop(columns="population")
+    table.loc[(table["id"] == 0) & (table["date"] == "2024-01-03"), "cases"] += 150
+    result = scan(table, max_share=0.3, direction=direction, overdispersion=None, fdr=0.02)
+    assert result.regions["start"].tolist() == ["2024-01-25", "2024-01-03"] and not result.warnings
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("permutation", [True, False])
+def test_a_week_with_no_case_is_quiet(permutation):
+    table = simulated()[0].eval("cases = cases * (date < '2024-01-21')")
+    result = scan(table, prospective=True, max_duration=7, permutation=permutation)
+    assert result.candidates.empty and result.detectable.empty and "no region" in result.summary()
+
+
+def test_an_outbreak_that_is_a_fifth_of_all_cases_is_found_by_default():
+    table = simulated(per_cell=0.2)[0].drop(columns="population")
+    table.loc[len(table) - 1, "cases"] += 70
+    result = scan(table, prospective=True)
+    assert result.regions["members"][0] == ["48"] and not result.warnings
+
+
 def test_reports_in_batches_draw_a_warning():
     table = simulated(per_cell=0.5)[0].drop(columns="population")
     assert not scan(table, overdispersion=None).warnings

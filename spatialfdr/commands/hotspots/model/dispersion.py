@@ -67,7 +67,10 @@ def check_within_areas(run: Run, study: Study, regions: Candidates) -> None:
     by e + 1 keeps both the smallest and the largest areas from deciding alone.
     """
     cases, expected = study.observed, study.expected
-    weight = _quiet_areas(regions, study) / (expected + 1)
+    if len(regions):
+        cases = cases * _quiet_areas(regions, study)
+        expected = study.fitted(cases)
+    weight = 1 / (expected + 1)
     surplus = np.vdot(weight, (cases - expected) ** 2 - cases)
     weight *= expected
     ratio = 1 + surplus / max(weight.sum(), 1e-300)

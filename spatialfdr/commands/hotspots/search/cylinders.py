@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from spatialfdr.commands.hotspots.model.study import Study
-from spatialfdr.commands.hotspots.search.backgrounds import backgrounds
+from spatialfdr.commands.hotspots.search.backgrounds import backgrounds, without_echoes
 from spatialfdr.commands.hotspots.search.extent import (
     FEWER_WINDOWS,
     Extent,
@@ -77,7 +77,7 @@ def circle_search(
 
 def _circles(run: Run, study: Study, extent: Extent, spans: int) -> tuple[Circles, str]:
     """The circles, and their limits in words."""
-    areas, share, radius = study.areas, extent.share, np.inf
+    areas, share, radius = study.areas, extent.share(study.areas), np.inf
     cap = max(200, _USUAL_WINDOWS // len(areas.domain))
     if areas.periods is not None:
         cap = min(cap, max(10, _USUAL_CYLINDERS // (len(areas.domain) * spans)))
@@ -140,6 +140,7 @@ def _evidence(
     plain = {sign: study.view(values) for sign, values in seen.items()}
     views = [((sign,), values * weights, mass * weights) for sign, (values, mass) in plain.items()]
     found = scan.candidates(scan.best(views, _LOWEST_RATIO))
+    found = without_echoes(study, scan, found, _LOWEST_RATIO)
     if scan.rules.min_cases < least_cases:
         found = found.take((found.sign < 0) | (_cases(scan, model, found) >= least_cases))
     return simulated_evidence(

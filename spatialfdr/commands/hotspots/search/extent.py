@@ -39,10 +39,12 @@ class Extent:
         used = (name for name in names if getattr(self, name) not in (None, False))
         return next(map(flag, used), None)
 
-    @property
-    def share(self) -> float:
-        """Where a radius is given, it should be what limits the circles."""
-        usual = 0.1 if self.max_radius is None else 0.5
+    def share(self, areas: Areas) -> float:
+        """Where a radius is given, it should be what limits the circles. With cases alone, an
+        outbreak's own cases may be what makes an area large."""
+        totals = areas.mass.sum(axis=0)
+        swollen = areas.basis == "cases" and totals.max() > 0.1 * totals.sum()
+        usual = 0.5 if swollen or self.max_radius is not None else 0.1
         share = proportion("max_share", usual if self.max_share is None else self.max_share)
         if share > 0.5:
             raise InputError(f"--max-share {share:g} makes the cluster the norm. Use at most 0.5.")

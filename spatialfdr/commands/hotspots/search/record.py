@@ -43,6 +43,10 @@ class Search:
     trials: Callable[[Ints, Iterable[int]], Iterable[Trial]]
     """For these centres, and for those of these sizes that the search can find."""
 
+    @property
+    def longest(self) -> int:
+        return int((self.spans[:, 1] - self.spans[:, 0]).max())
+
     def evidence(self, model: AreaModel, replicates: int, before: int, in_all: int) -> Evidence:
         """Scan under `model`. Progress counts these replicates after some, of those `in_all`."""
         plan, report = replace(self.plan, replicates=replicates), self.plan.progress
