@@ -241,6 +241,11 @@ def _trend(settings: _Settings, model: int) -> str:
 
 def _notes(settings: _Settings) -> tuple[str, ...]:
     notes = [f"Settings are from {settings.path.name}. SaTScan's p-value is p_fwer here."]
+    if settings.on("AdjustForWeeklyTrends") and settings.number("ModelType", 0) == 0:
+        notes.append(
+            "Each day of the week keeps its total exactly. SaTScan's expected counts, and so its "
+            "statistics, differ a little."
+        )
     further = [name for name in _FURTHER_OUTPUT if settings.on(name)]
     further += ["PValueReportType"] * (settings.number("PValueReportType", 0) == 3)
     if further:
