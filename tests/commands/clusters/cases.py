@@ -65,12 +65,15 @@ def in_mask(rng, count, mask):
     return degrees[rng.random(len(degrees)) < mask[pixels]][:count]
 
 
-def uneven_survey(rng, count):
-    """The unit square, with a depth that varies tenfold and a hole."""
-    points = rng.random((8 * count, 2))
+def uneven_depth(points):
+    """In the unit square: a chance of being seen that varies tenfold, and has a hole."""
     x, y = points.T
-    depth = (0.55 + 0.45 * np.sin(9 * x) * np.cos(6 * y)) * (np.hypot(x - 0.6, y - 0.4) > 0.12)
-    return points[rng.random(len(points)) < depth][:count]
+    return (0.55 + 0.45 * np.sin(9 * x) * np.cos(6 * y)) * (np.hypot(x - 0.6, y - 0.4) > 0.12)
+
+
+def uneven_survey(rng, count):
+    points = rng.random((8 * count, 2))
+    return points[rng.random(len(points)) < uneven_depth(points)][:count]
 
 
 def compact_clusters(rng, background=15_000, side=6, extra=20, spread=0.005):
@@ -189,3 +192,25 @@ def half_complete(rng, count):
     weight = np.where(np.hypot(*(points - 0.5).T) < 0.25, 1.0, 3.0)
     table = pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "weight": weight})
     return table[rng.random(count) < 1 / weight]
+
+
+def caps_on_sphere(rng, centres, degrees):
+    """One uniform point within `degrees` of each centre."""
+    vectors = unit_vectors(centres)
+    aside = np.cross(vectors, rng.normal(size=vectors.shape))
+    length = np.radians(degrees) * np.sqrt(rng.random(len(vectors))) / np.linalg.norm(aside, axis=1)
+    return to_degrees(vectors + aside * length[:, None])
+
+
+def with_disc(rng, points, density, radius, overdensity):
+    """The points with those of a disc added, and its centre."""
+    centre, count = (
+        rng.uniform(0.1, 0.9, 2),
+        rng.poisson((overdensity - 1) * density * np.pi * radius**2),
+    )
+    offsets = radius * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+    return np.vstack([points, centre + np.column_stack([offsets.real, offsets.imag])]), centre
+
+
+def touches(result, centre, radius):
+    return bool(result.site_labels[np.hypot(*(site_coords(result) - centre).T) < radius].any())

@@ -1,13 +1,12 @@
 """The score that a planted group would reach, from which `Result.detectable` follows.
 
-Groups are put where the galaxies of a mock survey are, so they have its depths and surroundings.
+Groups are put at galaxies that are in none, so they have the survey's depths and surroundings.
 """
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.clusters.contrast import contrast
-from spatialfdr.commands.clusters.groups.background import Background
 from spatialfdr.commands.clusters.groups.cylinders import Galaxies, neighbours
 from spatialfdr.commands.clusters.groups.finder import (
     RING,
@@ -27,7 +26,7 @@ DISPERSION = 300.0
 _MEMBERS = (5, 10, 20)
 # In radii of the largest cylinder.
 _RADII = (1.4, 0.9, 0.6, 0.4, 0.25, 0.12)
-_PLANTINGS = 64
+_PLANTINGS = 96
 
 
 def overdensity(members: int, radius: float, density: float) -> float:
@@ -36,14 +35,15 @@ def overdensity(members: int, radius: float, density: float) -> float:
 
 
 def group_reach(
-    background: Background, density: float, evidence: Evidence, rng: np.random.Generator
+    finder: GroupFinder, galaxies: Galaxies, evidence: Evidence, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """The `effect` is the overdensity of `n_sites` members at the median `density`."""
-    mock, finder, rows = background.mock(rng), background.finder, []
-    if not len(mock.velocity):
-        return pd.DataFrame(columns=["n_sites", "effect", "score"], dtype=float)
-    hosts = mock.take(rng.integers(len(mock.velocity), size=_PLANTINGS))
-    surroundings = _surroundings(finder, mock, hosts)
+    """The `effect` is the overdensity of `n_sites` members at the survey's median density."""
+    density, rows = float(np.median(galaxies.density)), []
+    single = np.setdiff1d(np.arange(len(galaxies.velocity)), evidence.candidates.members)
+    # In order of velocity, so that the order of the input's rows does not matter.
+    single = single[np.argsort(galaxies.velocity[single])] if len(single) else np.zeros(1, int)
+    hosts = galaxies.take(single[np.linspace(0, len(single), _PLANTINGS, False, dtype=int)])
+    surroundings = _surroundings(finder, galaxies, hosts)
     for members in _MEMBERS:
         offsets = _in_discs(members, rng)
         for radius in np.multiply(_RADII, finder.cylinders.size):
@@ -66,10 +66,15 @@ def _in_discs(members: int, rng: np.random.Generator) -> Floats:
     return np.stack([across.real, across.imag, rng.normal(size=size)], axis=2)
 
 
-def _surroundings(finder: GroupFinder, mock: Galaxies, hosts: Galaxies) -> tuple[Floats, Floats]:
+def _surroundings(
+    finder: GroupFinder, galaxies: Galaxies, hosts: Galaxies
+) -> tuple[Floats, Floats]:
     """What the other galaxies add to each host's cylinders, and to its ring."""
-    index, cylinders = finder.index(mock)[0], finder.cylinders
-    found, squares = np.empty(len(mock.velocity) + 1, np.int64), np.empty(len(mock.velocity) + 1)
+    index, cylinders = finder.index(galaxies)[0], finder.cylinders
+    found, squares = (
+        np.empty(len(galaxies.velocity) + 1, np.int64),
+        np.empty(len(galaxies.velocity) + 1),
+    )
     sums, rings = [], []
     for direction, velocity, distance, _ in zip(*hosts, strict=True):
         angle, reach = RING[1] * cylinders.size / distance, cylinders.reach[-1]

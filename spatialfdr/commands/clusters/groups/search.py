@@ -69,7 +69,7 @@ def find_groups(run: Run, sample: Sample, choices: Choices, cosmology: Any) -> R
         | (background_facts(background.covariance, fit.edges[0]) if choices.clustered else {}),
         tables={
             "points": members.input_table(sample),
-            "reach": group_reach(background, fit.typical, evidence, rng),
+            "reach": group_reach(background.finder, galaxies, evidence, rng),
         },
     )
 
