@@ -139,8 +139,11 @@ def _cases(main: Sheet, columns: AreaColumns) -> tuple[str, ...]:
     table = main.table
     if columns.cases == EACH_ROW and not main.named((EACH_ROW,)):
         return ()
-    unnamed = columns.cases is None and not main.named(NAMES["cases"])
-    if unnamed and (dated := dated_columns(table)):
+    dated = dated_columns(table) if columns.cases is None and not main.named(NAMES["cases"]) else []
+    undated = [words_of(name) for name in table.columns if name not in dated]
+    if dated and not any(
+        own & _WORDS["cases"] and not own & {"total", *_DERIVED} for own in undated
+    ):
         return tuple(dated)
     if column := _find(main, "cases", columns.cases):
         return (column,)

@@ -233,7 +233,10 @@ def _faults(
         crowded = (observed > people * (1 + 1e-9)).any(axis=0) & ~empty
         # SaTScan's population files may hold weights of any size. In a table, that is a mistake.
         most = np.inf if records.base.origin is None else 2
-        if crowded.mean() > 0.05 and 0.5 < observed.sum() / max(people.sum(), 1e-300) < most:
+        if (
+            20 * crowded.sum() > len(crowded)
+            and 0.5 < observed.sum() / max(people.sum(), 1e-300) < most
+        ):
             audit.note(
                 "The population is hardly larger than the cases, so it is taken as a weight, as "
                 "expected counts are."
