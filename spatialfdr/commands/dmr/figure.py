@@ -100,9 +100,11 @@ def _component_figure(result: Result) -> Figure:
     else:
         picture.colorbar(axes.scatter(x, y, 36, trait), ax=axes, label=result.facts["trait"][:40])
     far = np.hypot(x / (x.std() or 1), y / (y.std() or 1))
-    for row in np.argsort(-far)[: min(_MOST_NAMED_SAMPLES, (far > _OUTLYING).sum())]:
+    named = np.argsort(-far)[: min(_MOST_NAMED_SAMPLES, (far > _OUTLYING).sum())]
+    # Each name has its own side, since outliers often lie together.
+    for row, offset in zip(named, ((4, 6), (4, -12), (-30, 6)), strict=False):
         name = samples["sample"].iloc[row][:20]
-        axes.annotate(name, (x[row], y[row]), (4, 4), textcoords="offset points", fontsize=8)
+        axes.annotate(name, (x[row], y[row]), offset, textcoords="offset points", fontsize=8)
     axes.margins(0.12)
     first, second = result.facts["components"]
     axes.set_xlabel(f"Component 1 ({first:.0%} of the variance)")

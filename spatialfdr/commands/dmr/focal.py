@@ -20,6 +20,8 @@ from spatialfdr.scan.candidates import consecutive
 SAMPLED_SITES = 20_000
 # In standard deviations. Sparse regions do not move the median score this far.
 _LEAST_SHIFT = 0.25
+# A shift is stronger at some sites than at its median. Regions are tested against this multiple.
+_UNEVENNESS = 1.5
 _SITES_PER_BIN = 500
 _MOST_BINS = 10
 # In sites. A shorter window with too small an effect is one weak region, not a weak domain that
@@ -50,8 +52,10 @@ def mean_over(found: Candidates, values: Floats) -> Floats:
 class Focus:
     least: float
     effects: Effects
-    shift: Floats | None
-    """The effect that the whole genome has, at each site. It is no larger than `least`."""
+    shift: Floats | None = None
+    """The effect that the whole genome has, at each site."""
+    allowed: Floats | None = None
+    """The largest effect in that direction that makes no region. It is at most `least`."""
 
     @classmethod
     def of(cls, least: float, effects: Effects | None, shifted: bool) -> Self | None:
@@ -61,23 +65,22 @@ class Focus:
             raise InputError(
                 "--min-effect needs each site's effect. Name its column with --effect."
             )
-        return cls(least, effects, _shift(effects).clip(-least, least) if shifted else None)
+        if not shifted:
+            return cls(least, effects)
+        shift = _shift(effects).clip(-least, least)
+        most = min(least, 2 * abs(median_effect(effects.estimate)))
+        return cls(least, effects, shift, (_UNEVENNESS * shift).clip(-most, most))
 
     def remove_shift(self, residuals: Floats) -> None:
         """From (sites, samples), in place: every replicate then loses its shift, as the data do."""
         if self.shift is None:
             return
-        pattern = self.shift_scores().astype(np.float32)
+        pattern = (self.effects.score_per_unit * self.shift).astype(np.float32)
         some = slice(None, None, 1 + len(pattern) // SAMPLED_SITES)
         per_sample = pattern[some] @ residuals[some] / max(pattern[some] @ pattern[some], 1e-12)
         for start in range(0, len(pattern), SAMPLED_SITES):
             rows = slice(start, start + SAMPLED_SITES)
             residuals[rows] -= np.outer(pattern[rows], per_sample)
-
-    def shift_scores(self, sites: Ints | slice = slice(None)) -> Floats:
-        """What the shift adds to the score of each site."""
-        assert self.shift is not None
-        return np.asarray(self.effects.score_per_unit[sites] * self.shift[sites])
 
     def search(self, scan: GenomeScan, part: Stretches, floor: float, real: bool) -> Candidates:
         """The windows with enough effect, and the parts with enough of long ones that lack it.
@@ -90,11 +93,11 @@ class Focus:
         parts = self._parts(domains, part, real)
         parts = replace(parts, score=scan.score(parts, part.z))
         found = Candidates.join([found.take(large), parts.take(parts.sizes >= scan.shortest)])
-        if real and self.shift is not None:
-            shift = self.shift_scores(part.site)
-            against = found.sign * found.total(shift) < 0
-            from_zero = scan.score(found, part.z + shift)
-            found = replace(found, score=np.where(against, from_zero, found.score))
+        if real and self.shift is not None and self.allowed is not None:
+            per_unit, allowed = self.effects.score_per_unit[part.site], self.allowed[part.site]
+            whole = part.z + per_unit * self.shift[part.site]
+            scores = scan.score(found, whole - per_unit * allowed), scan.score(found, whole)
+            found = replace(found, score=np.minimum(*scores))
         return found.take(found.score >= floor)
 
     def _parts(self, domains: Candidates, part: Stretches, real: bool) -> Candidates:
@@ -111,9 +114,9 @@ class Focus:
             return np.asarray(sign * self.effects.estimate[sites])
         per_unit = self.effects.score_per_unit[sites]
         effect = sign * part.z[found.members] / np.where(per_unit > 0, per_unit, np.nan)
-        return np.asarray(
-            effect if self.shift is None else effect + (sign * self.shift[sites]).clip(0)
-        )
+        if self.allowed is not None:
+            effect += (sign * self.allowed[sites]).clip(0)
+        return np.asarray(effect)
 
 
 @numba.njit(cache=True, nogil=True)

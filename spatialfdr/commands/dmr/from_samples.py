@@ -63,11 +63,10 @@ def sample_tests(
     residuals, directions = fits.residuals, null.noise_directions().astype(np.float32)
     some = slice(None, None, 1 + len(line) // 4000)
     shifted = is_shifted(observed[some], residuals[some] @ directions[:, :_BATCH])
-    effects = sample_effects(fits, design, null.basis.shape[1])
+    effects, mixed = sample_effects(fits, design, null.basis.shape[1]), _mixed(directions)
     if focus := Focus.of(least, effects, shifted):
         focus.remove_shift(residuals)
     inflation = window_inflation(line, residuals, directions)
-    mixed = _mixed(directions)
     noise, margin = residuals @ mixed[:, 0], _margin(null, listed)
     lowered = not run.outlines and lower_clear_signal(
         GenomeScan.over(line, inflation), residuals, null, mixed, plan.seed

@@ -138,7 +138,7 @@ class _Finder:
 
     def observed(self, z: Floats) -> Candidates:
         if self.focus is not None and self.focus.shift is not None:
-            z = z - self.focus.shift_scores()
+            z = z - self.focus.effects.score_per_unit * self.focus.shift
         parts = self.scan.stretches(lambda rows: z[rows, None], self.lowest)
         return Candidates.join([p.placed(self._within(p, self.lowest, real=True)) for p in parts])
 
@@ -188,8 +188,8 @@ def _by_kernels(search: Search, tests: SiteTests) -> tuple[Evidence, str]:
     statistic, octaves = MeanStatistic(smoother, ones), np.log2(np.maximum(smoother.sums(ones), 1))
     scale = np.interp(octaves, np.arange(len(scores.inflation)), scores.inflation) ** -0.5
     observed, null = statistic(without_lone_peaks(scores.observed, line.bounds)), scores.null
-    if focus is not None and focus.shift is not None:
-        shift = statistic(focus.shift_scores())
+    if focus is not None and focus.allowed is not None:
+        shift = statistic(focus.effects.score_per_unit * focus.allowed)
         observed = observed - observed.clip(np.minimum(shift, 0), np.maximum(shift, 0))
 
     def null_fields(rngs: Generators) -> Iterable[Fields]:

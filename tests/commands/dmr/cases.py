@@ -126,10 +126,11 @@ def study(seed, sites=2000, samples=16, regions=5, size=1.0, depth=None):
 
 
 def shifted_genome(seed, sites, regions, gaps=False, shift=-0.08):
-    """Counts of 6 against 6, with the cases `shift` away everywhere, and regions 0.25 from that."""
+    """Counts of 6 against 6, with the cases about `shift` away at every site, and regions 0.25
+    from that."""
     rng, group = np.random.default_rng(seed), np.arange(12) % 2
     position = positions(rng, sites) if gaps else np.cumsum(rng.integers(20, 150, sites))
     truth = plant(rng, position, regions, (10, 25))
-    difference = shift + 0.25 * np.where(truth % 2, 1, -1) * (truth > 0)
+    difference = rng.normal(shift, 0.03, sites) + 0.25 * np.where(truth % 2, 1, -1) * (truth > 0)
     beta = 0.35 + 0.4 * null_betas(rng, sites, 12) + np.outer(difference, group)
     return count_table(rng, position, beta.clip(0, 1), 25), sheet_of(group), truth

@@ -74,8 +74,9 @@ def no_confounder(scale):
 
 
 def genome_wide_shift(scale):
-    """Simulated counts, 6 against 6 at 12,000 CpGs, with the cases 8 points lower everywhere and
-    `min_effect` 0.1. 24 regions differ by 25 points more or less. All others count as false."""
+    """Simulated counts, 6 against 6 at 12,000 CpGs, with the cases 8 points lower everywhere (SD
+    3 between sites) and `min_effect` 0.1. 24 regions differ by 25 points more or less. All others
+    count as false."""
     for gaps in (False, True):
         setting = "clusters of 30 CpGs" if gaps else "one run of CpGs"
         studies = (shifted_genome(seed, 12_000, 24, gaps) for seed in runs(100, scale))
