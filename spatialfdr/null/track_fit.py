@@ -8,6 +8,7 @@ from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.track_baseline import shared_level
+from spatialfdr.null.track_pairs import Sums
 from spatialfdr.null.track_steps import separate
 from spatialfdr.scan.windows import Windows, WindowScan
 
@@ -20,7 +21,7 @@ _EVENT_SCORE = 4.5
 # out, so they need twice the score.
 _WIDE_SHARE = 1 / 32
 # An event on less of the track, and too shallow for steps, adds under 1% to any variance.
-_NEGLIGIBLE_SHARE = 1 / 3000
+_NEGLIGIBLE_SHARE = 1 / 2000
 # With the first events out of the way, the noise is lower and more of them show.
 _SEARCHES = 2
 # It touches about 3% of Gaussian noise, and leaves a lone outlier too low for a call.
@@ -55,9 +56,8 @@ class Levels:
 @dataclass(frozen=True)
 class TrackFit:
     clipped: Floats
-    running: Floats
-    run_variance: Floats
-    """Of one site of unit precision, in each run."""
+    sums: Sums
+    """Of the clipped values."""
     spectrum: Floats
     """The variance of differences of windows of 1, 2, 4, ... sites, relative to white noise."""
     inflation: Floats
@@ -89,8 +89,8 @@ class TrackFitter:
         variance = _shrink(*kernels.run_variances(values, self.deviation, bounds))
         limit = _CLIP_DEVIATIONS * np.sqrt(variance)
         clipped = kernels.clip_outliers(values, self.deviation, bounds, limit)
-        running = self.scan.running(clipped)
-        fit = self._between(bounds, clipped, running, variance)
+        sums = Sums(self.scan.running(clipped), self.scan.weight, bounds, variance, self.scan.even)
+        fit = self._between(bounds, clipped, sums)
         # An event may be clear as a whole, and yet too shallow for its edges to show as steps.
         for _ in range(_SEARCHES):
             events = self.windows(self._event_scan, fit, _EVENT_SCORE)
@@ -99,41 +99,38 @@ class TrackFitter:
             edges = _with_ends(fit.edges, events) if len(events) else fit.edges
             if len(edges) == len(fit.edges):
                 break
-            fit = self._between(edges, clipped, running, variance)
+            fit = self._between(edges, clipped, sums)
         return fit
 
-    def _between(self, known: Ints, clipped: Floats, running: Floats, variance: Floats) -> TrackFit:
+    def _between(self, known: Ints, clipped: Floats, sums: Sums) -> TrackFit:
         """The fit that leaves out the `known` edges, and the steps that it finds itself."""
-        scan = self.scan
-        spectrum, edges, peaks = separate(running, scan.weight, scan.bounds, variance, known)
+        spectrum, edges, peaks = separate(sums, known)
         inflation = _of_means(spectrum)
-        levels = self._levels(running, edges, variance, inflation)
+        levels = self._levels(sums, edges, inflation)
         centre = levels.commonest()[0] if self.centre is None else self.centre
-        return TrackFit(
-            clipped, running, variance, spectrum, inflation, edges, peaks, levels, centre
-        )
+        return TrackFit(clipped, sums, spectrum, inflation, edges, peaks, levels, centre)
 
     @staticmethod
     def windows(scan: WindowScan, fit: TrackFit, floor: float, slack: float = 0.0) -> Windows:
         return scan(
-            fit.running,
+            fit.sums.running,
             floor,
             centre=fit.centre,
             slack=slack,
-            run_variance=fit.run_variance,
+            run_variance=fit.sums.run_variance,
             inflation=fit.inflation,
         )
 
     def site_deviation(self, fit: TrackFit) -> Floats:
-        by_run = np.sqrt(fit.run_variance).astype(np.float32)
+        by_run = np.sqrt(fit.sums.run_variance).astype(np.float32)
         return np.asarray(self.deviation * np.repeat(by_run, np.diff(self.scan.bounds)))
 
-    def _levels(self, running: Floats, edges: Ints, variance: Floats, inflation: Floats) -> Levels:
+    def _levels(self, sums: Sums, edges: Ints, inflation: Floats) -> Levels:
         """Of means, because the median of skewed noise is not its mean."""
         start, stop = edges[:-1], edges[1:]
-        held = self.scan.weight[stop] - self.scan.weight[start]
-        mean = (running[stop] - running[start]) / held
-        variance = variance[self.scan.bounds.searchsorted(start, "right") - 1]
+        held = sums.weight[stop] - sums.weight[start]
+        mean = (sums.running[stop] - sums.running[start]) / held
+        variance = sums.run_variance[sums.bounds.searchsorted(start, "right") - 1]
         error = variance * at_widths(inflation, stop - start) / held
         # The bounds keep it in proportion to the noise, for values that are not log2 ratios.
         scatter = np.minimum(np.maximum(_SCATTER_OF_LEVELS**2, variance / 100), variance)

@@ -96,17 +96,19 @@ def colour(
         for index in range(len(own)):
             own[index] = pool[(np.uint64(drawn[index]) * size) >> np.uint64(32)]
             shocks[index] = min(max(own[index], -limit), limit)
-        # Two parts at a time, so that each one's chain of dependent steps hides the other's.
-        for part in range(0, STATES, 2):
-            if gain[part] == 0 and gain[part + 1] == 0:
-                continue
-            one, keep_one, add_one = state[part], decay[part], gain[part]
-            two, keep_two, add_two = state[part + 1], decay[part + 1], gain[part + 1]
+        # Four parts at a time, so that each one's chain of dependent steps hides the others'.
+        for part in range(0, STATES, 4):
+            if gain[part] == 0:  # The strongest parts come first.
+                break
+            a, b, c, d = state[part : part + 4]
+            keep_a, keep_b, keep_c, keep_d = decay[part : part + 4]
+            add_a, add_b, add_c, add_d = gain[part : part + 4]
             for index in range(len(own)):
-                own[index] += one + two
-                one = keep_one * one + add_one * shocks[index]
-                two = keep_two * two + add_two * shocks[index]
-            state[part], state[part + 1] = one, two
+                own[index] += (a + b) + (c + d)
+                shock = shocks[index]
+                a, b = keep_a * a + add_a * shock, keep_b * b + add_b * shock
+                c, d = keep_c * c + add_c * shock, keep_d * d + add_d * shock
+            state[part], state[part + 1], state[part + 2], state[part + 3] = a, b, c, d
     warmed_up = noise[len(bits) - len(scale) :]
     for site in range(len(scale)):
         warmed_up[site] *= scale[site]

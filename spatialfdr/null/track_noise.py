@@ -66,7 +66,7 @@ def _standardised_residuals(
 ) -> tuple[Floats, Floats]:
     """About the level of each stretch between steps, and the scale that they were divided by."""
     widths, scale = np.diff(fit.edges), fitter.site_deviation(fit)
-    mean = np.diff(fit.running[fit.edges]) / np.diff(fitter.scan.weight[fit.edges])
+    mean = np.diff(fit.sums.running[fit.edges]) / np.diff(fitter.scan.weight[fit.edges])
     long = np.flatnonzero(widths >= SHORTEST_EVENT)
     around = np.concatenate([[fit.centre], mean[long], [fit.centre]])
     before, after = (around[long.searchsorted(np.arange(len(mean))) + side] for side in (0, 1))

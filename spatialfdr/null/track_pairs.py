@@ -1,5 +1,7 @@
 """Differences between adjacent windows of a track: their variance, and their peaks."""
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 
@@ -12,10 +14,24 @@ SHORTEST = 2
 # An edge is blunt if it falls this many standard deviations short of a step's.
 _BLUNT = 2.0
 # Pairs that are screened together, in vector code.
-_CHUNK = 128
+_CHUNK = 256
 
 # No reordering of sums: freshly compiled and cached code would round differently.
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nsz"})
+
+
+class Sums(NamedTuple):
+    """A track, ready for the sum over any window."""
+
+    running: Floats
+    """Cumulative precision-weighted values."""
+    weight: Floats
+    """Cumulative precision."""
+    bounds: Ints
+    run_variance: Floats
+    """Of one site of unit precision, in each run."""
+    even: bool
+    """Whether every site has a precision of 1."""
 
 
 @compiled
@@ -29,13 +45,12 @@ def difference(running: Floats, weight: Floats, a: int, cut: int, b: int) -> tup
 
 
 @compiled
-def pair_variance(
-    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats, edges: Ints, width: int
-) -> tuple[float, float]:
+def pair_variance(sums: Sums, edges: Ints, width: int) -> tuple[float, float]:
     """The variance of standardised differences of adjacent windows that hold none of `edges`.
 
     It is 1 in white noise. Also returns about how many independent pairs it rests on.
     """
+    running, weight, bounds, run_variance, _ = sums
     starts, pairs = 0, 0.0
     for stretch in range(len(edges) - 1):
         free = edges[stretch + 1] - edges[stretch] - 2 * width + 1
@@ -56,15 +71,13 @@ def pair_variance(
 
 @compiled
 def peaks(
-    running: Floats,
-    weight: Floats,
-    bounds: Ints,
-    run_variance: Floats,
+    sums: Sums,
     edges: Ints,
     width: int,
     lowest: float,
 ) -> tuple[Ints, Floats]:
     """Local maxima of the squared difference above `lowest`. Windows stop short at `edges`."""
+    running, weight, bounds, run_variance, _ = sums
     stride = max(width // 4, 1)
     # Only the pages that are written to take memory.
     room = bounds[-1] // stride + len(edges)
@@ -76,7 +89,7 @@ def peaks(
         for chunk in range(low + max(stride, SHORTEST), end, _CHUNK * stride):
             stop = min(chunk + _CHUNK * stride, end)
             inside = low + width <= chunk and stop + width <= high
-            if inside and not _any_above(running, weight, chunk, stop, stride, width, limit):
+            if inside and not _any_above(sums, chunk, stop, stride, width, limit):
                 continue
             for cut in range(chunk, stop, stride):
                 a, b = max(cut - width, low), min(cut + width, high)
@@ -98,10 +111,7 @@ def peaks(
 
 @compiled
 def drop_blunt(
-    running: Floats,
-    weight: Floats,
-    bounds: Ints,
-    run_variance: Floats,
+    sums: Sums,
     peak: Ints,
     height: Floats,
     quarter: int,
@@ -111,6 +121,7 @@ def drop_blunt(
 
     At a quarter of the width, a step keeps half of its z, and a slope an eighth.
     """
+    running, weight, bounds, run_variance, _ = sums
     run = 0
     for own, cut in enumerate(peak):
         while bounds[run + 1] <= cut:
@@ -139,12 +150,16 @@ def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
 
 
 @compiled
-def _any_above(
-    running: Floats, weight: Floats, start: int, stop: int, stride: int, width: int, limit: float
-) -> bool:
-    above = 0
-    # Vector code looks at every cut faster than plain code looks at every other.
-    if stride <= 2:
+def _any_above(sums: Sums, start: int, stop: int, stride: int, width: int, limit: float) -> bool:
+    running, weight, above = sums.running, sums.weight, 0
+    # Vector code looks at every cut faster than plain code looks at every other, and without
+    # weights at every fourth.
+    if sums.even and stride <= 4:
+        bar = np.sqrt(2 * width * limit) * (1 - 1e-9)
+        for cut in range(start, stop):
+            i, j, k = np.uint64(cut - width), np.uint64(cut), np.uint64(cut + width)
+            above += abs(running[k] - 2 * running[j] + running[i]) > bar
+    elif stride <= 2:
         for cut in range(start, stop):
             gap, spread = difference(running, weight, cut - width, cut, cut + width)
             above += gap * gap > limit * spread

@@ -8,7 +8,7 @@ Pairs that hold it are left out from then on, so it cannot pass for a wave at th
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.track_pairs import compiled, drop_blunt, pair_variance, peaks
+from spatialfdr.null.track_pairs import Sums, compiled, drop_blunt, pair_variance, peaks
 
 # In standard deviations. Noise all but never reaches a step's height, so a step stays for good.
 _STEP = 4.5
@@ -31,28 +31,27 @@ _FEWEST_PAIRS = 8
 _LOG_VARIANCE = 2.5
 # Only noise with waves falls again at wide widths. Its variance has at least doubled by then.
 _WAVY = 2.0
+# New steps that touch under this share of the finer pairs have moved no variance by 1%.
+_NEGLIGIBLE = 0.002
 # Both searches settle in two or three rounds. The limits only bound the time.
 _SWEEPS, _ROUNDS = 3, 5
 
 
 @compiled
-def separate(
-    running: Floats, weight: Floats, bounds: Ints, run_variance: Floats, edges: Ints
-) -> tuple[Floats, Ints, Ints]:
+def separate(sums: Sums, edges: Ints) -> tuple[Floats, Ints, Ints]:
     """The noise's spectrum, `edges` with the steps added, and weaker peaks.
 
-    `running` and `weight` are cumulative weighted values and weights. `edges` holds the runs'
-    `bounds` and any steps that are known. The spectrum is the variance of differences of windows
-    of 1, 2, 4, ... sites, relative to white noise.
+    `edges` holds the runs' bounds and any steps that are known. The spectrum is the variance of
+    differences of windows of 1, 2, 4, ... sites, relative to white noise.
     """
-    longest = 1
-    for run in range(len(run_variance)):
+    bounds, longest = sums.bounds, 1
+    for run in range(len(bounds) - 1):
         longest = max(longest, bounds[run + 1] - bounds[run])
     spectrum, weaker = np.ones(int(np.log2(longest)) + 2), bounds[:0]
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.
     for _ in range(_SWEEPS):
-        known, weaker = len(edges), bounds[:0]
-        white = pair_variance(running, weight, bounds, run_variance, edges, 1)[0]
+        disturbed, weaker = 0, bounds[:0]
+        white = pair_variance(sums, edges, 1)[0]
         spectrum[0], slope, highest = max(white, 1e-3), 0.0, 0.0
         for octave in range(1, len(spectrum)):
             width, finer, finer_slope = 1 << octave, spectrum[octave - 1], slope
@@ -61,12 +60,10 @@ def separate(
             highest = max(highest, finer)
             # Peaks of under two standard deviations are everywhere.
             lowest = max(2 * (rarity + _LOWEST_PEAK), 4.0)
-            peak, height = peaks(
-                running, weight, bounds, run_variance, edges, width, lowest * highest
-            )
+            peak, height = peaks(sums, edges, width, lowest * highest)
             if width >= _NARROWEST_COUNTED:
                 noise = spectrum[octave - 2]
-                drop_blunt(running, weight, bounds, run_variance, peak, height, width // 4, noise)
+                drop_blunt(sums, peak, height, width // 4, noise)
             # Start from the expected variance. Among waves it rises until no peak is a suspect.
             noise, suspects = max(finer * np.exp(_FADING * slope), highest), -1
             for _ in range(_ROUNDS):
@@ -74,12 +71,14 @@ def separate(
                 cuts = _joined(edges, peak, height, least * noise)
                 if len(cuts) == suspects:
                     break
-                measured, pairs = pair_variance(running, weight, bounds, run_variance, cuts, width)
+                measured, pairs = pair_variance(sums, cuts, width)
                 spectrum[octave], slope = follow(finer, finer_slope, measured, pairs)
                 noise, suspects = max(spectrum[octave], highest), len(cuts)
+            known = len(edges)
             edges = _joined(edges, peak, height, step_height(height / noise, width, rarity) * noise)
+            disturbed += (len(edges) - known) * width
             weaker = _joined(weaker, peak, height, lowest * noise)
-        if len(edges) == known:
+        if disturbed <= _NEGLIGIBLE * bounds[-1]:
             break
     return spectrum, edges, weaker
 

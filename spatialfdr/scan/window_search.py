@@ -31,6 +31,8 @@ class _Test(NamedTuple):
     slack: float
     variance: float
     size: float
+    even: bool
+    """Whether every site has a precision of 1."""
 
 
 @_compiled
@@ -83,8 +85,14 @@ def _any_pass(
     running: Floats, weight: Floats, test: _Test, limit: float, width: int, starts: range
 ) -> bool:
     passes = 0
-    # Vector code looks at every start faster than plain code looks at every other.
-    if starts.step <= 2:
+    # Vector code looks at every start faster than plain code looks at every other, and without
+    # weights at every fourth.
+    if test.even and starts.step <= 4:
+        bar = (np.sqrt(limit * width) + test.slack * width) * (1 - 1e-9)
+        for a in range(starts.start, starts.stop):
+            total = running[np.uint64(a + width)] - running[np.uint64(a)]
+            passes += abs(total - test.centre * width) >= bar
+    elif starts.step <= 2:
         for a in range(starts.start, starts.stop):
             excess, held = _excess(running, weight, test, a, width)
             passes += excess * excess >= limit * held
@@ -297,7 +305,7 @@ def _odd_part(
 ) -> tuple[int, int]:
     """A stretch of [a, b) at clearly under half or over twice the level of the rest, or (0, 0)."""
     held, total = weight[b] - weight[a], running[b] - running[a]
-    inner = _Test(total / held, 0.0, test.variance, float(b - a))
+    inner = _Test(total / held, 0.0, test.variance, float(b - a), test.even)
     count = _screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores)
     best = -1
     for hit in range(count):
@@ -326,6 +334,7 @@ def search(
     side: int,
     floor: float,
     size: float,
+    even: bool,
 ) -> tuple[Ints, Floats]:
     """Rows of start, stop and sign, and their scores. `side` is +1, -1, or 0 for both."""
     longest, room = 0, 0
@@ -338,10 +347,10 @@ def search(
     kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
     most = bounds[-1] // widths[0] + 1
     found, found_scores, total = np.empty((most, 3), np.int64), np.empty(most), 0
-    test, screen = _Test(centre, slack, 1.0, size), floor - SCREEN_MARGIN
+    test, screen = _Test(centre, slack, 1.0, size, even), floor - SCREEN_MARGIN
     for run in _busy_runs(running, weight, bounds, widths, run_variance, inflation, test, screen):
         low, high = bounds[run], bounds[run + 1]
-        test = _Test(centre, slack, run_variance[run], size)
+        test = _Test(centre, slack, run_variance[run], size, even)
         count = _screen(
             running, weight, inflation, test, widths, low, high, screen, hits, hit_scores
         )

@@ -65,6 +65,7 @@ class WindowScan:
         self.weight = (
             np.arange(len(line) + 1.0) if precision is None else _running_sum(precision, None)
         )
+        self.even = precision is None or bool((precision == 1).all())
         self.bounds = line.bounds.astype(np.int64)
         longest = int(np.diff(self.bounds).max())
         self.max_width = max(min(max_width or longest, longest), min_width)
@@ -107,6 +108,7 @@ class WindowScan:
             self._side,
             float(floor),
             float(self.size),
+            self.even,
         )
         start, stop, sign = rows.T
         middle = ((start + stop) // 2).astype(np.int32)

@@ -13,9 +13,10 @@ from tests.null.test_track_noise import plain_variance
 
 
 def sums(values):
-    """The kernels' first arguments, for one run of unit variance."""
+    """One run of unit variance."""
     running = np.append(0, np.cumsum(values))
-    return running, np.arange(len(values) + 1.0), np.array([0, len(values)]), np.ones(1)
+    weight, bounds = np.arange(len(values) + 1.0), np.array([0, len(values)])
+    return track_pairs.Sums(running, weight, bounds, np.ones(1), True)
 
 
 def plain_z(values, a, cut, b):
@@ -56,7 +57,7 @@ def fit(table):
 def test_the_search_agrees_with_its_plain_twin():
     mean = np.repeat([0, 8, 0, 3, -2, 0], [300, 6, 250, 200, 150, 294])
     values = mean + cases.NOISES["AR(1) 0.5"](np.random.default_rng(0), len(mean)) / 2
-    spectrum, edges, _ = track_steps.separate(*sums(values), np.array([0, len(values)]))
+    spectrum, edges, _ = track_steps.separate(sums(values), np.array([0, len(values)]))
     plain_spectrum, plain_edges = plain_separate(values, 4)
     np.testing.assert_allclose(edges, plain_edges, atol=1)
     np.testing.assert_allclose(edges[1:-1], 1 + np.flatnonzero(np.diff(mean)), atol=1)
@@ -66,7 +67,7 @@ def test_the_search_agrees_with_its_plain_twin():
 @pytest.mark.parametrize("width", [1, 2, 4])
 def test_pair_variance(width):
     values, edges = np.random.default_rng(0).standard_t(3, 1000), np.array([0, 3, 400, 1000])
-    variance = track_pairs.pair_variance(*sums(values), edges, width)[0]
+    variance = track_pairs.pair_variance(sums(values), edges, width)[0]
     assert variance == pytest.approx(plain_variance(plain_pairs(values, edges, width)), rel=0.02)
 
 
@@ -101,3 +102,13 @@ def test_the_baseline_is_weighted_by_bases_and_lies_on_a_level():
     assert fit(table).centre == pytest.approx(0.5, abs=0.01)
     table.loc[gained, "position"] //= 10
     assert fit(table).centre == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("width", [2, 8, 16])
+def test_the_screen_for_equal_weights_misses_no_peak(width):
+    even, edges = sums(np.random.default_rng(0).normal(size=30_000)), np.array([0, 30_000])
+    quick = track_pairs.peaks(even, edges, width, 10.0)[0]
+    assert len(quick) > 3
+    np.testing.assert_array_equal(
+        quick, track_pairs.peaks(even._replace(even=False), edges, width, 10.0)[0]
+    )

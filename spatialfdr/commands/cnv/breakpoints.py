@@ -13,8 +13,8 @@ import pandas as pd
 
 from spatialfdr.control import Level, SimulatedNull, decide
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.track_fit import TrackFit, TrackFitter
-from spatialfdr.null.track_pairs import SHORTEST, difference, sharpest
+from spatialfdr.null.track_fit import TrackFit
+from spatialfdr.null.track_pairs import SHORTEST, Sums, difference, sharpest
 from spatialfdr.scan.windows import Windows, WindowScan
 
 # Noise gives some tens of breakpoints above this score. Weaker ones are never worth reporting.
@@ -37,9 +37,9 @@ class Breakpoints:
     score: Floats
 
 
-def find_breakpoints(fitter: TrackFitter, fit: TrackFit) -> Breakpoints:
-    scan, cuts = fitter.scan, np.union1d(fit.edges, fit.peaks)
-    score = eliminate(fit.running, scan.weight, scan.bounds, fit.run_variance, fit.spectrum, cuts)
+def find_breakpoints(fit: TrackFit) -> Breakpoints:
+    cuts = np.union1d(fit.edges, fit.peaks)
+    score = eliminate(fit.sums, fit.spectrum, cuts)
     kept = np.flatnonzero(score >= _LOWEST_SCORE)
     # A cut may have moved to where a weaker one was, or past it.
     kept = kept[np.argsort(-score[kept], kind="stable")]
@@ -92,14 +92,12 @@ def ending_at_breakpoints(windows: Windows, found: Breakpoints, scan: WindowScan
 
 @_compiled
 def eliminate(
-    running: Floats,
-    weight: Floats,
-    bounds: Ints,
-    run_variance: Floats,
+    sums: Sums,
     spectrum: Floats,
     cuts: Ints,
 ) -> Floats:
-    """The score that each of `cuts` survives up to; -inf for `bounds`. It also moves the cuts."""
+    """The score that each of `cuts` survives up to; -inf for a bound. It also moves the cuts."""
+    running, weight, bounds, run_variance, _ = sums
     before, after = np.arange(len(cuts)) - 1, np.arange(len(cuts)) + 1
     current, final = np.full(len(cuts), np.inf), np.full(len(cuts), -np.inf)
     last = 0

@@ -26,7 +26,7 @@ def by_kernels(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
 
     def fields(fit: TrackFit, slack: float = 0.0) -> Fields:
         z = statistic(fit.clipped - fit.centre, slack)
-        z /= np.repeat(np.sqrt(fit.run_variance), np.diff(line.bounds))
+        z /= np.repeat(np.sqrt(fit.sums.run_variance), np.diff(line.bounds))
         z /= np.sqrt(at_widths(fit.inflation, widths))[:, None]
         return Fields(z)
 
@@ -49,14 +49,14 @@ def by_kernels(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
         evidence=evidence,
         widest=widths.max(),
         any_effect=any_effect,
-        breakpoints=find_breakpoints(model.fitter, model.fit),
+        breakpoints=find_breakpoints(model.fit),
         null_breakpoints=[] if analytic else _null_breakpoints(model, plan),
     )
 
 
 def _null_breakpoints(model: Model, plan: Plan) -> list[Floats]:
     def scores(rngs: Generators) -> list[Floats]:
-        return [find_breakpoints(model.fitter, model.null_fit(rng)).score for rng in rngs]
+        return [find_breakpoints(model.null_fit(rng)).score for rng in rngs]
 
     quiet = replace(plan, progress=None)
     with Replicator.start(scores, quiet, batch_size(len(model.values))) as replicator:

@@ -47,7 +47,7 @@ def by_windows(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
     def replicate(rng: np.random.Generator, floor: float) -> _Replicate:
         fit = model.null_fit(rng)
         windows = fitter.windows(scan, fit, _LOWEST_SCORE if marking.rescores else floor)
-        breaks = find_breakpoints(fitter, fit)
+        breaks = find_breakpoints(fit)
         found: Scores = windows
         if marked:
             found = candidates(ending_at_breakpoints(windows, breaks, scan), fit)
@@ -57,7 +57,7 @@ def by_windows(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
         windows = fitter.windows(scan, model.fit, floor, slack)
         return candidates(ending_at_breakpoints(windows, breakpoints, scan), model.fit)
 
-    breakpoints = find_breakpoints(fitter, model.fit)
+    breakpoints = find_breakpoints(model.fit)
     evidence = simulated_evidence(
         scan.line,
         observed(choices.min_effect, _LOWEST_SCORE),

@@ -72,7 +72,7 @@ class Model:
         shown = enumerate(inflation[:-3] / inflation[0])
         return {
             "baseline": self.baseline,
-            "noise_sd": float(np.sqrt(np.median(self.fit.run_variance) * inflation[0])),
+            "noise_sd": float(np.sqrt(np.median(self.fit.sums.run_variance) * inflation[0])),
             "variance_inflation_by_width": {str(2**octave): float(own) for octave, own in shown},
         }
 

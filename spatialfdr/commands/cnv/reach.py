@@ -36,7 +36,7 @@ def reach_table(
     largest = min(scan.max_width / 2, max(scan.size * _LARGEST_SHARE, scan.widths[0], _SIZES[0]))
     sizes = np.unique(np.maximum(_SIZES, scan.widths[0]))
     for size in sizes[sizes <= largest]:
-        error = np.sqrt(np.median(fit.run_variance) * at_widths(fit.inflation, size) / size)
+        error = np.sqrt(np.median(fit.sums.run_variance) * at_widths(fit.inflation, size) / size)
         effects = choices.min_effect + _HEIGHTS * error
         start, run = _places(scan.bounds, size, rng)
         a, b = _windows_near(scan, start, size, run)
@@ -44,7 +44,7 @@ def reach_table(
         inside = scan.weight[np.minimum(b, start + size)] - scan.weight[np.maximum(a, start)]
         total = np.resize(choices.signs, _EVENTS) * (noise[track, b] - noise[track, a])
         total -= choices.min_effect * held
-        variance = held * fit.run_variance[run] * at_widths(fit.inflation, b - a)
+        variance = held * fit.sums.run_variance[run] * at_widths(fit.inflation, b - a)
         penalty, family = np.log(scan.size / (b - a)), scan.family(b - a)
         for effect in effects:
             z_squared = np.maximum(total + effect * inside, 0) ** 2 / variance
@@ -67,7 +67,7 @@ def _windows_near(scan: WindowScan, start: Ints, size: int, run: Ints) -> tuple[
 
 def _centred_sums(model: Model, rng: np.random.Generator) -> Floats:
     fit = model.null_fit(rng)
-    return fit.running - fit.centre * model.fitter.scan.weight
+    return fit.sums.running - fit.centre * model.fitter.scan.weight
 
 
 def _places(bounds: Ints, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
