@@ -221,7 +221,7 @@ def _shading(result: Result, points: Floats) -> tuple[str, Floats, Floats, Float
         return "Mean", value, _around_mean(value, count), count
     cases, expected = sites["cases"].to_numpy(), sites["expected"].to_numpy()
     when = ", over the whole study" * ("start" in result.regions)
-    if "window_cases" in result.arrays and "start" in result.candidates:
+    if "window_cases" in result.arrays and "start" in result.regions and len(result.regions):
         cases, expected = result.arrays["window_cases"], result.arrays["window_expected"]
         when = f", {window(result.candidates.iloc[0])}"
     ratio = smoothed_ratio(cases, expected, points)

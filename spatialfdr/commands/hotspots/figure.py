@@ -76,7 +76,9 @@ def _draw_areas(axes: Axes, layout: AreaMap, square_points: float) -> None:
     )
     axes.add_collection(fills, autolim=False)
     # An area that expects few cases says little, and gets a smaller dot.
-    size = min(0.2 * square_points / count, 75) * np.clip(np.sqrt(layout.weight), 0.2, 2.5)
+    size = min((0.2 if count < 3000 else 0.6) * square_points / count, 75) * np.clip(
+        np.sqrt(layout.weight), 0.2, 2.5
+    )
     order = np.flatnonzero(dots)[np.argsort(layout.weight[dots])]
     axes.scatter(
         layout.points[order, 0],
