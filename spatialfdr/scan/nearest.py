@@ -16,6 +16,11 @@ _ENTRIES_PER_TASK = 250_000
 # Squared distances are sorted into buckets by their logarithm, over a range of 2**20.
 _BUCKET_RANGE = 20 << 52
 
+Groups = tuple[int, Floats, Ints, Floats]
+"""Centres to a group, and for each: its middle, the sites around that, and how far they reach."""
+Caps = tuple[float, int, float, float]
+"""The most mass, sites and chord of a circle, and the difference within which chords tie."""
+
 
 @dataclass(frozen=True)
 class Circles:
@@ -64,7 +69,7 @@ class Circles:
             middles = np.add.reduceat(points[centres], starts) / sizes
             distance, found = tree.query(middles, np.arange(1, min(count, size) + 1))
             reach = distance[:, -1] + (np.inf if count >= size else 0)
-            return centres, *_grow(points, mass, centres, (together, middles, found, reach), caps)
+            return _grown(points, mass, centres, (together, middles, found, reach), caps)
 
         while len(todo):
             step = together * (1 + _ENTRIES_PER_TASK // (together * count))
@@ -77,26 +82,41 @@ class Circles:
         return cls(centres, np.append(0, np.cumsum(sizes)), near, closes, sum(capped))
 
 
+def _grown(
+    points: Floats, mass: Floats, centres: Ints, groups: Groups, caps: Caps
+) -> tuple[Ints, Ints, Ints, Bools, int]:
+    """Centres, sizes, entries and the number capped. Allocating here halves the time to compile."""
+    count = groups[2].shape[1]
+    sizes, near = np.empty(len(centres), np.int64), np.empty(len(centres) * count, np.int32)
+    closes, squares = np.empty(len(near), bool), np.empty(count)
+    buckets = np.empty(4 * count + 2, np.uint32)
+    scratch = (
+        squares,
+        squares.view(np.int64),
+        buckets,
+        np.empty(count + 1),
+        np.empty(count, np.int32),
+    )
+    used, capped = _grow(points, mass, centres, groups, caps, (sizes, near, closes), scratch)
+    return centres, sizes, near[:used].copy(), closes[:used].copy(), capped
+
+
 @numba.njit(cache=True, nogil=True)
 def _grow(
     points: Floats,
     mass: Floats,
     centres: Ints,
-    groups: tuple[int, Floats, Ints, Floats],
-    caps: tuple[float, int, float, float],
-) -> tuple[Ints, Ints, Bools, int]:
-    """Sizes, entries and the number capped. The size is -1 where too few sites were found.
-
-    A group's sites are all those within `reach` of its middle.
-    """
+    groups: Groups,
+    caps: Caps,
+    rows: tuple[Ints, Ints, Bools],
+    scratch: tuple[Floats, Ints, Ints, Floats, Ints],
+) -> tuple[int, int]:
+    """Fill `rows`, with the size -1 where too few sites were found."""
     together, middles, found, reach = groups
     limit, most, chord, tolerance = caps
     count, used, capped = found.shape[1], 0, 0
-    sizes = np.empty(len(centres), np.int64)
-    near = np.empty(len(centres) * min(most, count), np.int32)
-    closes = np.empty(len(near), np.bool_)
-    squares, ordered, sites = np.empty(count), np.empty(count + 1), np.empty(count, np.int32)
-    starts = np.empty(4 * count + 2, np.uint32)
+    sizes, near, closes = rows
+    squares, bits, starts, ordered, sites = scratch
     for row in range(len(centres)):
         group, centre, offset = row // together, centres[row], 0.0
         for axis in range(points.shape[1]):
@@ -106,7 +126,7 @@ def _grow(
             for axis in range(points.shape[1]):
                 square += (points[site, axis] - points[centre, axis]) ** 2
             squares[entry] = square
-        _sort(squares, found[group], starts, ordered, sites)
+        _sort(squares, bits, found[group], starts, ordered, sites)
         ordered[count] = np.inf
         sure = reach[group] - np.sqrt(offset) - 4 * tolerance
         size, held, distance = 0, 0.0, np.sqrt(ordered[0])
@@ -120,13 +140,15 @@ def _grow(
             size, distance = size + 1, following
         sizes[row] = size if min(distance, chord) < sure or sure == np.inf else -1
         used += max(sizes[row], 0)
-    return sizes, near[:used].copy(), closes[:used].copy(), capped
+    return used, capped
 
 
 @numba.njit(cache=True, nogil=True)
-def _sort(squares: Floats, labels: Ints, starts: Ints, ordered: Floats, sites: Ints) -> None:
+def _sort(
+    squares: Floats, bits: Ints, labels: Ints, starts: Ints, ordered: Floats, sites: Ints
+) -> None:
     """Into `ordered` and `sites`: by buckets, and then by insertion. Ties go by site."""
-    bits, top = squares.view(np.int64), 0
+    top = 0
     for entry in range(len(bits)):
         top = max(top, bits[entry])
     lowest, scale = top - _BUCKET_RANGE, (len(starts) - 2) / _BUCKET_RANGE
