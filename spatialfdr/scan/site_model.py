@@ -146,10 +146,11 @@ def variance_prior(
         return (np.zeros(1), np.ones(1)), 1e-6
     usable = usable[np.argsort(mean[usable], kind="stable")]
     half_df, mean = df[usable] / 2, mean[usable]
-    logs = np.log(squares[usable] / 2) - digamma(half_df)
+    kinds, kind = np.unique(half_df, return_inverse=True)
+    logs = np.log(squares[usable] / 2) - digamma(kinds)[kind]
     bins = np.arange(len(logs)) * min(max(len(logs) // 200, 1), 25) // len(logs)
     knots, trend = (np.bincount(bins, values) / np.bincount(bins) for values in (mean, logs))
-    excess = (logs - np.interp(mean, knots, trend)).var(ddof=1) - polygamma(1, half_df).mean()
+    excess = (logs - np.interp(mean, knots, trend)).var(ddof=1) - polygamma(1, kinds)[kind].mean()
     trials = np.geomspace(_MOST_PRIOR_DF, 0.5, 200)
     prior_df = float(np.interp(excess, polygamma(1, trials / 2), trials))
     return (knots, np.exp(trend + digamma(prior_df / 2) - np.log(prior_df / 2))), prior_df

@@ -13,11 +13,11 @@ from spatialfdr.engine.evidence import Evidence
 from spatialfdr.scan import Scores
 
 _SIZES = (3, 5, 10, 20, 50)
-# Places for each size: the share that is found is then known to about 0.03.
-_PLACES = 160
+# Places for each size: the share that is found is then known to about 0.04.
+_PLACES = 128
 _FEWEST_PLACES = 10
 # In standard errors of the typical site.
-_EFFECTS = np.geomspace(0.15, 25, 14)
+_EFFECTS = np.geomspace(0.15, 25, 13)
 # The scan may prefer a part of a region, or take in sites beside it. Windows are tried between
 # this many evenly spaced cuts, and each of this many sites on either side.
 _CUTS, _FLANK = 6, 2

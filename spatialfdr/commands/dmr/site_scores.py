@@ -82,7 +82,7 @@ def window_inflation(line: Line, vectors: Floats, directions: Floats) -> Floats:
     for width in 2 ** np.arange(int(np.log2(np.diff(line.bounds).max())) + 1):
         starts = window_starts(line, width, max(8, _SITES_PER_OCTAVE // int(width)))
         rows = consecutive(starts, np.full(len(starts), width))
-        sums = vectors[rows].reshape(len(starts), width, -1).sum(axis=1)
+        sums = np.einsum("ijk->ik", vectors.take(rows, axis=0).reshape(len(starts), width, -1))
         found.append(np.square(sums @ directions.astype(sums.dtype)).mean(dtype=float) / width)
     return np.maximum.accumulate(np.maximum(found, 0.1))
 

@@ -86,7 +86,8 @@ class GenomeScan:
         """Disjoint windows within the runs of `z`, scored as a part of the whole line."""
         if not len(z):
             return Candidates.of(z, bounds[:0], bounds[:0], bounds[:0])
-        line = replace(Line.at(np.arange(len(z), dtype=np.int32)), bounds=bounds)
+        # The search reads only the length and the runs of its line.
+        line = replace(self.line, coords=z[:, None], bounds=bounds)
         scan = WindowScan(line, min_width=self.shortest, signs=self.signs, size=len(self.line))
         return scan(scan.running(z), floor, inflation=self.inflation).candidates()
 

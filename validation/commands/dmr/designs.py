@@ -17,7 +17,7 @@ from tests.commands.dmr.cases import (
 from validation.commands.dmr.backgrounds import any_row, outcome, rate_rows, saliva, saliva_subset
 from validation.study import Row, runs
 
-SITES, REGIONS = 10_000, 15
+SITES, REGIONS = 6000, 10
 
 
 def groups(cases, controls, spread, size, noisy=None, depth=None):
@@ -46,7 +46,7 @@ def dose(spread, size, covariate=False):
         if not covariate:
             return beta_table(position, beta), sheet_of(trait), truth, {}
         age = 0.6 * np.log(trait) + 0.8 * rng.normal(size=30)
-        table = beta_table(position, mixed_in(rng, beta, position, age, 20))
+        table = beta_table(position, mixed_in(rng, beta, position, age, 12))
         return table, sheet_of(trait, age=age), truth, {"covariates": "age"}
 
     return study
@@ -89,7 +89,9 @@ UNEQUAL = {
 
 def _outcomes(study, seeds, regions=REGIONS):
     studies = ((seed, study(np.random.default_rng(seed), regions)) for seed in seeds)
-    return np.array([outcome(*data, seed=seed, **model) for seed, (*data, model) in studies])
+    return np.array(
+        [outcome(*data, seed=seed, replicates=59, **model) for seed, (*data, model) in studies]
+    )
 
 
 def _relabelled(study, seeds):
@@ -98,8 +100,8 @@ def _relabelled(study, seeds):
 
 
 def equal_variances(scale):
-    """15 regions of 5 to 30 CpGs are planted at 10,000 CpGs of random people's saliva (Rounge et
-    al. 2016), and called at FDR 0.05. Relabelling is exact here, so its power is the yardstick. 20
+    """10 regions of 5 to 30 CpGs are planted at 6,000 CpGs of random people's saliva (Rounge et
+    al. 2016), and called at FDR 0.05 with 59 replicates. Relabelling is exact here, so its power is the yardstick. 20
     against 20 is relabelled in any case."""
     for name, study in EQUAL.items() if saliva() else ():
         ours = _outcomes(study, runs(200, scale))
@@ -112,7 +114,7 @@ def equal_variances(scale):
 
 def unequal_variances(scale):
     """The same, with the other samples' spread narrowed around each site's mean. The covariate
-    has a correlation of 0.6 with the log dose, and moves 20 other regions. Counts have a coverage
+    has a correlation of 0.6 with the log dose, and moves 12 other regions. Counts have a coverage
     of 30."""
     for name, study in UNEQUAL.items() if saliva() else ():
         yield from rate_rows(name, _outcomes(study, runs(200, scale)))

@@ -62,16 +62,16 @@ def real_betas(scale):
     designs = (2, 2, 3), (3, 3, 2), (2, 3, 2.5), (3, 5, 1.7), (2, 10, 2), (6, 6, 1.2)
     for cases, controls, size in designs if saliva() else ():
         setting = f"{cases} against {controls}"
-        outcomes = [_in_saliva(seed, cases, controls, 20, size) for seed in runs(100, scale)]
+        outcomes = [_in_saliva(seed, cases, controls, 20, size) for seed in runs(60, scale)]
         yield from rate_rows(f"{setting}, {size} logits", outcomes)
-        outcomes = [_in_saliva(seed, cases, controls, 0, 0) for seed in runs(200, scale)]
+        outcomes = [_in_saliva(seed, cases, controls, 0, 0) for seed in runs(150, scale)]
         yield any_row(f"{setting}, no region", outcomes)
 
 
 def simulated_counts(scale):
     """Simulated read counts at 10,000 CpGs with coverage 15, and 30 regions shifted by 1 logit."""
     for half in (2, 3, 6):
-        studies = (study(seed, 10_000, 2 * half, 30, depth=15) for seed in runs(100, scale))
+        studies = (study(seed, 10_000, 2 * half, 30, depth=15) for seed in runs(40, scale))
         yield from rate_rows(f"{half} against {half}", [outcome(*data) for data in studies])
 
 

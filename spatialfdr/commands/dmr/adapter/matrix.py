@@ -13,10 +13,11 @@ from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.table import Table
+from spatialfdr.workers import on_threads
 
 _RANGES = {"beta": (0, 1), "percent": (0, 100), "m": (-50, 50)}
 _SCALE_NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**18
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,11 @@ class Methylation:
 
 
 def read_matrix(
-    table: Table, columns: Sequence[SampleColumns], scale: str | None, audit: Audit
+    table: Table, columns: Sequence[SampleColumns], scale: str | None, audit: Audit, jobs: int
 ) -> tuple[Floats, Floats | None]:
     """Shares and coverage, row by row."""
     if not columns[0].counts:
-        return _betas(table, [str(sample.value) for sample in columns], scale, audit), None
+        return _betas(table, [str(sample.value) for sample in columns], scale, audit, jobs), None
     if scale is not None:
         raise InputError(f"{table.name} holds counts, which have no --scale. Leave it out.")
     shares, coverage = np.empty((2, len(table), len(columns)), np.float32)
@@ -72,12 +73,13 @@ def _count(table: Table, column: str) -> Floats:
     return values
 
 
-def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit) -> Floats:
+def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jobs: int) -> Floats:
     values = table.matrix(columns)
     scale = scale or _scale(values, table.name)
     low, high = _RANGES[scale]
-    step, extreme = max(1, _CHUNK_CELLS // len(columns)), 0
-    for start in range(0, len(values), step):
+    step = max(1, _CHUNK_CELLS // len(columns))
+
+    def to_betas(start: int) -> int:
         part = values[start : start + step]
         if not low <= np.fmin.reduce(part, None) <= np.fmax.reduce(part, None) <= high:
             bad = np.isfinite(part) & ((part < low) | (part > high))
@@ -90,7 +92,9 @@ def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit) ->
             part[np.isinf(part) & (scale != "m")] = np.nan
         if scale != "beta":
             part[:] = expit(part * np.log(2)) if scale == "m" else part / 100
-        extreme += int(np.count_nonzero((part == 0) | (part == 1)))
+        return int(np.count_nonzero((part == 0) | (part == 1)))
+
+    extreme = sum(on_threads(to_betas, range(0, len(values), step), jobs))
     audit.note(f"The values are read as {_SCALE_NAMES[scale]}.")
     if extreme:
         audit.note(f"Betas of exactly 0 or 1 ({extreme:,}) get finite M-values through an offset.")

@@ -125,7 +125,7 @@ def _from_table(
     known = {name for sample in listed_samples for name in vars(sample).values()}
     known |= index.companions(known)
     _warn_of_others(reader, table, {*known, *places.columns, placing.annotation}, sheet.name)
-    values = read_matrix(table, columns, given.scale, reader.audit)
+    values = read_matrix(table, columns, given.scale, reader.audit, reader.jobs)
     del table, index
     least = given.chosen.min_coverage
     return Study(to_sites(places, *values, design.samples, least, reader.audit), design)
