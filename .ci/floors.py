@@ -1,4 +1,4 @@
-"""Print each dependency, extras included, pinned to the oldest version that pyproject.toml allows."""
+"""Print each dependency, extras too, pinned to the oldest version that pyproject.toml allows."""
 
 import tomllib
 from pathlib import Path
