@@ -87,7 +87,7 @@ class ReadOptions(TypedDict, total=False):
     encoding: str | None
     """Text encoding, if it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: str | None
-    """The worksheet, or the table of a FITS file, by name or number."""
+    """The worksheet, or the table or image of a FITS file, by name or number."""
     date_order: str | None
     """'dmy', 'mdy' or 'ymd', for dates such as 03/04/2020."""
 

@@ -19,6 +19,7 @@ from spatialfdr.tables.dates import from_day_numbers, iso_moments, readings, spl
 from spatialfdr.tables.dialect import Dialect
 from spatialfdr.tables.sniff import ROW_LABELS
 from spatialfdr.tables.spelling import as_text, factorize, name_key, plain
+from spatialfdr.workers import on_threads
 
 __all__ = ["Table", "name_key"]
 
@@ -176,16 +177,29 @@ class Table:
             raise self.error(int(huge.argmax()), column, "is too large", remedy)
         return values
 
-    def matrix(self, columns: Sequence[str], dtype: DTypeLike = np.float32) -> np.ndarray:
+    def matrix(
+        self, columns: Sequence[str], dtype: DTypeLike = np.float32, jobs: int = 1
+    ) -> np.ndarray:
         """The `columns` as numbers, side by side."""
+        arrays = [self._numbers_to_read(column, dtype) for column in columns]
         result = np.empty((len(self), len(columns)), dtype=dtype)
-        # Several columns at a time, because filling one column of a C array is slow.
-        step = max(1, min(16, 2**24 // max(len(self), 1)))
-        for start in range(0, len(columns), step):
-            group = [self._numbers_to_read(column) for column in columns[start : start + step]]
+        # In blocks that fit the cache, because filling one column of a C array is slow.
+        step = max(512, 2**17 // max(len(columns), 1))
+
+        def fill(start: int) -> None:
             with np.errstate(over="ignore"):
-                result[:, start : start + step] = np.array(group).T
+                result[start : start + step] = np.array([a[start : start + step] for a in arrays]).T
+
+        on_threads(fill, range(0, len(self) if arrays else 0, step), jobs)
         return result
+
+    def _numbers_to_read(self, column: str, dtype: DTypeLike) -> np.ndarray:
+        """Floats as they are stored, without a copy."""
+        series = self._column(column)
+        if series.dtype in ("float32", "float64"):
+            return series.to_numpy()
+        with np.errstate(over="ignore"):
+            return self.numbers(column).astype(dtype, copy=False)
 
     def _numbers_to_read(self, column: str) -> np.ndarray:
         """Floats as they are stored, without a copy."""
