@@ -20,6 +20,8 @@ _MANY_UNITS = 35
 _RIVALS = 39
 # One or two true regions do not vouch for the rest, and do little harm in the null.
 _IGNORED = 2
+# As the usual level of 0.05 allows.
+_TRUE_PER_FALSE = 20
 
 
 def lower_clear_signal(
@@ -48,8 +50,12 @@ def lower_clear_signal(
     best = max(_excess(found, height) for found in scores(rivals[:_RIVALS], height))
     if best >= _excess(strong.score, height):
         return False
+    # Many regions leave room for several false ones, and noise gives e times as many a unit lower.
+    start = height
+    while (lower := start - np.log(len(strong) / _TRUE_PER_FALSE)) < height - 0.25:
+        height, strong = lower, scan.windows(z, lower)
     penalty = np.log(len(z) / strong.sizes)
-    kept = np.sqrt((height + penalty) / (strong.score + penalty))[strong.owner, None]
+    kept = np.sqrt((height + penalty).clip(0) / (strong.score + penalty))[strong.owner, None]
     rows = strong.members
     rest = (residuals[rows] - np.outer(z[rows], null.observed)) * _leverage_factor(null)
     residuals[rows] = kept * residuals[rows] + (1 - kept) * rest

@@ -71,6 +71,8 @@ def hidden_components(
     free = len(contrast) - model.shape[1]
     # Marchenko and Pastur's edge, for rows of which two are worth one.
     edge = (1 + np.sqrt(2 * free / len(profiles))) ** 2
+    # With few rows, most eigenvalues are 0 and say nothing of the noise.
+    most = min(free // 3, _MOST_COMPONENTS) * (len(profiles) >= 2 * free)
     factors = np.empty((len(contrast), 0))
     for _ in range(_ROUNDS):
         known = np.linalg.qr(np.hstack([model, factors]))[0]
@@ -80,13 +82,15 @@ def hidden_components(
         values, vectors = np.linalg.eigh(without(whiten @ products @ whiten, white_model))
         values, vectors = values[::-1][:free], vectors[:, ::-1]
         noise = max(float(np.median(values)), 1e-12)
-        clear = min(int((values > edge * noise).sum()), free // 3, _MOST_COMPONENTS)
+        clear = min(int((values > edge * noise).sum()), most)
         vectors = vectors[:, : clear if count is None else count]
         factors = restore @ vectors[:, :clear]
         if not clear:
             break
     direction = white_model[:, -1] * np.sign(white_model[:, -1] @ whiten @ contrast)
-    strength = np.maximum(values[: vectors.shape[1]] - noise, (edge - 1) * noise)
+    strength = values[: vectors.shape[1]] - noise
+    # Dividing by the small excess of a component that may be noise would blow its slope up.
+    strength[clear:] = np.maximum(strength[clear:], noise)
     slopes = _robust_slopes(
         profiles @ (whiten @ vectors), profiles @ (whiten @ direction), strength, noise
     )

@@ -101,7 +101,8 @@ def _relabelled(study, seeds):
 
 def equal_variances(scale):
     """10 regions of 5 to 30 CpGs are planted at 6,000 CpGs of random people's saliva (Rounge et
-    al. 2016), and called at FDR 0.05 with 59 replicates. Relabelling is exact here, so its power is the yardstick. 20
+    al. 2016), and called at FDR 0.05 with 59 replicates.
+    Relabelling is exact here, so its power is the yardstick. 20
     against 20 is relabelled in any case."""
     for name, study in EQUAL.items() if saliva() else ():
         ours = _outcomes(study, runs(200, scale))
