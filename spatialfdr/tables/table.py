@@ -201,11 +201,6 @@ class Table:
         with np.errstate(over="ignore"):
             return self.numbers(column).astype(dtype, copy=False)
 
-    def _numbers_to_read(self, column: str) -> np.ndarray:
-        """Floats as they are stored, without a copy."""
-        series = self._column(column)
-        return series.to_numpy() if series.dtype in ("float32", "float64") else self.numbers(column)
-
     def text(self, column: str) -> np.ndarray:
         """Trimmed strings, with "" for missing."""
         codes, labels = self.categories(column)
