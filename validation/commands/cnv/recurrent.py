@@ -44,8 +44,7 @@ def shared_loci(scale):
             scores.append(score(find(cohort(rng, samples, planted, passengers)).regions, planted))
         setting = f"{samples} samples, {passengers}" + ", wide" * (spread > 2)
         yield Row.mean(setting, "FDR", np.array(scores)[:, 0], at_most=0.05)
-        enough = samples >= (60 if spread == 2 else 100)
-        yield Row.mean(setting, "power", np.array(scores)[:, 1], at_least=0.9 if enough else None)
+        yield Row.mean(setting, "power", np.array(scores)[:, 1], at_least=0.9)
 
 
 def focal_on_broad(scale):
