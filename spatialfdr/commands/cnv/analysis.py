@@ -1,39 +1,28 @@
 """Copy-number gains and losses."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Unpack
 
 import numpy as np
-import pandas as pd
 
 from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.ratios import Columns
-from spatialfdr.commands.cnv.adapter.read import OpenedTable, read_copy_number
-from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
-from spatialfdr.commands.cnv.calling import SampleCalls, call_sample
+from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
+from spatialfdr.commands.cnv.methods import NULLS, method_text
 from spatialfdr.commands.cnv.model import Choices
+from spatialfdr.commands.cnv.pipeline import Pipeline, call_batch
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.engine.kernel_route import kernel_method
+from spatialfdr.engine.joined import Joined, Layout
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
 from spatialfdr.genome.intervals import base_pairs
-from spatialfdr.null.replicates import Plan
-from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Source
-from spatialfdr.workers import workers
 
 _SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,)}
-_NULLS = {
-    "fitted": "Null tracks were simulated from white and AR(1) noise fitted to the variance of "
-    "window differences, with innovations resampled from the residuals, and refitted each time.",
-    "permutation": "Null tracks were the residuals at permuted locations.",
-    "analytic": "The null rate was the formula for smoothed white Gaussian noise.",
-}
 
 
 @recorded
@@ -125,129 +114,42 @@ def call_cnv(
         bandwidth,
         kernel,
         _SIGNS[one_of("direction", direction, tuple(_SIGNS))],
-        null if callable(null) else one_of("null", null, tuple(_NULLS)),
+        null if callable(null) else one_of("null", null, tuple(NULLS)),
         None if baseline is None else real_number("baseline", baseline),
     )
+    _refuse_unused(run, choices)
+    columns = Columns(chrom, position, value, sample, probe_weight, strata, scale)
+    pipeline = Pipeline(
+        Reading(columns, region, normal, reference, base_pairs(bin_size, "bin_size"), min_mapq),
+        one_of("sex", sex, ("keep", "drop", "recentre")),
+        base_pairs(max_gap, "max_gap"),
+        choices,
+    )
+    batch = pipeline.prepare(run, data)
+    samples = list(call_batch(batch))
+    return one_result(run, samples, batch.long, method_text(pipeline))
+
+
+def _refuse_unused(run: Run, choices: Choices) -> None:
     if not choices.smooths:
         choices.request.refuse_merging()
-        if kernel is not None or null == "analytic":
+        if choices.kernel is not None or choices.null == "analytic":
             raise InputError("--kernel and --null analytic belong to smoothing. Add --bandwidth.")
-    if null == "analytic":
+    if choices.null == "analytic":
         run.refuse_replicates("has no use with --null analytic, a formula. Leave one of them out.")
-    sex, gap = one_of("sex", sex, ("keep", "drop", "recentre")), base_pairs(max_gap, "max_gap")
-    rows = read_copy_number(
-        run.reader,
-        data,
-        Columns(chrom, position, value, sample, probe_weight, strata, scale),
-        region=region,
-        normal=normal,
-        reference=reference,
-        bin_size=base_pairs(bin_size, "bin_size"),
-        min_mapq=min_mapq,
-    )
-    tracks = sample_tracks(rows, sex, gap, run.audit, choices.baseline)
-    names = dict.fromkeys(name for track in tracks for name in track.line.stratum_names)
-    choices = replace(choices, request=run.request(list(names)))
-    plan = run.plan(max(len(track.line) for track in tracks) + 15_000)
-    calls = list(_each_sample(tracks, choices, plan))
-    for track, own in zip(tracks, calls, strict=True):
-        _note_shifted_sex(track, own.sites["value"].to_numpy(), run.audit)
-    samples = [track.sample for track in tracks]
+
+
+def one_result(run: Run, samples: list[Result], long: bool, method: str) -> Result:
+    for own in samples:
+        for text in own.audit.notes:
+            run.audit.note(text)
+    whole = Joined(samples, Layout(inputs=[0] * len(samples), long=[long] * len(samples)))
     return run.result(
-        *(own.evidence for own in calls),
-        sites=_stack([own.sites for own in calls], samples),
-        row_site=_row_sites(tracks, long=rows.sample_of_row is not None),
-        details=pd.concat([own.details for own in calls], ignore_index=True),
-        method=_method(choices),
-        arrays=_precision(calls),
-        tables={
-            name: _stack([own.tables[name] for own in calls], samples) for name in calls[0].tables
-        },
-    )
-
-
-def _each_sample(tracks: list[Track], choices: Choices, plan: Plan) -> Iterator[SampleCalls]:
-    """A few samples spread their replicates over the workers; a cohort spreads its samples."""
-    total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
-    if len(tracks) < 2 * plan.jobs and (plan.scheduler is None or len(tracks) < 4):
-        for number, track in enumerate(tracks):
-            before = number * plan.replicates
-            own = replace(plan, progress=lambda done, _, at=before: report(at + done, total))  # type: ignore[misc]
-            yield call_sample(track, choices, own)
-        return
-    alone = Plan(plan.replicates, plan.seed, jobs=1)
-
-    def analyse(track: Track) -> SampleCalls:
-        return call_sample(track, choices, alone)
-
-    with workers(analyse, plan.jobs, plan.scheduler) as spread:
-        for number, outcome in enumerate(spread(tracks), 1):
-            report(number * plan.replicates, total)
-            yield outcome
-
-
-def _note_shifted_sex(track: Track, centred: Floats, audit: Audit) -> None:
-    if not track.autosomal.any():
-        return
-    for chrom in np.unique(track.probes.chrom[~track.autosomal]):
-        shift = float(np.median(centred[track.probes.chrom == chrom]))
-        if abs(shift) > 0.2:
-            audit.note(
-                f"{track.sample}: all of {track.probes.names[chrom]} is shifted by {shift:+.2f}, "
-                "as when the reference is of the other sex. "
-                "--sex recentre or --sex drop removes that."
-            )
-
-
-def _precision(calls: list[SampleCalls]) -> dict[str, Floats]:
-    """Of each site, for the means of segments. It is left out if all are equal."""
-    if all(np.ptp(own.precision) == 0 for own in calls):
-        return {}
-    return {"precision": np.concatenate([own.precision for own in calls])}
-
-
-def _stack(parts: list[pd.DataFrame], samples: list[str]) -> pd.DataFrame:
-    stacked = pd.concat(parts, ignore_index=True)
-    codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
-    stacked.insert(0, "sample", pd.Categorical.from_codes(codes, pd.Index(samples, dtype=str)))
-    return stacked
-
-
-def _row_sites(tracks: list[Track], long: bool) -> Floats:
-    """One entry per row, or for a wide table of several samples one column per sample."""
-    row_site = np.full((len(tracks[0].row_site), 1 if long else len(tracks)), -1, np.int64)
-    offset = 0
-    for number, track in enumerate(tracks):
-        used = track.row_site >= 0
-        row_site[used, 0 if long else number] = track.row_site[used].astype(np.int64) + offset
-        offset += len(track.line)
-    return row_site[:, 0] if row_site.shape[1] == 1 else row_site
-
-
-def _method(choices: Choices) -> str:
-    baseline = "Each sample's baseline was the level that its segments shared over the most bases."
-    if choices.baseline is not None:
-        baseline = f"The baseline was given as {choices.baseline:g}."
-    prepared = (
-        "Single-probe outliers were clipped against a running median. The noise was measured at "
-        f"widths of 1, 2, 4, ... probes, between the steps found at finer widths. {baseline} Means "
-        f"were tested for a distance from it above {choices.min_effect:g}."
-    )
-    null = (
-        "Null tracks came from a user's sampler."
-        if callable(choices.null)
-        else _NULLS[choices.null]
-    )
-    if choices.null != "analytic":
-        null += (
-            " Breakpoints were scored by backward elimination, and got q-values of their own from "
-            "the same null tracks."
-        )
-    if choices.smooths:
-        return kernel_method(
-            choices.request, f"{prepared} Tracks were smoothed with a kernel.", null
-        )
-    return (
-        f"{prepared} Windows from two probes to a whole chromosome were scanned with a penalty per "
-        f"scale, taken greedily so that they are disjoint, and refined (Chouldechova 2014). {null}"
+        *(own.evidence[0] for own in samples),
+        sites=whole.sites(),
+        row_site=whole.row_site(),
+        details=whole.details(),
+        method=method,
+        arrays=whole.arrays(),
+        tables=whole.tables(),
     )

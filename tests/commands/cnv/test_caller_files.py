@@ -6,7 +6,7 @@ import pytest
 
 from spatialfdr import InputError, call_cnv
 from spatialfdr.commands.cnv.adapter.ratios import Columns
-from spatialfdr.commands.cnv.adapter.read import read_copy_number
+from spatialfdr.commands.cnv.adapter.read import Reading, read_copy_number
 from spatialfdr.commands.cnv.adapter.tracks import sample_tracks
 from spatialfdr.tables.reader import Reader
 
@@ -33,8 +33,8 @@ BINS = bins()
 
 
 def read(data, sex="keep", region=None, **columns):
-    reader, unused = Reader(), dict.fromkeys(["normal", "reference", "bin_size"])
-    rows = read_copy_number(reader, data, Columns(**columns), region=region, **unused)
+    reader = Reader()
+    rows = read_copy_number(reader, data, Reading(Columns(**columns), region))
     return sample_tracks(rows, sex, None, reader.audit), " ".join(reader.audit.notes)
 
 

@@ -26,40 +26,53 @@ class OpenedTable:
     sample: str
 
 
-def read_copy_number(
-    reader: Reader,
-    source: Source | OpenedTable,
-    columns: Columns,
-    *,
-    region: str | None,
-    normal: str | os.PathLike[str] | None,
-    reference: str | os.PathLike[str] | None,
-    bin_size: float | None,
-    min_mapq: int | None = None,
-) -> Rows:
+@dataclass(frozen=True)
+class Reading:
+    """The user's choices of how an input is read. A sample sheet may replace some for one file."""
+
+    columns: Columns = Columns()
+    region: str | None = None
+    normal: str | os.PathLike[str] | None = None
+    reference: str | os.PathLike[str] | None = None
+    bin_size: float | None = None
+    min_mapq: int | None = None
+
+
+def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Reading) -> Rows:
+    columns, region = reading.columns, reading.region
     path = source if isinstance(source, str | os.PathLike) else ""
     suffix = Path(path).suffix.lower()
-    if suffix in READS + BIGWIG and columns != Columns(
-        scale=columns.scale if suffix in BIGWIG else None
-    ):
-        raise InputError(f"{path} has no columns. Leave out the options that describe them.")
+    _refuse_unused(reading, path, suffix)
     if suffix in READS:
-        return alignment_rows(reader, path, normal, bin_size, region, reference, min_mapq)
-    if (normal, reference, min_mapq) != (None, None, None):
-        raise InputError(
-            "--normal, --reference and --min-mapq are for BAM and CRAM files. Leave them out."
+        normal, reference = reading.normal, reading.reference
+        return alignment_rows(
+            reader, path, normal, reading.bin_size, region, reference, reading.min_mapq
         )
     if suffix in BIGWIG:
-        return bigwig_rows(reader, path, bin_size, region, columns.scale)
-    if bin_size is not None:
-        raise InputError("--bin-size is for BAM, CRAM and bigWig files. Leave it out.")
-    if region is not None and any(Path(f"{path}{end}").is_file() for end in (".tbi", ".csi")):
+        return bigwig_rows(reader, path, reading.bin_size, region, columns.scale)
+    if region is not None and has_index(path):
         table = tabix_table(reader, path, region)
         return table_rows(table, columns, reader.audit, sample_name(path))
     if not isinstance(source, OpenedTable):
         source = OpenedTable(reader.table(source), sample_name(source))
     rows = table_rows(source.table, columns, reader.audit, source.sample)
     return rows if region is None else _within(rows, region, reader)
+
+
+def has_index(path: str | os.PathLike[str]) -> bool:
+    return any(os.path.isfile(f"{path}{end}") for end in (".tbi", ".csi"))  # noqa: PTH113
+
+
+def _refuse_unused(reading: Reading, path: str | os.PathLike[str], suffix: str) -> None:
+    scale = reading.columns.scale if suffix in BIGWIG else None
+    if suffix in READS + BIGWIG and reading.columns != Columns(scale=scale):
+        raise InputError(f"{path} has no columns. Leave out the options that describe them.")
+    if suffix not in READS and (reading.normal, reading.reference, reading.min_mapq) != (None,) * 3:
+        raise InputError(
+            "--normal, --reference and --min-mapq are for BAM and CRAM files. Leave them out."
+        )
+    if suffix not in READS + BIGWIG and reading.bin_size is not None:
+        raise InputError("--bin-size is for BAM, CRAM and bigWig files. Leave it out.")
 
 
 def _within(rows: Rows, region: str, reader: Reader) -> Rows:
