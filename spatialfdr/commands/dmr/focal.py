@@ -77,7 +77,7 @@ class Focus:
             return
         pattern = (self.effects.score_per_unit * self.shift).astype(np.float32)
         some = slice(None, None, 1 + len(pattern) // SAMPLED_SITES)
-        per_sample = pattern[some] @ residuals[some] / max(pattern[some] @ pattern[some], 1e-12)
+        per_sample = pattern[some] @ residuals[some] / (pattern[some] @ pattern[some] + 1e-12)
         for start in range(0, len(pattern), SAMPLED_SITES):
             rows = slice(start, start + SAMPLED_SITES)
             residuals[rows] -= np.outer(pattern[rows], per_sample)
@@ -153,5 +153,7 @@ def _shift(effects: Effects) -> Floats:
     bins = np.array_split(sites, np.clip(len(sites) // _SITES_PER_BIN, 1, _MOST_BINS))
     levels = [np.median(effects.level[rows]) for rows in bins]
     shifts = [median_effect(effects.estimate[rows]) for rows in bins]
-    shift = np.interp(effects.level, levels, np.clip(shifts, *sorted([0, 2 * overall])))
+    shift = np.interp(
+        effects.level, levels, np.clip(shifts, min(2 * overall, 0), max(2 * overall, 0))
+    )
     return np.asarray(shift, np.float32)

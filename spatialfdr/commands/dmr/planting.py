@@ -21,7 +21,7 @@ def _planted(
     fits: SiteFits, treated: float | None, df: int, sites: Ints, noise: Floats, effects: Floats
 ) -> Floats:
     """The `treated` share of the samples moves towards one half; without groups, along a slope."""
-    level, steps, variance = fits.mean[sites], effects[:, None, None], 1.0
+    level, steps, variance = fits.mean[sites], effects[:, None, None], np.ones(1, np.float32)
     if treated is None:
         z = noise + steps * fits.steepness[sites] * fits.gain[sites]
     else:
@@ -38,7 +38,7 @@ def _planted(
             moved = (after - level) * np.sqrt(_prior(fits, level) / later)
         z = noise + way * moved * fits.gain[sites]
     # A site's variance does not use the trait, so an effect adds to it.
-    variance += (z * z - noise * noise) / (fits.prior_df + df)
+    variance = variance + (z * z - noise * noise) / (fits.prior_df + df)
     return np.asarray(z / np.sqrt(np.maximum(variance, 0.1)))
 
 

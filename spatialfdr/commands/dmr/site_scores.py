@@ -80,7 +80,7 @@ def window_inflation(line: Line, vectors: Floats, directions: Floats) -> Floats:
     """From a sample of windows. Each column of `vectors @ directions` is a set of null scores."""
     found = []
     for width in 2 ** np.arange(int(np.log2(np.diff(line.bounds).max())) + 1):
-        starts = window_starts(line, width, max(8, _SITES_PER_OCTAVE // int(width)))
+        starts = window_starts(line, int(width), max(8, _SITES_PER_OCTAVE // int(width)))
         rows = consecutive(starts, np.full(len(starts), width))
         sums = np.einsum("ijk->ik", vectors.take(rows, axis=0).reshape(len(starts), width, -1))
         found.append(np.square(sums @ directions.astype(sums.dtype)).mean(dtype=float) / width)

@@ -74,7 +74,7 @@ def _count(table: Table, column: str) -> Floats:
 
 
 def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jobs: int) -> Floats:
-    values = table.matrix(columns)
+    values = table.matrix(columns, jobs=jobs)
     scale = scale or _scale(values, table.name)
     low, high = _RANGES[scale]
     step = max(1, _CHUNK_CELLS // len(columns))
