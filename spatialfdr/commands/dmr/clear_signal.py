@@ -6,13 +6,16 @@ against such patterns. Only if they stand out are their strong windows lowered, 
 the height that noise reaches. Data without signal thus meet the unaltered null.
 """
 
+from functools import partial
+
 import numpy as np
 
 from spatialfdr.commands.dmr.sign_flips import SignFlips, effective_units
-from spatialfdr.commands.dmr.stretches import GenomeScan
+from spatialfdr.commands.dmr.stretches import LANES, GenomeScan
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null.relabelling import Relabelling
-from spatialfdr.null.replicates import generator
+from spatialfdr.null.replicates import Plan, generator
+from spatialfdr.workers import on_threads
 
 # Beyond this, a pattern repeats too little of a region to matter.
 _MANY_UNITS = 35
@@ -25,7 +28,7 @@ _TRUE_PER_FALSE = 20
 
 
 def lower_clear_signal(
-    scan: GenomeScan, residuals: Floats, null: Relabelling | SignFlips, noise: Floats, seed: int
+    scan: GenomeScan, residuals: Floats, null: Relabelling | SignFlips, noise: Floats, plan: Plan
 ) -> bool:
     """Change `residuals` in place, and say whether that was done. The columns of `noise` are
     contrasts to which the trait adds nothing."""
@@ -46,8 +49,10 @@ def lower_clear_signal(
     if len(strong) <= _IGNORED:
         return False
     if rivals is None:
-        rivals = null.contrasts([generator(seed, 0, 1, number) for number in range(_RIVALS)])
-    best = max(_excess(found, height) for found in scores(rivals[:_RIVALS], height))
+        rivals = null.contrasts([generator(plan.seed, 0, 1, number) for number in range(_RIVALS)])
+    batches = [rivals[:_RIVALS][first : first + LANES] for first in range(0, _RIVALS, LANES)]
+    repeats = on_threads(partial(scores, floor=height), filter(len, batches), plan.jobs)
+    best = max(_excess(found, height) for batch in repeats for found in batch)
     if best >= _excess(strong.score, height):
         return False
     # Many regions leave room for several false ones, and noise gives e times as many a unit lower.

@@ -25,7 +25,7 @@ from spatialfdr.commands.dmr.site_scores import (
     SiteScores,
     window_inflation,
 )
-from spatialfdr.commands.dmr.stretches import GenomeScan
+from spatialfdr.commands.dmr.stretches import LANES, GenomeScan
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.run import Run
@@ -37,8 +37,6 @@ from spatialfdr.workers import one_blas_thread
 
 Null = Relabelling | SignFlips
 
-# As many as one vector instruction holds.
-_BATCH = 16
 # Sets of noise whose median highest score is the height of noise.
 _PILOTS = 5
 # Enough to know each sample's variance to about 2%.
@@ -62,18 +60,18 @@ def sample_tests(
     plan, listed = _within_reach(run, plan, null)
     residuals, directions = fits.residuals, null.noise_directions().astype(np.float32)
     some = slice(None, None, 1 + len(line) // 4000)
-    shifted = is_shifted(observed[some], residuals[some] @ directions[:, :_BATCH])
+    shifted = is_shifted(observed[some], residuals[some] @ directions[:, :LANES])
     effects, mixed = sample_effects(fits, design, null.basis.shape[1]), _mixed(directions)
     if focus := Focus.of(least, effects, shifted):
         focus.remove_shift(residuals)
     inflation = window_inflation(line, residuals, directions)
     noise, margin = residuals @ mixed[:, 0], _margin(null, listed)
     lowered = not run.outlines and lower_clear_signal(
-        GenomeScan.over(line, inflation), residuals, null, mixed, plan.seed
+        GenomeScan.over(line, inflation), residuals, null, mixed, plan
     )
     text = _null_text(design, plan, null, lowered)
     scores = SiteScores(
-        observed, partial(_null_scores, null, residuals), noise, inflation, text, batch=_BATCH
+        observed, partial(_null_scores, null, residuals), noise, inflation, text, batch=LANES
     )
     diagnostics = {
         "null": "sign flips" if isinstance(null, SignFlips) else "permutation",

@@ -18,7 +18,9 @@ from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.windows import WindowScan
 
-# The scores of 16 data sets at this many sites take half a megabyte.
+LANES = 16
+"""Data sets to screen side by side: as many as one vector instruction holds."""
+# Their scores at this many sites take half a megabyte.
 _BLOCK_SITES = 8192
 # The screen tries every start, but not every width. A width between two of its own can score this
 # much more. Rarely it is more still, which loses a window only if it barely reaches the floor.
