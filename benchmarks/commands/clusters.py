@@ -1,4 +1,4 @@
-"""`clusters` against spatstat's scan test and HDBSCAN, on the whole sky, and at large sizes."""
+"""`clusters` against spatstat's scan test, HDBSCAN and friends-of-friends, and at large sizes."""
 
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ import shapely
 
 from benchmarks.harness import Job, Measurement, Unavailable, run_r, timed
 from spatialfdr import find_clusters
-from tests.commands.clusters import cases
+from tests.commands.clusters import cases, surveys
 
 _DATA = Path(__file__).parents[2] / "data"
 _RADII_DEGREES = [0.25, 0.5, 1.0]
@@ -73,6 +73,53 @@ def hdbscan(count):
     return _in_noise(wall, cpu, int(labels.max()) + 1)
 
 
+_CONES = {45_000: surveys.Cone(50, far=300), 450_000: surveys.Cone(50, 215, 646, 0.012)}
+
+
+def _survey(count):
+    """About so many galaxies of a lognormal field, a quarter of them in halos."""
+    return surveys.survey(np.random.default_rng(0), surveys.lognormal, 0.25, _CONES[count])
+
+
+def _scored(wall, cpu, labels, galaxies):
+    _, true, holders = surveys.score_groups(labels, galaxies["halo"])
+    return Measurement(wall, cpu, len(true), 1 - true.mean(), (holders > 0).mean())
+
+
+def ours_in_redshift_space(count):
+    galaxies = _survey(count)
+    call = partial(find_clusters, redshift="z", window=_CONES[count].window)
+    result, wall, cpu = timed(
+        partial(call, galaxies), partial(call, galaxies[:2000], replicates=20)
+    )
+    return _scored(wall, cpu, result.labels, galaxies)
+
+
+def nessie(count):
+    """With the linking lengths of Robotham et al. (2011), and groups of three or more."""
+    try:
+        from nessie import FlatCosmology, RedshiftCatalog
+        from nessie.helper_funcs import create_density_function
+    except ImportError:
+        raise Unavailable("needs pip install nessie-py") from None
+    galaxies, cosmology = _survey(count), FlatCosmology(0.6766, 0.31)
+    ra, dec, z = (galaxies[name].to_numpy(copy=True) for name in ("ra", "dec", "z"))
+    side = np.radians(_CONES[count].degrees)
+
+    def link():
+        share = 2 * side * np.sin(side / 2) / (4 * np.pi)
+        catalogue = RedshiftCatalog(
+            ra, dec, z, create_density_function(z, len(z), share, cosmology), cosmology
+        )
+        catalogue.set_completeness()
+        catalogue.run_fof(0.06, 18)
+        return np.maximum(catalogue.group_ids, 0).astype(int)
+
+    groups, wall, cpu = timed(link)
+    kept = np.where(np.bincount(groups)[groups] >= 3, groups, 0)
+    return _scored(wall, cpu, np.unique(kept, return_inverse=True)[1], galaxies)
+
+
 JOBS = [
     Job(
         "clusters, Shapley, 3 bandwidths, 99 replicates, one thread",
@@ -97,6 +144,19 @@ JOBS = [
         partial(ours, 45_000, sky=True, jobs=2),
         partial(ours, 45_000, sky=True, jobs=1),
         "one thread",
+    ),
+    Job(
+        "clusters, 45,000 galaxies in redshift space, defaults",
+        partial(ours_in_redshift_space, 45_000),
+        partial(nessie, 45_000),
+        "Nessie friends-of-friends",
+    ),
+    Job(
+        "clusters, 450,000 galaxies in redshift space, defaults",
+        partial(ours_in_redshift_space, 450_000),
+        partial(ours_in_redshift_space, 45_000),
+        "a tenth of the size",
+        large=True,
     ),
     Job(
         "clusters, 1,400,000 uniform points, defaults",

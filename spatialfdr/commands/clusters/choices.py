@@ -1,6 +1,7 @@
 """What the user asked of a search for clusters, checked once."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from spatialfdr.errors import InputError, flag
 from spatialfdr.geo.shapes import kilometres_per_unit
 from spatialfdr.scan import Kernel
 from spatialfdr.scan.bandwidths import equivalent_radius, is_smooth
+from spatialfdr.tables import declared
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.units import parse_lengths
 
@@ -77,6 +79,11 @@ def read_bandwidths(audit: Audit, bandwidth: Any, space: Space) -> list[float]:
         factors["day"] = 1.0
     elif kilometres := kilometres_per_unit(space.crs):
         factors["km"] = 1 / kilometres
+    elif space.declared_unit:
+        for unit in ("km", "deg"):
+            with suppress(ValueError):
+                if size := declared.factor(space.declared_unit, unit):
+                    factors[unit] = 1 / size
     lengths = parse_lengths(bandwidth, flag="bandwidth", units=factors)
     if space.unit and not lengths[0].unit:
         values = ", ".join(f"{length.value:g}" for length in lengths)

@@ -12,9 +12,10 @@ from spatialfdr.commands.clusters.contrast import SPREAD, contrast, contrast_ter
 from spatialfdr.commands.clusters.cox import Covariance, PeriodicField, fit_covariance
 from spatialfdr.commands.clusters.layers import cell_smoother
 from spatialfdr.commands.clusters.point_null import PointNull
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.scan import Kernel, Smoother
 from spatialfdr.scan.bandwidths import equivalent_radius
+from spatialfdr.scan.multiscale import typical_maximum
 
 RING_WIDTH = 3.0
 """The ring is the kernel at this many times the largest bandwidth, less the kernel at that."""
@@ -24,21 +25,34 @@ _EDGES = np.array([1, 1.5, 2.2, 3.2, 5, 8, 16])
 _SCALES = np.array([0.6, 1.2, 2.4, 4.8, 9.6])
 # For backgrounds that are rough at small scales: see `fit_covariance`.
 _FINER = (0.3, 0.2)
+# A cluster is clear if it is this far above the typical maximum of a field without clusters. At
+# first it is judged with no more than this variance at each small scale, which it may have raised.
+_CLEAR, _USUAL_VARIANCE = 1.5, 0.02
 # One random cube of this side, with a scale of this many of its cells, serves every scale.
 _SIDE, _GRAIN = 64, 2.0
 
 
-def fit_to_cells(cells: Cells, null: PointNull, radius: float, jobs: int) -> Covariance:
-    """From pairs more than `radius` apart, by the estimator of Landy and Szalay (1993)."""
-    edges, excess = radius * _EDGES, null.observed - null.expected
-    discs = cell_smoother(cells, edges.tolist(), Kernel.named("box"), jobs, exact=True)
-    by_chance = np.diff(discs.sums(null.expected) @ null.expected)
-    by_chance[by_chance < 1e-6 * by_chance.max()] = 0
-    ratio = 1 + np.diff(discs.sums(excess) @ excess) / np.maximum(by_chance, 1e-300)
-    dimensions = cells.domain.dimensions
-    volumes = np.linspace(edges[:-1] ** dimensions, edges[1:] ** dimensions, 17)[1::2].T
-    pairs = by_chance / dispersion(null).mean() ** 2 / 2
-    return fit_covariance(radius * _SCALES, volumes ** (1 / dimensions), ratio, pairs, _FINER)
+class PairFit:
+    """Fits pairs more than `radius` apart, by the estimator of Landy and Szalay (1993)."""
+
+    def __init__(self, cells: Cells, null: PointNull, radius: float, jobs: int) -> None:
+        self.null, self.radius, dimensions = null, radius, cells.domain.dimensions
+        edges = radius * _EDGES
+        self.discs = cell_smoother(cells, edges.tolist(), Kernel.named("box"), jobs, exact=True)
+        volumes = np.linspace(edges[:-1] ** dimensions, edges[1:] ** dimensions, 17)[1::2].T
+        self.distances = volumes ** (1 / dimensions)
+
+    def __call__(self, used: Bools) -> Covariance:
+        """From the pairs of `used` sites."""
+        observed, expected = self.null.observed * used, self.null.expected * used
+        if not observed.sum() > 0:
+            return Covariance()
+        expected *= observed.sum() / expected.sum()
+        by_chance, excess = np.diff(self.discs.sums(expected) @ expected), observed - expected
+        by_chance[by_chance < 1e-6 * by_chance.max()] = 0
+        ratio = 1 + np.diff(self.discs.sums(excess) @ excess) / np.maximum(by_chance, 1e-300)
+        pairs = by_chance / dispersion(self.null).mean() ** 2 / 2
+        return fit_covariance(self.radius * _SCALES, self.distances, ratio, pairs, _FINER)
 
 
 def dispersion(null: PointNull) -> Floats:
@@ -176,10 +190,26 @@ class ClusteredNull:
     def fitted(
         cls, cells: Cells, null: PointNull, smoother: Smoother, kernel: Kernel, jobs: int
     ) -> Self:
+        """Rich clusters add wide pairs too, so the fit is made again without those that are clear."""
         radii, dimensions = smoother.bandwidths, cells.domain.dimensions
         beyond = radii[-1] * equivalent_radius(kernel, dimensions)
-        covariance = fit_to_cells(cells, null, beyond, jobs)
-        wide = cell_smoother(cells, [RING_WIDTH * radii[-1]], kernel, jobs)
-        scores = RingContrast.of(covariance, kernel, radii, dimensions)
-        statistic = ContrastStatistic(smoother, wide, null, scores)
+        fit, wide = (
+            PairFit(cells, null, beyond, jobs),
+            cell_smoother(cells, [RING_WIDTH * radii[-1]], kernel, jobs),
+        )
+
+        def statistic_for(covariance: Covariance) -> ContrastStatistic:
+            scores = RingContrast.of(covariance, kernel, radii, dimensions)
+            return ContrastStatistic(smoother, wide, null, scores)
+
+        covariance = of_all = fit(np.ones(len(null.observed), bool))
+        clear = typical_maximum(smoother.resels)[:, None] + _CLEAR
+        for cap in (_USUAL_VARIANCE, np.inf, np.inf):
+            caps = np.where(np.array(covariance.scales) < 2 * beyond, cap, np.inf)
+            peaks = (statistic_for(covariance.at_most(caps))(null.observed) > clear).any(axis=0)
+            if not peaks.any():
+                covariance = of_all
+                break
+            covariance = fit(~fit.discs.reach(1, peaks))
+        statistic = statistic_for(covariance)
         return cls(covariance, beyond, CoxSampler(cells, null, covariance), statistic)

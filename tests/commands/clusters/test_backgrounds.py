@@ -40,6 +40,11 @@ def test_the_clustered_null_holds_its_level_and_finds_clusters():
     pd.testing.assert_frame_equal(scan(points, null="clustered", jobs=2).regions, found.regions)
 
 
+def test_rich_clusters_are_not_taken_for_the_background():
+    points, centres = cases.planted(np.random.default_rng(0), lognormal(0), 6, 200, 0.015)
+    assert scan(points, null="clustered").locate(centres).all()
+
+
 @pytest.mark.parametrize("space", ["sky", "line", "cube", "randoms"])
 def test_the_clustered_null_finds_one_cluster_in_any_space(space):
     rng = np.random.default_rng(0)

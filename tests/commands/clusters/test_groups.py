@@ -118,6 +118,15 @@ def test_randoms_strata_and_counts(galaxies, result):
     assert "column 'z' of the randoms" in found.summary()
 
 
+def test_a_survey_that_is_narrow_against_a_group_is_flagged(galaxies):
+    narrow = galaxies[:300].assign(
+        ra=galaxies["dec"][::-1].to_numpy()[:300] / 10 + 5, dec=galaxies["dec"] / 10
+    )
+    assert "Mpc wide" in search(narrow, window=None).summary()
+    with pytest.raises(InputError, match="far narrower"):
+        search(narrow.assign(ra=narrow["ra"] / 1e3, dec=narrow["dec"] / 1e3), window=None)
+
+
 def test_groups_at_a_pole_of_a_survey_of_the_whole_sky():
     rng = np.random.default_rng(0)
     sky = cases.as_sky(cases.on_sphere(rng, 2000)).assign(z=0.03 * np.cbrt(rng.random(2000)))
@@ -158,11 +167,12 @@ def test_walls_and_filaments_are_no_groups_but_the_poisson_null_takes_them_for_s
 
 def test_halos_are_found_and_few_regions_are_false():
     scores = []
-    for seed in range(3):
-        mock = surveys.survey(np.random.default_rng(seed), surveys.lognormal, 0.25, SMALL)
-        scores.append(surveys.score_groups(search(mock, seed=seed).labels, mock["halo"]))
+    for seed in range(2):
+        mock = surveys.survey(np.random.default_rng(seed), surveys.lognormal, 0.25)
+        found = surveys.search(mock, seed, replicates=20)
+        scores.append(surveys.score_groups(found.labels, mock["halo"]))
     _, true, holders = map(np.concatenate, zip(*scores, strict=True))
-    assert len(true) > 30 and true.mean() >= 0.9 and (holders > 0).mean() >= 0.85
+    assert len(true) > 100 and true.mean() >= 0.9 and (holders > 0).mean() >= 0.85
 
 
 def test_one_wild_velocity_moves_the_gapper_less_than_the_standard_deviation():

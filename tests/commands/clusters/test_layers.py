@@ -80,3 +80,10 @@ def test_a_bare_bandwidth_on_earth_is_in_km_and_one_too_fine_is_refused_at_once(
     monkeypatch.setattr(resolution, "_memory", lambda: 5 * 2.0**30)
     with pytest.raises(InputError, match=r"--bandwidth 0\.03 km needs .* 4 times as large"):
         cases.scan(places, bandwidth="30m")
+
+
+def test_a_bandwidth_is_converted_to_the_unit_that_the_file_declares():
+    points = pd.DataFrame(
+        np.random.default_rng(0).random((100, 2)) * 9, columns=["x [km]", "y [km]"]
+    )
+    assert cases.scan(points, bandwidth="500m").settings["bandwidth"] == [0.5]

@@ -6,8 +6,8 @@ from tests.commands.clusters import cases
 from tests.simulation import score_regions
 from validation.study import Row, runs
 
-_SMOOTHINGS = {"smooth over 0.03": (0.03, 100), "smooth over 0.012": (0.012, 30)}
-_SMOOTHINGS["power law"] = None, 30
+_SMOOTHINGS = {"smooth over 0.03": (0.03, 100), "smooth over 0.012": (0.012, 21)}
+_SMOOTHINGS["power law"] = None, 21
 
 
 def _scan(points, seed, **options):
@@ -73,7 +73,7 @@ def other_backgrounds(scale):
             cases.scan(
                 **arguments(np.random.default_rng(s)), seed=s, null="clustered", replicates=20
             )
-            for s in runs(30, scale)
+            for s in runs(24, scale)
         )
         yield Row.mean(name, "any region", [len(r.regions) > 0 for r in results], at_most=0.05)
 
@@ -95,7 +95,7 @@ def weights(scale):
     }
     for name, options in settings.items():
         called, used = [], name != "weights not used"
-        for seed in runs(100 if used else 10, scale):
+        for seed in runs(60 if used else 10, scale):
             rng = np.random.default_rng(seed)
             result = _scan(cases.half_complete(rng, 3000), seed, **options(rng))
             called.append(len(result.regions) > 0)

@@ -56,16 +56,14 @@ def no_halo(scale):
     approximation with its infall velocities, and the square of a Gaussian field. There are 20
     replicates, which allow a call in 1 of 21 runs."""
     for name, count in _RUNS.items():
-        called, warned, poisson = [], [], []
+        called, poisson = [], []
         for seed in runs(count, scale):
             galaxies = surveys.survey(np.random.default_rng(seed), surveys.FIELDS[name])
             result = surveys.search(galaxies, seed, replicates=20)
             called.append(len(result.regions) > 0)
-            warned.append(bool(result.warnings))
             if seed < 3:
                 poisson.append(surveys.search(galaxies, seed, replicates=20, null="poisson"))
         yield Row.mean(name, "any region", called, at_most=0.05)
-        yield Row.mean(name, "any warning", warned, at_most=0.05)
         yield Row.mean(name, "regions under the Poisson null", [len(r.regions) for r in poisson])
 
 

@@ -70,6 +70,11 @@ class RedshiftColumn:
                 f"Column {self.name!r} of {table.name} has no value above a redshift of "
                 f"{NEAREST:g} ({NEAREST * LIGHT_SPEED:.0f} km/s), so it gives no distance.{hint}"
             )
+        if np.nanmin(values) == np.nanmax(values):
+            raise InputError(
+                f"Column {self.name!r} of {table.name} has one value in every row, so it gives no "
+                f"depth. Leave out --{self.keyword}, to search the sky."
+            )
         return values
 
 

@@ -42,6 +42,10 @@ class Selection:
     density: Floats
     """Tabulated together, in Mpc, from the nearest galaxy to the farthest."""
 
+    @property
+    def steradians(self) -> float:
+        return len(self.pixels) * self.tiling.side**2
+
     def completeness_at(self, direction: Floats) -> Floats:
         site = position_in(self.pixels, self.tiling.cell_towards(direction))
         return np.asarray(np.where(site >= 0, self.completeness[site], 0))

@@ -17,6 +17,7 @@ from spatialfdr.commands.clusters.groups.mocks import Blocks, MockSurvey
 from spatialfdr.commands.clusters.groups.shapes import Shapes
 from spatialfdr.control.decisions import q_values
 from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.errors import InputError
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.multiscale import LOWEST_PEAK
 
@@ -32,6 +33,8 @@ _FINER = (0.7, 0.6)
 _ENOUGH = 30_000
 # From this many galaxies, a cube of 64 cells would repeat too often in one mock survey.
 _LARGE_SURVEY = 15_000
+# For each galaxy of a mock. Nearly all of so many would fall outside the survey.
+_MOST_DRAWS = 100
 _REFITS = 2
 # Groups stand out at this false discovery rate, or by this much over every score of the mocks.
 _CLEAR, _FAR_ABOVE = 0.1, 2.0
@@ -57,6 +60,11 @@ class BackgroundFit:
         self.edges = FITTED_FROM * shapes.radius[-1] * _EDGES
         self.blocks = Blocks.covering(selection, self.edges[0] * shapes.per_mpc / 2)
         self.size, self.typical = len(galaxies.velocity), float(np.median(galaxies.density))
+        if self.blocks.draws > _MOST_DRAWS * self.size + 1e6:
+            raise InputError(
+                f"The survey is far narrower than its largest bandwidth, {shapes.bandwidths[-1]:g} "
+                "Mpc. Check the redshifts and the positions, or give a smaller --bandwidth."
+            )
         self.repeats = int(np.clip(_ENOUGH / self.size, 1, 9))
         self.axes = np.linalg.eigh(galaxies.direction.T @ galaxies.direction)[1].T[:2].copy()
 

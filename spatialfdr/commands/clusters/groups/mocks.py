@@ -46,6 +46,11 @@ class Blocks:
             corners = (corners[split, None] + _OCTANTS * side).reshape(-1, 3)
         return cls(cell, *map(np.concatenate, zip(*parts, strict=True)))
 
+    @property
+    def draws(self) -> float:
+        """The positions that one mock survey tries, on average."""
+        return float(self.density @ (self.side * self.cell) ** 3)
+
 
 class MockSurvey:
     """Called with a generator, it gives the galaxies of one survey."""

@@ -16,14 +16,15 @@ from spatialfdr.commands.clusters.cox import Covariance
 from spatialfdr.commands.clusters.groups import members
 from spatialfdr.commands.clusters.groups.background import FITTED_FROM, BackgroundFit
 from spatialfdr.commands.clusters.groups.cylinders import Galaxies
-from spatialfdr.commands.clusters.groups.finder import GroupFinder
+from spatialfdr.commands.clusters.groups.finder import RING, GroupFinder
 from spatialfdr.commands.clusters.groups.mocks import MockSurvey
 from spatialfdr.commands.clusters.groups.planting import group_reach
 from spatialfdr.commands.clusters.groups.shapes import Shapes
+from spatialfdr.control import SimulatedNull
 from spatialfdr.domain import Graph
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.graph import unit_vectors
-from spatialfdr.engine.evidence import simulated_evidence
+from spatialfdr.engine.evidence import Evidence, simulated_evidence
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run
 from spatialfdr.null.replicates import Generators, generator
@@ -52,11 +53,8 @@ def find_groups(run: Run, sample: Sample, choices: Choices, cosmology: Any) -> R
         request,
         floor=LOWEST_PEAK,
     )
-    if not choices.clustered and fit.is_clustered(rng):
-        run.audit.warn(
-            "These galaxies are clustered on scales far beyond a group, and the Poisson null takes "
-            "walls and filaments for groups. Leave out --null, to allow for that."
-        )
+    evidence = _without_repeats(evidence, generator(run.seed, 0, 1))
+    _check_background(run, survey, fit, choices.clustered, rng)
     row_site = np.full(len(sample.events.coords), -1, np.int32)
     row_site[survey.row] = np.arange(len(survey.row))
     return run.result(
@@ -72,6 +70,38 @@ def find_groups(run: Run, sample: Sample, choices: Choices, cosmology: Any) -> R
             "reach": group_reach(background.finder, galaxies, evidence, rng),
         },
     )
+
+
+def _without_repeats(evidence: Evidence, rng: np.random.Generator) -> Evidence:
+    """Deal the mock groups out to the mocks at random.
+
+    A mock repeats its cube, so it repeats its densest knots too, as no real survey does. That
+    leaves the mean number of false groups right, but would make the chance of any too low.
+    """
+    null = evidence.null
+    assert isinstance(null, SimulatedNull)
+    null = replace(
+        null, replicate=rng.integers(null.replicates, size=len(null.score), dtype=np.int32)
+    )
+    diagnostics = evidence.diagnostics | {"null_variance_to_mean": null.variance_to_mean()}
+    return replace(evidence, null=null, diagnostics=diagnostics, warnings=())
+
+
+def _check_background(
+    run: Run, survey: Survey, fit: BackgroundFit, clustered: bool, rng: np.random.Generator
+) -> None:
+    if not clustered and fit.is_clustered(rng):
+        run.audit.warn(
+            "These galaxies are clustered on scales far beyond a group, and the Poisson null takes "
+            "walls and filaments for groups. Leave out --null, to allow for that."
+        )
+    width = np.sqrt(survey.selection.steradians) * np.median(fit.galaxies.distance)
+    if clustered and width < 2 * RING[1] * fit.shapes.radius[-1]:
+        run.audit.warn(
+            f"The survey is only about {width:.2g} Mpc wide, which leaves little room to measure "
+            "the background around a group. A cluster that fills it may be missed. Give a smaller "
+            "--bandwidth, or use --null poisson to test against the mean density."
+        )
 
 
 def _as_galaxies(survey: Survey) -> Galaxies:
