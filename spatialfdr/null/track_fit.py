@@ -106,7 +106,7 @@ class TrackFitter:
         """The fit that leaves out the `known` edges, and the steps that it finds itself."""
         spectrum, edges, peaks = separate(sums, known)
         inflation = _of_means(spectrum)
-        levels = self._levels(sums, edges, inflation)
+        levels = self.levels(sums, edges, inflation, self._usable)
         centre = levels.commonest()[0] if self.centre is None else self.centre
         return TrackFit(clipped, sums, spectrum, inflation, edges, peaks, levels, centre)
 
@@ -125,8 +125,8 @@ class TrackFitter:
         by_run = np.sqrt(fit.sums.run_variance).astype(np.float32)
         return np.asarray(self.deviation * np.repeat(by_run, np.diff(self.scan.bounds)))
 
-    def _levels(self, sums: Sums, edges: Ints, inflation: Floats) -> Levels:
-        """Of means, because the median of skewed noise is not its mean."""
+    def levels(self, sums: Sums, edges: Ints, inflation: Floats, usable: Bools) -> Levels:
+        """Of the stretches that start at `usable` sites. Means, as noise may be skewed."""
         start, stop = edges[:-1], edges[1:]
         held = sums.weight[stop] - sums.weight[start]
         mean = (sums.running[stop] - sums.running[start]) / held
@@ -138,7 +138,7 @@ class TrackFitter:
         reach = np.sqrt(4 * error + scatter)
         order = mean.argsort()
         levels = Levels(mean, reach, self._bases[stop] - self._bases[start], held)
-        return levels.take(order[self._usable[start[order]]])
+        return levels.take(order[usable[start[order]]])
 
 
 def at_widths(by_octave: Floats, widths: Ints) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spatialfdr.commands.cnv.alleles.search import JOINT_BUDGET, AlleleSearch
 from spatialfdr.commands.cnv.breakpoints import ending_at_breakpoints, find_breakpoints
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
 from spatialfdr.commands.cnv.reach import reach_table
@@ -29,7 +30,13 @@ class _Replicate(Scores):
         return _Replicate(kept.score, kept.site, kept.family, self.breakpoints)
 
 
-def by_windows(model: Model, marking: Marking, choices: Choices, plan: Plan) -> Scanned:
+def by_windows(
+    model: Model,
+    marking: Marking,
+    choices: Choices,
+    plan: Plan,
+    alleles: AlleleSearch | None = None,
+) -> Scanned:
     """Only the data get the slack of `min_effect`.
 
     A probe that is truly within it of the baseline then scores no higher than noise alone does in
@@ -51,32 +58,41 @@ def by_windows(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
         found: Scores = windows
         if marked:
             found = candidates(ending_at_breakpoints(windows, breaks, scan), fit)
+        if alleles is not None:
+            found = alleles.beside_null(found, rng, floor)
         return _Replicate(found.score, found.site, found.family, breaks.score)
 
-    def observed(slack: float, floor: float) -> Candidates:
-        windows = fitter.windows(scan, model.fit, floor, slack)
-        return candidates(ending_at_breakpoints(windows, breakpoints, scan), model.fit)
+    def observed(slack: float, beside: AlleleSearch | None = None) -> Candidates:
+        windows = fitter.windows(scan, model.fit, _LOWEST_SCORE, slack)
+        windows = ending_at_breakpoints(windows, breakpoints, scan)
+        if beside is not None:
+            windows = beside.joined(windows, model.fit, breakpoints, _LOWEST_SCORE)
+            windows = windows.take(windows.stop - windows.start >= scan.widths[0])
+        return candidates(windows, model.fit)
 
     breakpoints = find_breakpoints(model.fit)
     evidence = simulated_evidence(
         scan.line,
-        observed(choices.min_effect, _LOWEST_SCORE),
+        observed(choices.min_effect, alleles),
         lambda rngs, floor: [replicate(rng, floor) for rng in rngs],
         plan,
         choices.request,
         floor=-np.inf if marking.rescores else _LOWEST_SCORE,
         batch=batch_size(len(scan.line)),
-        family_budget=None if marking.rescores else FAMILY_BUDGET,
+        family_budget=None if marking.rescores else JOINT_BUDGET if alleles else FAMILY_BUDGET,
         keep_replicates=True,
     )
     null = [own.breakpoints for own in evidence.replicates if isinstance(own, _Replicate)]
+    by_depth = choices.direction != "loh"
     return Scanned(
         evidence=replace(evidence, replicates=()),
         widest=scan.max_width,
-        any_effect=observed(0.0, _LOWEST_SCORE) if choices.min_effect else None,
+        any_effect=observed(0.0) if choices.min_effect and by_depth else None,
         breakpoints=breakpoints,
         null_breakpoints=null,
-        reach=None if marked else reach_table(model, scan, evidence, choices, plan),
+        reach=reach_table(model, scan, evidence, choices, plan)
+        if by_depth and not marked
+        else None,
     )
 
 

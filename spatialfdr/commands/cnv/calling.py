@@ -6,6 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv.adapter.tracks import Track
+from spatialfdr.commands.cnv.alleles.balance import balanced_level
+from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions
+from spatialfdr.commands.cnv.alleles.search import AlleleSearch
+from spatialfdr.commands.cnv.alleles.snps import AlleleTrack
 from spatialfdr.commands.cnv.breakpoints import breakpoint_table
 from spatialfdr.commands.cnv.by_kernels import by_kernels
 from spatialfdr.commands.cnv.by_windows import by_windows
@@ -13,10 +17,14 @@ from spatialfdr.commands.cnv.doubts import correlation_warnings, other_baseline_
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import Evidence
+from spatialfdr.errors import InputError
 from spatialfdr.genome.intervals import describe_intervals, track_marking
 from spatialfdr.null.replicates import Plan
 from spatialfdr.scan import Candidates
 from spatialfdr.workers import one_blas_thread
+
+# In log2. A balanced level this near to the commonest one is the same.
+_SAME_LEVEL = 0.005
 
 
 @dataclass(frozen=True)
@@ -36,27 +44,60 @@ class SampleCalls:
 
 @one_blas_thread()
 def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
-    model = Model.of(track, choices)
+    model, alleles = Model.of(track, choices), _allele_search(track, choices)
+    settled = None if alleles is None else _at_balanced_level(model, alleles, choices)
+    model = settled or model
     marking = track_marking(choices.request, track.probes, choices.min_size)
-    scanned = (by_kernels if choices.smooths else by_windows)(model, marking, choices, plan)
-    doubts = other_baseline_warnings(model, choices) + correlation_warnings(
-        model, choices, scanned.widest
-    )
+    if choices.smooths:
+        scanned = by_kernels(model, marking, choices, plan)
+    else:
+        scanned = by_windows(model, marking, choices, plan, alleles)
+    doubts = () if settled else other_baseline_warnings(model, choices)
+    doubts += correlation_warnings(model, choices, scanned.widest)
     evidence = replace(
         scanned.evidence,
         sample=track.sample,
-        diagnostics=model.diagnostics() | scanned.evidence.diagnostics,
+        diagnostics=model.diagnostics()
+        | (alleles.diagnostics() if alleles else {})
+        | scanned.evidence.diagnostics,
         warnings=scanned.evidence.warnings + doubts,
     )
     found, centred = evidence.candidates, model.values - model.fit.centre
     effect = _means(found, centred, model.fitter.precision)
+    sites = track.probes.frame().assign(value=centred.astype(np.float32))
+    details = describe_intervals(found, track.probes, track.sample, effect, ("gain", "loss"))
+    if alleles is not None:
+        sites, details = with_fractions(sites, alleles), with_allele_states(details, found, alleles)
     return SampleCalls(
         evidence=evidence,
-        sites=track.probes.frame().assign(value=centred.astype(np.float32)),
-        details=describe_intervals(found, track.probes, track.sample, effect, ("gain", "loss")),
+        sites=sites,
+        details=choices.tumour.with_copies(details),
         precision=model.fitter.precision,
         tables=_tables(scanned, track),
     )
+
+
+def _allele_search(track: Track, choices: Choices) -> AlleleSearch | None:
+    if not isinstance(track, AlleleTrack):
+        if choices.direction == "loh":
+            raise InputError("--direction loh needs allele fractions. Add --baf.")
+        return None
+    if choices.smooths or choices.request.mark is not None:
+        raise InputError(
+            "Allele fractions are searched by windows of every width. Leave out --bandwidth, "
+            "--mark and any bound on area, or else --baf."
+        )
+    return AlleleSearch.of(track, choices.reported_signs)
+
+
+def _at_balanced_level(model: Model, alleles: AlleleSearch, choices: Choices) -> Model | None:
+    """None if the user gave the baseline, or the alleles cannot tell it."""
+    level = balanced_level(alleles, model.fitter, model.fit, choices.tumour.ploidy)
+    if level is None or choices.baseline is not None:
+        return None
+    if abs(level - model.fit.centre) <= _SAME_LEVEL:
+        return model
+    return Model.of(alleles.track, replace(choices, baseline=model.offset + level))
 
 
 def _means(found: Candidates, values: Floats, precision: Floats) -> Floats:

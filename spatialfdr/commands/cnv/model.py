@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialfdr.commands.cnv.adapter.tracks import Track
 from spatialfdr.commands.cnv.breakpoints import Breakpoints
+from spatialfdr.commands.cnv.copies import Tumour
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.request import Request
@@ -33,6 +34,13 @@ class Choices:
     signs: tuple[int, ...]
     null: str | Callable[[np.random.Generator, int], Floats]
     baseline: float | None
+    tumour: Tumour = Tumour()
+    direction: str = "both"
+
+    @property
+    def reported_signs(self) -> tuple[int, ...]:
+        """With alleles. 0 stands for a loss of heterozygosity with no change in depth."""
+        return {"both": (1, -1, 0), "loh": (0,)}.get(self.direction, self.signs)
 
     @property
     def smooths(self) -> bool:

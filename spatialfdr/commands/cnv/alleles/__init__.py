@@ -1,0 +1,1 @@
+"""Allele fractions beside the depth: imbalance, loss of heterozygosity, and the baseline."""

@@ -1,0 +1,222 @@
+"""Where the allele fractions are: in the data's own columns, in another table, or in a VCF."""
+
+import os
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spatialfdr.commands.cnv.adapter.ratios import Columns, sample_column, sample_name
+from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable
+from spatialfdr.commands.cnv.adapter.value_columns import VALUE_NAMES, names_logarithm
+from spatialfdr.commands.cnv.alleles.columns import (
+    AUTO,
+    Named,
+    chosen_columns,
+    read_fractions,
+    usual_normal,
+)
+from spatialfdr.commands.cnv.alleles.snps import FEWEST_READS, Snps, SnpsOfSample
+from spatialfdr.commands.cnv.alleles.vcf import Vcf, is_vcf
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.errors import InputError, listed
+from spatialfdr.genome.probes import Probes, place_columns, read_probes
+from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.tables.table import Table
+
+_VCF_ENDINGS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
+_FILE_ENDINGS = (*_VCF_ENDINGS, ".tsv", ".csv", ".txt", ".gz")
+
+
+@dataclass(frozen=True)
+class AlleleChoice:
+    """The keywords `baf`, `baf_sample` and `baf_normal`."""
+
+    source: Source | Sequence[str] | None = None
+    sample: str | None = None
+    normal: str | None = None
+
+
+@dataclass(frozen=True)
+class Opened:
+    """What to read the ratios from, and the SNPs of each of its samples."""
+
+    data: Source | OpenedTable
+    columns: Columns
+    snps: SnpsOfSample | None
+
+
+def open_alleles(
+    reader: Reader, data: Source | OpenedTable, columns: Columns, choice: AlleleChoice
+) -> Opened:
+    baf = choice.source
+    baf = ",".join(baf) if isinstance(baf, list | tuple) else AUTO if baf is True else baf
+    is_path = isinstance(data, str | os.PathLike)
+    if is_path and isinstance(baf, str | os.PathLike) and str(baf) == str(data):
+        baf = AUTO
+    if is_path and str(data).lower().endswith(_VCF_ENDINGS):
+        if not (baf is None or (isinstance(baf, str) and baf == AUTO)) or columns != Columns():
+            raise InputError(
+                f"{data} gives both depths and alleles, and has no columns. Leave out --baf and "
+                "the options that name columns; --baf-sample and --baf-normal choose its samples."
+            )
+        return _from_vcf(reader, Vcf.of(reader.file(str(data))), choice)
+    if baf is None:
+        if (choice.sample, choice.normal) != (None, None):
+            raise InputError("--baf-sample and --baf-normal belong to --baf. Add it.")
+        return Opened(data, columns, None)
+    if not isinstance(baf, str) or Path(baf).is_file() or baf.lower().endswith(_FILE_ENDINGS):
+        return Opened(data, columns, _of_own_file(reader, baf, choice))  # type: ignore[arg-type]
+    if is_path and Path(str(data)).suffix.lower() in READS + BIGWIG:
+        raise InputError(f"{data} has no columns, and there is no file {baf}. Give --baf a VCF.")
+    if choice.sample is not None:
+        raise InputError("--baf-sample chooses within a file of alleles. Leave it out.")
+    if not isinstance(data, OpenedTable):
+        data = OpenedTable(reader.table(data), sample_name(data))
+    return _from_columns(data, columns, baf, choice.normal, reader.audit)
+
+
+def _of_own_file(reader: Reader, source: Source, choice: AlleleChoice) -> SnpsOfSample:
+    if isinstance(source, str | os.PathLike) and is_vcf(file := reader.file(source)):
+        return _of_vcf(Vcf.of(file), choice, reader.audit)
+    table = reader.table(source)
+    named = chosen_columns(table, choice.sample or AUTO, "baf_sample")
+    return _TableSnps(table, named, choice.normal, Columns())
+
+
+def _of_vcf(vcf: Vcf, choice: AlleleChoice, audit: Audit) -> SnpsOfSample:
+    tumours, normal = _vcf_samples(vcf, choice)
+    taken: dict[str, str] = {}
+
+    @lru_cache(1)
+    def snps(sample: str) -> Snps:
+        tumour = _match(sample, tumours, taken, vcf.file.name)
+        against = "with no normal" if normal is None else f"with {normal} as its normal"
+        audit.note(f"The allele depths of {sample} are {tumour}'s in {vcf.file.name}, {against}.")
+        return vcf.snps(tumour, normal, audit)
+
+    return snps
+
+
+def _vcf_samples(vcf: Vcf, choice: AlleleChoice) -> tuple[list[str], str | None]:
+    """Those that may be tumours, and the normal."""
+    normal = vcf.declared_normal if choice.sample != vcf.declared_normal else None
+    if choice.normal is not None:
+        normal = vcf.named(choice.normal, "--baf-normal")
+    chosen = vcf.samples if choice.sample is None else [vcf.named(choice.sample, "--baf-sample")]
+    if not (tumours := [name for name in chosen if name != normal]):
+        raise InputError(f"{normal} cannot be its own normal. Leave --baf-normal out.")
+    return tumours, normal
+
+
+def _match(sample: str, offered: Sequence[str], taken: dict[str, str], source: str) -> str:
+    """The one of the same name, or else the only one, as long as no other sample has `taken` it."""
+    own = sample if sample in offered else offered[0] if len(offered) == 1 else None
+    if own is None or taken.setdefault(own, sample) != sample:
+        raise InputError(
+            f"{source} has no alleles of its own for the sample {sample!r}; it offers "
+            f"{listed(name or 'one set' for name in offered)}. Give the samples the same names in "
+            "both, or run one at a time (--sample), with --baf-sample and --baf-normal for a VCF."
+        )
+    return own
+
+
+def _from_vcf(reader: Reader, vcf: Vcf, choice: AlleleChoice) -> Opened:
+    tumours, normal = _vcf_samples(vcf, choice)
+    if len(tumours) > 1:
+        raise InputError(
+            f"{vcf.file.name} has the samples {listed(tumours)}. Name the tumour with "
+            "--baf-sample, and its normal, if it has one, with --baf-normal."
+        )
+    source = _of_vcf(vcf, choice, reader.audit)
+    snps = source(tumours[0])
+    columns = {"chrom": snps.places.chromosomes, "position": snps.places.end}
+    frame = pd.DataFrame(columns | {"log2": _log_depths(snps, reader.audit)})
+    return Opened(OpenedTable(Table(frame, vcf.file.name), tumours[0]), Columns(), source)
+
+
+def _from_columns(
+    data: OpenedTable, columns: Columns, baf: str, normal: str | None, audit: Audit
+) -> Opened:
+    """The table goes on without the alleles' columns, which would pass for samples."""
+    table = data.table
+    source = _TableSnps(table, chosen_columns(table, baf, "baf"), normal, columns)
+    rest = copy(table)
+    if table.has_header:
+        rest.frame = table.frame.drop(columns=source.used - {str(columns.value)})
+    has_ratios = table.find(VALUE_NAMES, flag="value") or any(map(names_logarithm, rest.columns))
+    first = next(iter(source.named.values()))
+    if len(first) == 2 and columns.value is None and not has_ratios:
+        if columns.scale is not None:
+            raise InputError("The ratios come from the allele counts. Leave --scale out.")
+        rest.frame = rest.frame.assign(log2=_log_depths(source.all_rows(first), audit))
+    return Opened(replace(data, table=rest), columns, source)
+
+
+class _TableSnps:
+    """A sample's SNPs from a wide or a long table. Its columns are read when they are asked for."""
+
+    def __init__(
+        self, table: Table, named: dict[str, Named], normal: str | None, columns: Columns
+    ) -> None:
+        self.table, self.named, self._taken = table, named, dict[str, str]()
+        self.normal = usual_normal(table, next(iter(named.values())))
+        if normal is not None:
+            self.normal = next(iter(chosen_columns(table, normal, "baf_normal").values()))
+            self.named = {name: own for name, own in named.items() if own != self.normal}
+        if not self.named:
+            raise InputError("--baf and --baf-normal name the same columns. Correct one of them.")
+        self.used = {column for own in (*named.values(), self.normal or ()) for column in own}
+        self._places = cache(lambda: _places(table, columns))
+        long = sample_column(table, columns.sample)
+        self._samples = table.categories(long) if long else None
+
+    def all_rows(self, named: Named) -> Snps:
+        normal = None if self.normal is None else read_fractions(self.table, self.normal)
+        return Snps(self.table.name, self._places(), read_fractions(self.table, named), normal)
+
+    def __call__(self, sample: str) -> Snps:
+        if self._samples is None:
+            own = _match(sample, list(self.named), self._taken, self.table.name)
+            return self.all_rows(self.named[own])
+        codes, names = self._samples
+        rows = codes == names.index(_match(sample, names, self._taken, self.table.name))
+        snps = self.all_rows(next(iter(self.named.values())))
+        normal = snps.normal and snps.normal.take(rows)
+        return Snps(snps.name, snps.places.take(rows), snps.tumour.take(rows), normal)
+
+
+def _places(table: Table, columns: Columns) -> Probes:
+    """Rows with no place are counted where the ratios are read, or as SNPs away from the probes."""
+    chrom, position = columns.chrom, columns.position
+    if not table.has_header:
+        chrom, position = chrom or "1", position or "2"
+    return read_probes(table, *place_columns(table, chrom, position), Audit())
+
+
+def _log_depths(snps: Snps, audit: Audit) -> Floats:
+    """The tumour's reads over the normal's. Half a read keeps a deep loss finite."""
+    reads, normal = snps.tumour.reads, snps.normal and snps.normal.reads
+    if reads is None:
+        raise InputError(
+            f"{snps.name} has no read depths. Give log ratios, and this file as --baf."
+        )
+    if normal is None:
+        audit.note(
+            f"With no normal, the log ratios are of the plain depths in {snps.name}. After capture "
+            "those follow the baits too, so trust gains and losses only if the alleles agree."
+        )
+        ratio = np.log2(reads + 0.5)
+    else:
+        audit.note(
+            f"The log ratios are of the tumour's depth to the normal's in {snps.name}, where the "
+            f"normal has at least {FEWEST_READS} reads."
+        )
+        ratio = np.log2((reads + 0.5) / np.where(normal >= FEWEST_READS, normal + 0.5, np.nan))
+    known = ratio[np.isfinite(ratio)]
+    return np.asarray(ratio - (np.median(known) if len(known) else 0))
