@@ -1,6 +1,7 @@
 """One sample, from its track to its evidence, breakpoints and reasons for doubt."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,9 +58,7 @@ def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
     evidence = replace(
         scanned.evidence,
         sample=track.sample,
-        diagnostics=model.diagnostics()
-        | (alleles.diagnostics() if alleles else {})
-        | scanned.evidence.diagnostics,
+        diagnostics=_diagnostics(model, alleles, choices) | scanned.evidence.diagnostics,
         warnings=scanned.evidence.warnings + doubts,
     )
     found, centred = evidence.candidates, model.values - model.fit.centre
@@ -98,6 +97,13 @@ def _at_balanced_level(model: Model, alleles: AlleleSearch, choices: Choices) ->
     if abs(level - model.fit.centre) <= _SAME_LEVEL:
         return model
     return Model.of(alleles.track, replace(choices, baseline=model.offset + level))
+
+
+def _diagnostics(model: Model, alleles: AlleleSearch | None, choices: Choices) -> dict[str, Any]:
+    known = model.diagnostics() | (alleles.diagnostics() if alleles else {})
+    if choices.tumour.purity is not None:
+        known |= asdict(choices.tumour) | {"min_effect": choices.min_effect}
+    return known
 
 
 def _means(found: Candidates, values: Floats, precision: Floats) -> Floats:

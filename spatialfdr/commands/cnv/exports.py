@@ -1,10 +1,11 @@
-"""Copy-number calls as BED, and the whole genome's segments as TSV and SEG."""
+"""Copy-number calls as BED and VCF, and the whole genome's segments as TSV and SEG."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.cnv.calls_vcf import write_vcf
 from spatialfdr.engine.result import Result
 from spatialfdr.genome.bed import write_bed
 from spatialfdr.report.tsv import write_tsv
@@ -12,6 +13,9 @@ from spatialfdr.report.tsv import write_tsv
 
 def write(result: Result, folder: Path) -> None:
     write_bed(result.regions, folder / "regions.bed")
+    write_vcf(
+        result.regions, [str(part.sample) for part in result.evidence], folder / "regions.vcf"
+    )
     write_tsv(result.segments, folder / "segments.tsv")
     write_tsv(seg_table(result.segments), folder / "regions.seg", quoted=False)
 

@@ -1,4 +1,4 @@
-"""The genome plot: probes, segments and each chromosome's threshold."""
+"""The genome plot: probes, segments, allele fractions and each chromosome's threshold."""
 
 from collections.abc import Iterator
 
@@ -8,13 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from spatialfdr.commands.cnv.alleles.description import HOMOZYGOUS
 from spatialfdr.commands.cnv.segments import focal_events
 from spatialfdr.engine.result import Result
 from spatialfdr.genome.axis import GenomeAxis
-from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, new_figure
+from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
 
 _SAMPLES_PER_FIGURE = 4
 _MOST_LABELS = 12
+_COLOURS = {"gain": HIGH, "loss": LOW, "loh": THIRD}
 
 
 def figure(result: Result) -> Figure:
@@ -29,25 +31,29 @@ def extra_figures(result: Result) -> Iterator[tuple[str, Figure]]:
 
 def _samples_figure(result: Result, first: int) -> Figure:
     shown = result.evidence[first : first + _SAMPLES_PER_FIGURE]
-    picture = new_figure(11, 0.7 + 3.1 * len(shown))
-    panels = picture.subplots(2 * len(shown), 1, height_ratios=[2.2, 1] * len(shown))
+    with_alleles = "baf" in result.sites
+    heights = [2.2, 1.6, 1] if with_alleles else [2.2, 1]
+    picture = new_figure(11, 0.7 + (4.7 if with_alleles else 3.1) * len(shown))
+    panels = picture.subplots(len(heights) * len(shown), 1, height_ratios=heights * len(shown))
     genome = GenomeAxis.over(result.sites)
-    for part, top, bottom in zip(shown, panels[::2], panels[1::2], strict=True):
+    for part, (top, *middle, bottom) in zip(shown, panels.reshape(len(shown), -1), strict=True):
         sites = result.sites[result.sites["sample"] == part.sample]
         found = result.candidates[result.candidates["sample"] == part.sample]
         thresholds = result.strata.loc[result.strata["sample"] == part.sample, "threshold"]
-        _draw_segments(
-            top, genome, sites, result.segments[result.segments["sample"] == part.sample]
-        )
+        segments = _with_kinds(result.segments[result.segments["sample"] == part.sample], found)
+        _draw_segments(top, genome, sites, segments)
+        for axes in middle:
+            _draw_fractions(axes, genome, sites, segments)
         top.set_title(f"{str(part.sample)[:80]}: {(found['region'] > 0).sum()} called")
         # Scores go back on their strata's own scales, where the thresholds differ.
         stratum = pd.Index(part.stratum_names).get_indexer(found["stratum"])
         own = (found["score"] - part.tether.offset[stratum]) / part.tether.slope[stratum]
         _draw_scores(bottom, genome, found.assign(score=own))
         _draw_thresholds(bottom, genome, sites, part.strata, thresholds.to_numpy())
-        genome.label(top)
         genome.label(bottom)
-        top.set(xlabel="", xticks=[])
+        for axes in (top, *middle):
+            genome.label(axes)
+            axes.set(xlabel="", xticks=[])
     keys = [
         Line2D([], [], color=HIGH, lw=3, label="gain"),
         Line2D([], [], color=LOW, lw=3, label="loss"),
@@ -55,8 +61,46 @@ def _samples_figure(result: Result, first: int) -> Figure:
         Line2D([], [], color=GREY, marker="o", mfc="none", ls="", ms=4, label="not called"),
         Line2D([], [], color=INK, lw=1, label="threshold"),
     ]
+    if with_alleles:
+        keys[2:2] = [
+            Line2D([], [], color=THIRD, lw=3, label="copy-neutral LOH"),
+            Line2D([], [], color=THIRD, lw=8, alpha=0.3, label=HOMOZYGOUS),
+        ]
     picture.legend(handles=keys, loc="outside upper right", ncols=len(keys))
     return picture
+
+
+def _with_kinds(segments: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """Add `kind`, which is empty outside regions, and whether it is `homozygous`."""
+    regions = found[found["region"] > 0].set_index("region").reindex(segments["region"])
+    kind = np.where(segments["effect"] > 0, "gain", "loss")
+    kind = np.where(regions["direction"] == "loh", "loh", kind)
+    return segments.assign(
+        kind=np.where(segments["region"] > 0, kind, ""),
+        homozygous=np.asarray(regions.get("alleles") == HOMOZYGOUS),
+    )
+
+
+def _draw_fractions(
+    axes: Axes, genome: GenomeAxis, sites: pd.DataFrame, segments: pd.DataFrame
+) -> None:
+    """Each segment is drawn at the fractions of both its alleles."""
+    snps = sites[sites["baf"].notna()]
+    heterozygous = snps["imbalance"].notna().to_numpy()
+    # The homozygous SNPs are the most, and say the least.
+    shown = snps[heterozygous | (np.arange(len(snps)) % (1 + len(snps) // 30_000) == 0)]
+    genome.scatter(axes, shown, shown["baf"].to_numpy() - 0.5)
+    left, right = (genome.x(segments["chrom"], segments[end]) for end in ("start", "end"))
+    drawn = segments.assign(left=left, right=right, y=segments["baf"] - 0.5)
+    for kind, own in drawn[~drawn["homozygous"]].groupby("kind"):
+        colour, width = (_COLOURS[str(kind)], 3) if kind else (ACCENT, 1.5)
+        for side in (1, -1):
+            axes.hlines(side * own["y"], own["left"], own["right"], colour, lw=width, zorder=3)
+    runs = drawn[drawn["homozygous"]]
+    spans = list(zip(runs["left"], runs["right"] - runs["left"], strict=True))
+    axes.broken_barh(spans, (-0.5, 1), color=THIRD, alpha=0.3, lw=0.5)
+    axes.set_yticks([-0.5, 0, 0.5], ["0", "0.5", "1"])
+    axes.set(ylim=(-0.54, 0.54), ylabel="allele fraction")
 
 
 def _draw_segments(
@@ -72,7 +116,8 @@ def _draw_segments(
     )
     rest = drawn[~called]
     axes.hlines(rest["y"], rest["left"], rest["right"], color=ACCENT, lw=1.5, zorder=3)
-    for own, colour in ((drawn[called & (effect > 0)], HIGH), (drawn[called & (effect < 0)], LOW)):
+    for kind, colour in _COLOURS.items():
+        own = drawn[drawn["kind"] == kind]
         axes.hlines(own["y"], own["left"], own["right"], color=colour, lw=3, zorder=4)
         # A segment may be narrower than a pixel.
         axes.plot(own["x"], own["y"], "s", color=colour, ms=3, mew=0, zorder=4)
@@ -113,7 +158,7 @@ def _draw_scores(axes: Axes, genome: GenomeAxis, found: pd.DataFrame) -> None:
     x = genome.x(found["chrom"], (found["start"] + found["end"].astype(float)) / 2)
     called, score = (found["region"] > 0).to_numpy(), found["score"].to_numpy()
     axes.plot(x[~called], score[~called], "o", color=GREY, mfc="none", ms=3, mew=0.7)
-    colours = np.where(found["direction"] == "gain", HIGH, LOW)[called]
+    colours = found["direction"].map(_COLOURS)[called]
     axes.scatter(x[called], score[called], c=list(colours), s=16, zorder=3, clip_on=False)
     if score.max(initial=0) > 30:
         axes.set_yscale("symlog", linthresh=10)

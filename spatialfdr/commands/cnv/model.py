@@ -27,7 +27,7 @@ _BATCH_WORK = 200_000
 @dataclass(frozen=True)
 class Choices:
     request: Request
-    min_effect: float
+    given_min_effect: float | None
     min_size: float | str | None
     bandwidth: Any
     kernel: Any
@@ -36,6 +36,10 @@ class Choices:
     baseline: float | None
     tumour: Tumour = Tumour()
     direction: str = "both"
+
+    @property
+    def min_effect(self) -> float:
+        return self.tumour.min_effect(self.given_min_effect)
 
     @property
     def reported_signs(self) -> tuple[int, ...]:

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.cnv.alleles.description import HOMOZYGOUS
+from spatialfdr.commands.cnv.alleles.imbalance import major_fraction
+from spatialfdr.commands.cnv.copies import Tumour
 from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.engine.result import Result
@@ -47,7 +50,24 @@ def segments(result: Result) -> pd.DataFrame:
     # A whole region has its own effect, which is weighted also where the weights were not stored.
     regions = result.regions.set_index("region").reindex(found["region"])
     whole = regions["n_sites"].to_numpy() == found["n_sites"].to_numpy()
-    return found.assign(effect=np.where(whole, regions["effect"], found["effect"]))
+    found["effect"] = np.where(whole, regions["effect"], found["effect"])
+    if "imbalance" in sites:
+        baf = [major_fraction(own) for own in np.split(sites["imbalance"].to_numpy(), first[1:])]
+        found["baf"] = np.where(whole | (regions["alleles"] == HOMOZYGOUS), regions["baf"], baf)
+    return _with_copies(found, result)
+
+
+def _with_copies(found: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Each sample of a cohort may have its own purity."""
+    known: dict[object, dict[str, float]] = {
+        part.sample: part.diagnostics for part in result.evidence
+    }
+    if not any("purity" in own for own in known.values()):
+        return found
+    return pd.concat(
+        Tumour.of(known[name].get("purity"), known[name].get("ploidy")).with_copies(own)
+        for name, own in found.groupby("sample", sort=False)
+    )
 
 
 def reported(result: Result, breakpoints: pd.DataFrame) -> Bools:

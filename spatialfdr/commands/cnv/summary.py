@@ -1,7 +1,9 @@
 """What the summary and the report say of copy number."""
 
 import numpy as np
+import pandas as pd
 
+from spatialfdr.commands.cnv.alleles.description import HOMOZYGOUS
 from spatialfdr.commands.cnv.segments import first_sites, focal_events, reported
 from spatialfdr.control import decide
 from spatialfdr.engine.result import Result
@@ -12,13 +14,34 @@ MEANINGS = {
     "noise_sd": "The standard deviation of one probe.",
     "variance_inflation_by_width": "How much more a mean of so many probes varies than it would "
     "if they were independent.",
+    "alleles": "At heterozygous SNPs: balanced, imbalanced or unclear. A run of homozygosity has "
+    "no such SNP, and may be inherited.",
+    "baf": "The share of the commoner allele at heterozygous SNPs. 0.5 is balanced.",
+    "n_het": "The number of heterozygous SNPs.",
+    "copies": "Copies in a tumour cell, from the effect, the purity and the ploidy.",
+    "minor_copies": "Copies of the rarer allele in a tumour cell. 0 is a loss of heterozygosity.",
+    "genes": "The genes that overlap the region.",
+    "baf_centre": "The allele fraction of a balanced heterozygous SNP.",
+    "baf_sd": "The standard deviation of one balanced SNP's allele fraction.",
 }
 DETECTABLE_AXES = ("Probes", "Change in log2 ratio")
 _FOCI_NAMED = 5
+_KINDS = {
+    "gain": ("gain", "gains"),
+    "loss": ("loss", "losses"),
+    "loh": ("copy-neutral loss of heterozygosity", "copy-neutral losses of heterozygosity"),
+    HOMOZYGOUS: (HOMOZYGOUS, "runs of homozygosity"),
+}
 
 
 def findings(result: Result) -> list[str]:
-    return [*_extent(result), *_breakpoints(result), *_foci(result), *_hidden(result)]
+    return [
+        *_extent(result),
+        *_homozygous(result),
+        *_breakpoints(result),
+        *_foci(result),
+        *_hidden(result),
+    ]
 
 
 def detectable_text(result: Result, n_sites: int, effect: float) -> str:
@@ -47,14 +70,28 @@ def hidden_regions(result: Result) -> int:
 def _extent(result: Result) -> list[str]:
     if result.regions.empty:
         return []
-    parts = []
-    for direction, plural in (("gain", "gains"), ("loss", "losses")):
-        sizes = result.regions.loc[result.regions["direction"] == direction, "n_sites"]
+    parts, kinds = [], result.regions["direction"].mask(_neutral_runs(result), HOMOZYGOUS)
+    for kind, (one, plural) in _KINDS.items():
+        sizes = result.regions.loc[kinds == kind, "n_sites"]
         if len(sizes):
             share = 100 * sizes.sum() / len(result.sites)
-            name = direction if len(sizes) == 1 else plural
+            name = one if len(sizes) == 1 else plural
             parts.append(f"{len(sizes):,} {name} ({float(f'{share:.2g}'):g}% of the probes)")
-    return [f"{' and '.join(parts)}."]
+    return [f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."]
+
+
+def _neutral_runs(result: Result) -> pd.Series:
+    regions = result.regions
+    return (regions["direction"] == "loh") & (regions.get("alleles") == HOMOZYGOUS)
+
+
+def _homozygous(result: Result) -> list[str]:
+    if not _neutral_runs(result).any():
+        return []
+    return [
+        "A run of homozygosity is inherited, or else a loss of heterozygosity in nearly all cells. "
+        "Only a matched normal (--baf-normal) can tell which."
+    ]
 
 
 def _breakpoints(result: Result) -> list[str]:

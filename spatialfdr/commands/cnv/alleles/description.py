@@ -43,3 +43,12 @@ def _state(search: AlleleSearch, start: int, stop: int) -> str:
     if z >= _IMBALANCED:
         return "imbalanced"
     return "balanced" if z <= 0 and loci >= FEWEST_LOCI else "unclear"
+
+
+METHOD = (
+    "Allele fractions of heterozygous SNPs were folded about their centre and scanned by the same "
+    "windows, against blocks resampled from the sample's balanced stretches. Without a matched "
+    "normal, runs of homozygosity were scored against an exponential tail fitted to the gaps "
+    "between heterozygous SNPs. Depth, imbalance and homozygosity shared one error rate, and "
+    "overlapping regions of one direction were joined."
+)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv.adapter.ratios import Columns, sample_column, sample_name
-from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable
+from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable, Reading
 from spatialfdr.commands.cnv.adapter.value_columns import VALUE_NAMES, names_logarithm
 from spatialfdr.commands.cnv.alleles.columns import (
     AUTO,
@@ -34,27 +34,15 @@ _FILE_ENDINGS = (*_VCF_ENDINGS, ".tsv", ".csv", ".txt", ".gz")
 
 
 @dataclass(frozen=True)
-class AlleleChoice:
-    """The keywords `baf`, `baf_sample` and `baf_normal`."""
-
-    source: Source | Sequence[str] | None = None
-    sample: str | None = None
-    normal: str | None = None
-
-
-@dataclass(frozen=True)
 class Opened:
     """What to read the ratios from, and the SNPs of each of its samples."""
 
     data: Source | OpenedTable
-    columns: Columns
     snps: SnpsOfSample | None
 
 
-def open_alleles(
-    reader: Reader, data: Source | OpenedTable, columns: Columns, choice: AlleleChoice
-) -> Opened:
-    baf = choice.source
+def open_alleles(reader: Reader, data: Source | OpenedTable, reading: Reading) -> Opened:
+    baf, columns = reading.baf, reading.columns
     baf = ",".join(baf) if isinstance(baf, list | tuple) else AUTO if baf is True else baf
     is_path = isinstance(data, str | os.PathLike)
     if is_path and isinstance(baf, str | os.PathLike) and str(baf) == str(data):
@@ -65,32 +53,32 @@ def open_alleles(
                 f"{data} gives both depths and alleles, and has no columns. Leave out --baf and "
                 "the options that name columns; --baf-sample and --baf-normal choose its samples."
             )
-        return _from_vcf(reader, Vcf.of(reader.file(str(data))), choice)
+        return _from_vcf(reader, Vcf.of(reader.file(str(data))), reading)
     if baf is None:
-        if (choice.sample, choice.normal) != (None, None):
+        if (reading.baf_sample, reading.baf_normal) != (None, None):
             raise InputError("--baf-sample and --baf-normal belong to --baf. Add it.")
-        return Opened(data, columns, None)
+        return Opened(data, None)
     if not isinstance(baf, str) or Path(baf).is_file() or baf.lower().endswith(_FILE_ENDINGS):
-        return Opened(data, columns, _of_own_file(reader, baf, choice))  # type: ignore[arg-type]
+        return Opened(data, _of_own_file(reader, baf, reading))  # type: ignore[arg-type]
     if is_path and Path(str(data)).suffix.lower() in READS + BIGWIG:
         raise InputError(f"{data} has no columns, and there is no file {baf}. Give --baf a VCF.")
-    if choice.sample is not None:
+    if reading.baf_sample is not None:
         raise InputError("--baf-sample chooses within a file of alleles. Leave it out.")
     if not isinstance(data, OpenedTable):
         data = OpenedTable(reader.table(data), sample_name(data))
-    return _from_columns(data, columns, baf, choice.normal, reader.audit)
+    return _from_columns(data, columns, baf, reading.baf_normal, reader.audit)
 
 
-def _of_own_file(reader: Reader, source: Source, choice: AlleleChoice) -> SnpsOfSample:
+def _of_own_file(reader: Reader, source: Source, reading: Reading) -> SnpsOfSample:
     if isinstance(source, str | os.PathLike) and is_vcf(file := reader.file(source)):
-        return _of_vcf(Vcf.of(file), choice, reader.audit)
+        return _of_vcf(Vcf.of(file), reading, reader.audit)
     table = reader.table(source)
-    named = chosen_columns(table, choice.sample or AUTO, "baf_sample")
-    return _TableSnps(table, named, choice.normal, Columns())
+    named = chosen_columns(table, reading.baf_sample or AUTO, "baf_sample")
+    return _TableSnps(table, named, reading.baf_normal, Columns())
 
 
-def _of_vcf(vcf: Vcf, choice: AlleleChoice, audit: Audit) -> SnpsOfSample:
-    tumours, normal = _vcf_samples(vcf, choice)
+def _of_vcf(vcf: Vcf, reading: Reading, audit: Audit) -> SnpsOfSample:
+    tumours, normal = _vcf_samples(vcf, reading)
     taken: dict[str, str] = {}
 
     @lru_cache(1)
@@ -103,12 +91,16 @@ def _of_vcf(vcf: Vcf, choice: AlleleChoice, audit: Audit) -> SnpsOfSample:
     return snps
 
 
-def _vcf_samples(vcf: Vcf, choice: AlleleChoice) -> tuple[list[str], str | None]:
+def _vcf_samples(vcf: Vcf, reading: Reading) -> tuple[list[str], str | None]:
     """Those that may be tumours, and the normal."""
-    normal = vcf.declared_normal if choice.sample != vcf.declared_normal else None
-    if choice.normal is not None:
-        normal = vcf.named(choice.normal, "--baf-normal")
-    chosen = vcf.samples if choice.sample is None else [vcf.named(choice.sample, "--baf-sample")]
+    normal = vcf.declared_normal if reading.baf_sample != vcf.declared_normal else None
+    if reading.baf_normal is not None:
+        normal = vcf.named(reading.baf_normal, "--baf-normal")
+    chosen = (
+        vcf.samples
+        if reading.baf_sample is None
+        else [vcf.named(reading.baf_sample, "--baf-sample")]
+    )
     if not (tumours := [name for name in chosen if name != normal]):
         raise InputError(f"{normal} cannot be its own normal. Leave --baf-normal out.")
     return tumours, normal
@@ -126,18 +118,18 @@ def _match(sample: str, offered: Sequence[str], taken: dict[str, str], source: s
     return own
 
 
-def _from_vcf(reader: Reader, vcf: Vcf, choice: AlleleChoice) -> Opened:
-    tumours, normal = _vcf_samples(vcf, choice)
+def _from_vcf(reader: Reader, vcf: Vcf, reading: Reading) -> Opened:
+    tumours, normal = _vcf_samples(vcf, reading)
     if len(tumours) > 1:
         raise InputError(
             f"{vcf.file.name} has the samples {listed(tumours)}. Name the tumour with "
             "--baf-sample, and its normal, if it has one, with --baf-normal."
         )
-    source = _of_vcf(vcf, choice, reader.audit)
+    source = _of_vcf(vcf, reading, reader.audit)
     snps = source(tumours[0])
     columns = {"chrom": snps.places.chromosomes, "position": snps.places.end}
     frame = pd.DataFrame(columns | {"log2": _log_depths(snps, reader.audit)})
-    return Opened(OpenedTable(Table(frame, vcf.file.name), tumours[0]), Columns(), source)
+    return Opened(OpenedTable(Table(frame, vcf.file.name), tumours[0]), source)
 
 
 def _from_columns(
@@ -155,7 +147,7 @@ def _from_columns(
         if columns.scale is not None:
             raise InputError("The ratios come from the allele counts. Leave --scale out.")
         rest.frame = rest.frame.assign(log2=_log_depths(source.all_rows(first), audit))
-    return Opened(replace(data, table=rest), columns, source)
+    return Opened(replace(data, table=rest), source)
 
 
 class _TableSnps:
@@ -203,9 +195,7 @@ def _log_depths(snps: Snps, audit: Audit) -> Floats:
     """The tumour's reads over the normal's. Half a read keeps a deep loss finite."""
     reads, normal = snps.tumour.reads, snps.normal and snps.normal.reads
     if reads is None:
-        raise InputError(
-            f"{snps.name} has no read depths. Give log ratios, and this file as --baf."
-        )
+        raise InputError(f"{snps.name} has no read depths. Give it as --baf, beside log ratios.")
     if normal is None:
         audit.note(
             f"With no normal, the log ratios are of the plain depths in {snps.name}. After capture "
