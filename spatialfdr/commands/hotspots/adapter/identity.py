@@ -14,6 +14,7 @@ from spatialfdr.geo.united_states import state_code
 from spatialfdr.tables.table import Table, name_key
 
 _TELLING = {"zip", "zipcode", "zcta", "fips", "county", "postcode", "geoid", "tract"}
+_LARGER = (*area_ids.STATE_NAMES, "region", "country")
 _COUNTY_NUMBERS = ("county", "countyfp", "county fips", "county code")
 
 
@@ -64,8 +65,8 @@ def candidates(sheet: Sheet, given: str | None) -> list[Key]:
 
 def keys_of(sheet: Sheet, column: str) -> list[Key]:
     """The column alone, unless its ids repeat across states; and with the state, if that helps."""
-    states = sheet.named(area_ids.STATE_NAMES)
-    if not states or column in states or area_ids.is_zip_column(column):
+    states = [name for name in sheet.named(_LARGER) if name != column]
+    if not states or column in sheet.named(area_ids.STATE_NAMES) or area_ids.is_zip_column(column):
         return [Key(column)]
     labels = sheet.sample.categories(column)[1]
     within: tuple[str, ...] = (states[0],)
@@ -93,11 +94,13 @@ def shared_key(main: Sheet, others: list[Sheet], columns: AreaColumns) -> Key | 
     if len(keys) < 2 or not others:
         return keys[0] if keys else None
 
+    finest = max(len(key.labels(main.sample)) for key in keys)
+
     def merit(key: Key) -> tuple[float, bool]:
         labels = key.labels(main.sample)
         share = np.mean([_best_key(other, labels, key)[1] for other in others])
         # States match as well as their counties do, and are seldom what is meant.
-        coarse = key.column in main.named(area_ids.STATE_NAMES)
+        coarse = key.column in main.named(_LARGER) and len(labels) < finest
         return round(float(share) * (0.5 if coarse else 1), 1), not main.is_counter(key.column)
 
     return max(keys, key=merit)
@@ -108,13 +111,13 @@ def matching_key(sheet: Sheet, labels: np.ndarray, wanted: Key, what: str) -> Ke
     key, share = _best_key(sheet, labels, wanted)
     if share:
         return key
-    table, states = sheet.table, tuple(sheet.named(area_ids.STATE_NAMES)[:1])
+    table, states = sheet.table, tuple(sheet.named(_LARGER)[:1])
     for column in table.columns if states else ():
         twice = _repeats(sheet, column, states)
         if len(twice := twice[area_ids.match_ids(twice, labels) >= 0]):
             raise InputError(
-                f"{table.name} has {listed(twice, 3)} in several states, and the cases do not say "
-                "which is meant. Give them a column named state, or codes with --id."
+                f"{table.name} has {listed(twice, 3)} in several states or regions. Give the "
+                f"cases a column {states[0]!r} to say which is meant, or name codes with --id."
             )
     seen = [f"{name!r} ({listed(table.text(name)[:2], 2, str)})" for name in table.columns[:8]]
     raise InputError(

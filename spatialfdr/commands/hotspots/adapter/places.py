@@ -14,6 +14,7 @@ from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, fi
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
+from spatialfdr.geo import united_states
 from spatialfdr.geo.shapes import DEGREES, fits_degrees, on_the_ground, with_known_crs
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
@@ -124,10 +125,12 @@ def names_in(sheet: Sheet, key: Key, ids: pd.Categorical, given: str | None) -> 
 def with_states(names: pd.Series, sheet: Sheet, ids: pd.Categorical) -> pd.Series:
     """Names that repeat across states, each followed by its own."""
     column = next(iter(sheet.named(area_ids.STATE_NAMES)), None)
-    if column is None or names.is_unique or sheet.sample.is_numeric(column):
+    if column is None or names.is_unique:
         return names
     first = first_rows(ids.codes, len(ids.categories))
     states = pd.Series(sheet.table.text(column)[first], index=ids.categories)[names.index]
+    if sheet.sample.is_numeric(column):
+        states[:] = united_states.names(list(map(united_states.state_code, states)))
     return names.where(states == "", names + ", " + states) if states.nunique() > 1 else names
 
 

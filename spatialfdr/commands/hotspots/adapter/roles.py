@@ -35,6 +35,8 @@ EACH_ROW = "rows"
 _WORDS = {"cases": {"cases", "case"}, "population": {"population", "pop"}}
 _DERIVED = {"rate", "per", "percent", "pct", "density", "ratio", "share", "id", "date", "expected"}
 _ABOUT_ONE_CASE = {"number", "no", "num", "nr", "status", "type", "class", "classification", "age"}
+_TALLIES = {"n", "num", "freq", "frequency", "total", "count", "sum", "visits", "admissions"}
+_PERSON = {"case", "record", "patient"}
 _POPULATION_OF_YEAR = re.compile(r"(pop|population|popestimate|totpop|x|y)?(19|20)\d\d")
 
 
@@ -102,12 +104,32 @@ def check_line_list(main: Sheet, others: tuple[str, ...], ids: pd.Categorical, t
     `others` are the columns with no role. Without times, a line list must repeat its areas.
     """
     numeric = [column for column in others if _could_count(main, column)]
-    if numeric or (not timed and len(ids.categories) == len(ids)):
+    if (numeric and not _repeats_itself(main, numeric)) or (
+        not timed and len(ids.categories) == len(ids)
+    ):
         raise InputError(
             f"{main.table.name} has no column with a name like {listed(NAMES['cases'][:4])}. Its "
             f"columns are: {listed(main.table.columns)}. Name the right one with --cases, or give "
             f"--cases {EACH_ROW} if each row is one case."
         )
+
+
+def _repeats_itself(sheet: Sheet, numeric: list[str]) -> bool:
+    """Whether rows are alike but for any one of `numeric`, as rows of counts are not."""
+    if any(words_of(column) & _TALLIES for column in numeric):
+        return False
+    table = sheet.sample
+    cells = {column: table.categories(column) for column in table.columns}
+    distinct = [column for column, (_, labels) in cells.items() if len(labels) == len(table)]
+    if any(words_of(column) & _PERSON and "id" in words_of(column) for column in distinct):
+        return True
+    # Measurements and serial numbers make any rows differ. Names and dates rightly do.
+    kept = {column for column in distinct if column not in numeric and not sheet.is_counter(column)}
+    rows = pd.DataFrame({column: codes for column, (codes, _) in cells.items()})
+    return all(
+        rows.drop(columns=[column, *(set(distinct) - kept)]).duplicated().mean() > 0.02
+        for column in numeric
+    )
 
 
 def _could_count(sheet: Sheet, column: str) -> bool:
@@ -116,9 +138,7 @@ def _could_count(sheet: Sheet, column: str) -> bool:
     if re.search(usual, name_key(column)) or not sheet.sample.is_numeric(column):
         return False
     is_flag = {*sheet.sample.categories(column)[1]} == {"0", "1"} and len(column) > 3
-    return not (
-        is_flag or words_of(column) & {"case", "record", "patient"} or sheet.is_counter(column)
-    )
+    return not (is_flag or words_of(column) & _PERSON or sheet.is_counter(column))
 
 
 def _measurements(main: Sheet, columns: AreaColumns) -> str | None:

@@ -60,7 +60,7 @@ def find_coding(
 
 def _codings(main: Sheet, second: Sheet | None, columns: AreaColumns) -> Iterator[Coding]:
     """A header that says what its ids are comes before one that leaves it to the matches."""
-    keys = list({key.column: key for key in candidates(main, columns.id)}.values())
+    keys = list(dict.fromkeys(_key(main, key.column) for key in candidates(main, columns.id)))
     stated = {key: columns.geography or _stated(main, key) for key in keys}
     keys.sort(key=lambda key: (stated[key] == "state", stated[key] is None))
     # Other countries have postal codes of five digits too, and their tables bring positions.
@@ -75,6 +75,12 @@ def _codings(main: Sheet, second: Sheet | None, columns: AreaColumns) -> Iterato
         least = 0.9 if placed else 1e-9 if area_ids.is_zip_column(key.column) else _ENOUGH
         if coding and _share(coding, labels) >= least:
             yield coding
+
+
+def _key(sheet: Sheet, column: str) -> Key:
+    """With the state, wherever there is one to go with it."""
+    key = keys_of(sheet, column)[-1]
+    return key if set(key.within) & set(sheet.named(area_ids.STATE_NAMES)) else Key(column)
 
 
 def _share_in(second: Sheet, main: Sheet, coding: Coding) -> float:
@@ -150,7 +156,7 @@ def _best_coding(sheet: Sheet, coding: Coding, wanted: set[str]) -> tuple[Coding
         return own, len(wanted & {whole.get(code, code) for code in codes})
 
     likely = [*sheet.named((coding.key.column,)), *(key.column for key in candidates(sheet, None))]
-    keys = [keys_of(sheet, column)[-1] for column in dict.fromkeys(likely or sheet.table.columns)]
+    keys = [_key(sheet, column) for column in dict.fromkeys(likely or sheet.table.columns)]
     best = held(Coding(keys[0], coding.geography, state))
     for key in keys[1:]:
         if (
@@ -247,7 +253,9 @@ def _guessed(main: Sheet, key: Key, labels: np.ndarray) -> Coding | None:
     best, second = np.sort(np.append(shares, 0))[[-1, -2]]
     if best < _ENOUGH:
         return None
-    counter = main.is_counter(key.column)
+    numbers = [int(label) for label in labels if label.isdecimal()]
+    in_a_run = len(numbers) >= 20 and np.ptp(numbers) + 1 == len(numbers)
+    counter = in_a_run or main.is_counter(key.column)
     if counter or second > best - 0.15:
         other = "the numbers of the rows" if counter else "county codes"
         raise InputError(

@@ -126,6 +126,9 @@ def test_names_that_repeat_across_states(read, outlines):
         areas, _ = read(rows, shapes=outlines)
         site = areas.ids.tolist().index("Adams, Ohio")
         assert (areas.observed[0, site], areas.domain.coords[site, 0]) == (17, 6.5)
+    abroad = table.rename(columns={"county": "district", "state": "region"})
+    regions = outlines.drop(columns="STUSPS").assign(region=table["state"])
+    assert len(read(abroad, shapes=regions)[0].ids) == 8
     with pytest.raises(InputError, match="'Adams' in several states"):
         read(table[4:].drop(columns="state"), shapes=outlines)
 

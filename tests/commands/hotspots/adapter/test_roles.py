@@ -18,6 +18,7 @@ def one_per_case(table):
         {"id": lambda t: np.arange(len(t)) + 10001},
         {"case_number": lambda t: np.arange(len(t))[::-1] * 7, "case_status": "confirmed"},
         {"case": lambda t: np.arange(len(t)), "age": lambda t: np.arange(len(t)) % 90},
+        {"severity": lambda t: np.arange(len(t)) % 3 + 1, "kg": lambda t: np.arange(len(t)) ** 0.5},
         {"name": lambda t: "Patient " + t["zip"], "sex": "All"},
         {"lon": lambda t: np.linspace(-71.1, -71, len(t)), "lat": 42.3},
     ],
