@@ -45,7 +45,10 @@ def findings(result: Result) -> list[str]:
     ]
     if len(regions) > _LISTED:
         lines.append(f"The table has {len(regions) - _LISTED:,} more.")
-    if "relative_risk" in regions and result.facts.get("min_risk", 1) == 1:
+    if (least := result.facts.get("min_risk", 1)) > 1:
+        cold = f", or below {1 / least:.3g}" * (result.facts["direction"] != "high")
+        lines.append(f"The test is for a relative risk above {least:g}{cold}.")
+    if "relative_risk" in regions and least == 1:
         weak = regions["relative_risk"].between(1 / _WEAK_RISK, _WEAK_RISK, inclusive="neither")
         if weak.any():
             lines.append(

@@ -34,6 +34,7 @@ from spatialfdr.scan.nearest import Circles
 from spatialfdr.tables.units import parse_length
 
 _LOWEST_RATIO = LOWEST_PEAK**2 / 2
+_USUAL_MIN_CASES = 2
 _USUAL_WINDOWS = 10_000_000
 _USUAL_CYLINDERS = 50_000_000
 # What one window costs, against one site of a one-dimensional scan.
@@ -59,7 +60,8 @@ def circle_search(
         f"up to {limits}, scored by likelihood ratio (Kulldorff 1997). The best window of each "
         "centre was a candidate unless it overlapped a stronger one (Chouldechova 2014)."
     )
-    if extent.min_cases is not None:
+    if extent.min_cases not in (None, _USUAL_MIN_CASES):
+        run.audit.note(f"A hotspot needs at least {extent.min_cases:,} case(s).")
         text += f" A high rate needed at least {extent.min_cases} cases."
     windows = len(circles.near) * len(spans)
     return Search(
