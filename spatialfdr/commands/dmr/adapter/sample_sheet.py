@@ -22,7 +22,7 @@ _LABELS = re.compile(
     r"(slide|chip|plate|batch|sentrix|barcode|lane|flowcell|cent(er|re)|cohort|family|donor"
     r"|subject|patient|litter|^run|^site|^lab|^array|^well|^pair)(id|no|nr|num|number|code)?$"
 )
-_LONG_LABEL = 1e7
+_LONG_LABEL = 1e8
 _REFERENCES = {
     *("control", "controls", "ctrl", "ctl", "normal", "healthy", "unaffected", "untreated"),
     *("unexposed", "wt", "wildtype", "reference", "ref", "baseline", "pre", "before", "placebo"),
@@ -133,15 +133,15 @@ def _complete(
 
 
 def _is_quantity(sheet: Table, column: str) -> bool:
-    """Two values are two groups, however they are written. Shared identifiers are labels."""
+    """Two values are two groups, however they are written. Identifiers are labels."""
     labels = sheet.categories(column)[1]
     if len(labels) <= 2 or not sheet.is_numeric(column):
         return False
-    known = sheet.text(column) != ""
-    if len(labels) > known.sum() * 0.6 or not all(label.isdecimal() for label in labels):
+    if not all(label.isdecimal() for label in labels):
         return True
-    # Amounts as long, such as numbers of reads, would not all have the same number of digits.
-    long = len(set(map(len, labels))) == 1 and float(labels[0]) >= _LONG_LABEL
+    # Amounts as long, such as numbers of reads, are neither shared nor all of one length.
+    shared = len(labels) < (sheet.text(column) != "").sum()
+    long = shared and len(set(map(len, labels))) == 1 and float(labels[0]) >= _LONG_LABEL
     return not (long or _LABELS.search(name_key(column)) or re.search(r"(?i)[\W_]id$", column))
 
 
