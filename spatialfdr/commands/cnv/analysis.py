@@ -9,6 +9,8 @@ import numpy as np
 from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.ratios import Columns
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
+from spatialfdr.commands.cnv.annotation import GeneFile
+from spatialfdr.commands.cnv.copies import Tumour
 from spatialfdr.commands.cnv.methods import NULLS, method_text
 from spatialfdr.commands.cnv.model import Choices
 from spatialfdr.commands.cnv.pipeline import Pipeline, call_batch
@@ -22,7 +24,7 @@ from spatialfdr.errors import InputError
 from spatialfdr.genome.intervals import base_pairs
 from spatialfdr.tables.reader import Source
 
-_SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,)}
+_SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,), "loh": (1, -1)}
 
 
 @recorded
@@ -36,7 +38,13 @@ def call_cnv(
     probe_weight: str | None = None,
     strata: str | None = None,
     scale: str | None = None,
-    min_effect: float = 0.1,
+    baf: Source | Sequence[str] | None = None,
+    baf_sample: str | None = None,
+    baf_normal: str | None = None,
+    purity: float | None = None,
+    ploidy: float | None = None,
+    genes: Source | None = None,
+    min_effect: float | None = None,
     min_size: float | str | None = None,
     direction: str = "both",
     bandwidth: float | str | Sequence[float | str] | None = None,
@@ -58,7 +66,8 @@ def call_cnv(
     ----------
     data
         Log2 ratios: a wide or long table, the bins of CNVkit, GATK, QDNAseq, ichorCNA, HMMcopy or
-        Control-FREEC, a PennCNV signal file, bedGraph or bigWig. Or reads in BAM or CRAM.
+        Control-FREEC, a PennCNV signal file, bedGraph or bigWig. Or reads in BAM or CRAM, or
+        the allele depths in a VCF.
     chrom, position
         Its column, if the name is unusual.
     value
@@ -72,12 +81,26 @@ def call_cnv(
     scale
         'log2', or 'ratio' for plain ratios about 1. Default: log2, unless the column is named as a
         ratio and has no negative value.
+    baf
+        Allele fractions, to find loss of heterozygosity and weak changes: a column, two columns of
+        counts as REF,ALT, 'auto' for the usual names, a VCF with allele depths, or another table.
+    baf_sample
+        The tumour's name in a VCF, or its columns in the table that baf names.
+    baf_normal
+        The matched normal's name in a VCF, or its column or columns of alleles.
+    purity
+        The share of tumour cells, up to 1. Adds the column copies, and scales min_effect.
+    ploidy
+        With purity: the copies in a tumour cell at the baseline. Default 2.
+    genes
+        A BED, GTF or GFF3 file. Adds the overlapping genes to each region.
     min_effect
-        A region's true mean must be further than this from the baseline, in log2.
+        Unless its alleles are imbalanced, a region's true mean must be further than this from the
+        baseline, in log2. Default: 0.1, and less with a purity below 1.
     min_size
         Smallest region, in probes or with a unit (50kb).
     direction
-        'both', 'gain' or 'loss'.
+        'both', 'gain' or 'loss'; with baf also 'loh', for copy-neutral loss of heterozygosity.
     bandwidth
         Smooth with windows of these widths, in probes or with a unit, instead of scanning
         windows of every width.
@@ -109,25 +132,39 @@ def call_cnv(
     run = Run(COMMAND, options)
     choices = Choices(
         run.unweighted,
-        real_number("min_effect", min_effect, least=0),
+        min_effect,
         min_size,
         bandwidth,
         kernel,
         _SIGNS[one_of("direction", direction, tuple(_SIGNS))],
         null if callable(null) else one_of("null", null, tuple(NULLS)),
         None if baseline is None else real_number("baseline", baseline),
+        Tumour.of(purity, ploidy),
+        direction,
     )
+    run.settings["min_effect"] = choices.min_effect
     _refuse_unused(run, choices)
     columns = Columns(chrom, position, value, sample, probe_weight, strata, scale)
     pipeline = Pipeline(
-        Reading(columns, region, normal, reference, base_pairs(bin_size, "bin_size"), min_mapq),
+        Reading(
+            columns,
+            region,
+            normal,
+            reference,
+            base_pairs(bin_size, "bin_size"),
+            min_mapq,
+            baf=baf,
+            baf_sample=baf_sample,
+            baf_normal=baf_normal,
+        ),
         one_of("sex", sex, ("keep", "drop", "recentre")),
         base_pairs(max_gap, "max_gap"),
         choices,
+        None if genes is None else GeneFile(genes),
     )
     batch = pipeline.prepare(run, data)
     samples = list(call_batch(batch))
-    return one_result(run, samples, batch.long, method_text(pipeline))
+    return one_result(run, samples, batch.long, method_text(pipeline, "baf" in samples[0].sites))
 
 
 def _refuse_unused(run: Run, choices: Choices) -> None:

@@ -1,5 +1,6 @@
 """The methods paragraph of a copy-number run."""
 
+from spatialfdr.commands.cnv.alleles.description import METHOD
 from spatialfdr.commands.cnv.pipeline import Pipeline
 from spatialfdr.engine.kernel_route import kernel_method
 
@@ -11,9 +12,11 @@ NULLS = {
 }
 
 
-def method_text(pipeline: Pipeline) -> str:
+def method_text(pipeline: Pipeline, alleles: bool = False) -> str:
     choices = pipeline.choices
     baseline = "Each sample's baseline was the level that its segments shared over the most bases."
+    if alleles:
+        baseline = "Each sample's baseline was a level at which its alleles were balanced, if any."
     if choices.baseline is not None:
         baseline = f"The baseline was given as {choices.baseline:g}."
     prepared = (
@@ -29,6 +32,8 @@ def method_text(pipeline: Pipeline) -> str:
             " Breakpoints were scored by backward elimination, and got q-values of their own from "
             "the same null tracks."
         )
+    if alleles:
+        null += f" {METHOD}"
     if choices.smooths:
         return kernel_method(
             choices.request, f"{prepared} Tracks were smoothed with a kernel.", null

@@ -9,11 +9,15 @@ import pandas as pd
 from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading, read_copy_number
 from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
+from spatialfdr.commands.cnv.alleles.inputs import open_alleles
+from spatialfdr.commands.cnv.alleles.snps import with_alleles
+from spatialfdr.commands.cnv.annotation import GeneFile, with_genes
 from spatialfdr.commands.cnv.calling import call_sample
 from spatialfdr.commands.cnv.model import Choices
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run
+from spatialfdr.genome.genes import Genes
 from spatialfdr.null.replicates import Plan
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Source
@@ -34,17 +38,28 @@ class Pipeline:
     sex: str
     max_gap: float | None
     choices: Choices
+    gene_file: GeneFile | None = None
+    genes: Genes | None = None
+    """Those of `gene_file` on one input's chromosomes, which `prepare` fills in."""
 
     def prepare(self, run: Run, source: Source | OpenedTable, name: str | None = None) -> "Batch":
         """All that needs the files. `name` replaces that of a lone sample."""
-        rows = read_copy_number(run.reader, source, self.reading)
+        opened = open_alleles(run.reader, source, self.reading)
+        rows = read_copy_number(run.reader, opened.data, self.reading)
         if name is not None and len(rows.values) == 1 and rows.sample_of_row is None:
             rows = replace(rows, values=dict(zip([name], rows.values.values(), strict=True)))
         tracks = sample_tracks(rows, self.sex, self.max_gap, run.audit, self.choices.baseline)
+        tracks = [with_alleles(track, opened.snps, run.audit) for track in tracks]
+        genes = self.gene_file.on(run.reader, rows.probes.names) if self.gene_file else None
         strata = dict.fromkeys(name for track in tracks for name in track.line.stratum_names)
         choices = replace(self.choices, request=run.request(list(strata)))
         plan = run.plan(max(len(track.line) for track in tracks) + _OVERHEAD)
-        return Batch(tracks, rows.sample_of_row is not None, replace(self, choices=choices), plan)
+        return Batch(
+            tracks,
+            rows.sample_of_row is not None,
+            replace(self, choices=choices, genes=genes),
+            plan,
+        )
 
     def call(self, track: Track, plan: Plan) -> Result:
         """One sample's result, without the method and settings that the run adds."""
@@ -56,7 +71,7 @@ class Pipeline:
             evidence=(calls.evidence,),
             sites=_named(calls.sites, track.sample),
             row_site=track.row_site.astype(np.int64),
-            details=calls.details,
+            details=with_genes(calls.details, self.genes),
             method="",
             settings={},
             audit=Audit(notes=notes),

@@ -1,6 +1,7 @@
 """Choose the reader for a copy-number input."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from spatialfdr.commands.cnv.adapter.bigwig import bigwig_rows
 from spatialfdr.commands.cnv.adapter.depth import alignment_rows
 from spatialfdr.commands.cnv.adapter.ratios import Columns, Rows, sample_name, table_rows
+from spatialfdr.commands.cnv.alleles.columns import note_fractions
 from spatialfdr.errors import InputError
 from spatialfdr.genome.chromosomes import find_region
 from spatialfdr.genome.tabix import tabix_table
@@ -36,6 +38,9 @@ class Reading:
     reference: str | os.PathLike[str] | None = None
     bin_size: float | None = None
     min_mapq: int | None = None
+    baf: Source | Sequence[str] | None = None
+    baf_sample: str | None = None
+    baf_normal: str | None = None
 
 
 def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Reading) -> Rows:
@@ -52,11 +57,17 @@ def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Read
         return bigwig_rows(reader, path, reading.bin_size, region, columns.scale)
     if region is not None and has_index(path):
         table = tabix_table(reader, path, region)
-        return table_rows(table, columns, reader.audit, sample_name(path))
+        return _of_table(OpenedTable(table, sample_name(path)), reading, reader)
     if not isinstance(source, OpenedTable):
         source = OpenedTable(reader.table(source), sample_name(source))
-    rows = table_rows(source.table, columns, reader.audit, source.sample)
-    return rows if region is None else _within(rows, region, reader)
+    rows = _of_table(source, reading, reader)
+    return rows if region is None else within_region(rows, region, reader)
+
+
+def _of_table(source: OpenedTable, reading: Reading, reader: Reader) -> Rows:
+    if reading.baf is None:
+        note_fractions(source.table, reading.columns.value is not None, reader.audit)
+    return table_rows(source.table, reading.columns, reader.audit, source.sample)
 
 
 def has_index(path: str | os.PathLike[str]) -> bool:
@@ -75,7 +86,7 @@ def _refuse_unused(reading: Reading, path: str | os.PathLike[str], suffix: str) 
         raise InputError("--bin-size is for BAM, CRAM and bigWig files. Leave it out.")
 
 
-def _within(rows: Rows, region: str, reader: Reader) -> Rows:
+def within_region(rows: Rows, region: str, reader: Reader) -> Rows:
     probes = rows.probes
     name, start, end = find_region(region, probes.names, rows.name)
     inside = probes.chrom == probes.names.index(name)
