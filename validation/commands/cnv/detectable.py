@@ -26,14 +26,14 @@ def detectable(scale):
 
 
 def warnings(scale):
-    """6,000 probes and 99 replicates. The runs take turns at white, AR(1), t and wavy noise."""
-    noises = ("white", "AR(1) 0.5", "t3", "wavy")
-    for altered, cuts in ((0, 0), (0.3, 60)):
+    """6,000 probes on 22 chromosomes, with defaults. Every other run has 30% of them altered."""
+    for noise in ("white", "AR(1) 0.5", "t3", "wavy"):
         warned = []
-        for seed in runs(120, scale):
-            table = cases.tumour([seed, 5], altered, cuts, noises[seed % 4], size=6000)[0]
-            warned.append(bool(call_cnv(table, replicates=99, seed=seed, jobs=1).warnings))
-        yield Row.mean(f"{altered:.0%} altered", "runs with a warning", warned, at_most=0.05)
+        for seed in runs(60, scale):
+            altered, cuts = (0.3, 60) if seed % 2 else (0, 0)
+            table = cases.tumour([seed, 5], altered, cuts, noise, size=6000)[0]
+            warned.append(bool(call_cnv(table, seed=seed, jobs=1).warnings))
+        yield Row.mean(noise, "runs with a warning", warned, at_most=0.05)
 
 
 STUDIES = [detectable, warnings]
