@@ -105,9 +105,9 @@ def has_moved(area: np.ndarray, coords: Floats) -> Bools:
 def names_in(sheet: Sheet, key: Key, ids: pd.Categorical, given: str | None) -> pd.Series | None:
     """Place names by id, from the column `given`, or from one that has a name for each area."""
     columns = [name for name in sheet.table.columns if name not in key.columns]
-    likely = [
-        c for form in (_PLACE_NAME, _PLACE_KIND) for c in columns if form.fullmatch(name_key(c))
-    ]
+    are_words = not any(letter.isdigit() for id in ids.categories[:20] for letter in id)
+    forms = (_PLACE_NAME,) if are_words else (_PLACE_NAME, _PLACE_KIND)
+    likely = [c for form in forms for c in columns if form.fullmatch(name_key(c))]
     for column in likely if given is None else sheet.named((str(given),)):
         cells = sheet.sample.categories(column)[1]
         if given is None and all(area_ids.as_zip(cell).isdecimal() for cell in cells[:20]):
@@ -118,7 +118,12 @@ def names_in(sheet: Sheet, key: Key, ids: pd.Categorical, given: str | None) -> 
         one_each = (names.codes[first[ids.codes[known]]] == names.codes[known]).all()
         if given is not None or (one_each and len(names.categories) > 1):
             found = np.asarray(names[first[first >= 0]], object)
-            return pd.Series(found, index=ids.categories[first >= 0], dtype=object)
+            own = np.asarray(ids.categories, object)[first >= 0]
+            # A borough or a county only says where in the map a smaller area lies.
+            larger = given is None and _PLACE_KIND.fullmatch(name_key(column))
+            if larger and 2 * len(names.categories) <= len(own):
+                found = own + " (" + found + ")"
+            return pd.Series(found, index=own, dtype=object)
     return None
 
 

@@ -141,6 +141,12 @@ def test_place_names_are_found_or_named(read, outlines):
         read(table, shapes=outlines, place_names="town")
 
 
+def test_a_larger_area_is_no_name_for_its_parts(read, plain):
+    assert read(plain.assign(borough=["North", "South"] * 6))[0].names[0] == "02108 (North)"
+    table = COUNTIES[1:6].assign(x=range(5), y=1, region=list("aabbb"))
+    assert read(table.drop(columns=["fips", "state"]))[0].names is None
+
+
 def test_shapes_are_joined_on_the_numbers_of_their_features(read, tmp_path):
     features = [
         {"type": "Feature", "id": id, "geometry": shapely.box(x, 0, x + 1, 1).__geo_interface__}
