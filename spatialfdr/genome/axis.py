@@ -37,7 +37,9 @@ class GenomeAxis:
         names = pd.Categorical(chrom)
         return np.asarray(self.spans.index.get_indexer(names.categories.astype(str))[names.codes])
 
-    def scatter(self, axes: Axes, sites: pd.DataFrame, values: Floats) -> None:
+    def scatter(
+        self, axes: Axes, sites: pd.DataFrame, values: Floats, least_size: float = 0.8
+    ) -> None:
         """Grey dots, shaded by chromosome. Of very many, a sample and the extremes are drawn."""
         values, shown = np.asarray(values), np.arange(0, len(sites), 1 + len(sites) // _MOST_POINTS)
         if len(shown) < len(sites):
@@ -45,7 +47,7 @@ class GenomeAxis:
             shown = np.union1d(shown, extremes)
         sites, values = sites.iloc[shown], values[shown]
         x, odd = self.x(sites["chrom"], sites["start"]), self._rank(sites["chrom"]) % 2 == 1
-        size = float(np.clip(130 / np.sqrt(len(shown)), 0.8, 3))
+        size = float(np.clip(130 / np.sqrt(len(shown)), least_size, 3))
         for part, colour in ((~odd, GREY), (odd, PALE)):
             axes.plot(x[part], values[part], ".", ms=size, mew=0, color=colour, rasterized=True)
 

@@ -88,8 +88,9 @@ def _draw_fractions(
     snps = sites[sites["baf"].notna()]
     heterozygous = snps["imbalance"].notna().to_numpy()
     # The homozygous SNPs are the most, and say the least.
-    shown = snps[heterozygous | (np.arange(len(snps)) % (1 + len(snps) // 30_000) == 0)]
-    genome.scatter(axes, shown, shown["baf"].to_numpy() - 0.5)
+    for shown in (snps[~heterozygous][:: 1 + len(snps) // 30_000], snps[heterozygous]):
+        if len(shown):
+            genome.scatter(axes, shown, shown["baf"].to_numpy() - 0.5, least_size=1.8)
     left, right = (genome.x(segments["chrom"], segments[end]) for end in ("start", "end"))
     drawn = segments.assign(left=left, right=right, y=segments["baf"] - 0.5)
     for kind, own in drawn[~drawn["homozygous"]].groupby("kind"):
@@ -121,7 +122,8 @@ def _draw_segments(
         axes.hlines(own["y"], own["left"], own["right"], color=colour, lw=3, zorder=4)
         # A segment may be narrower than a pixel.
         axes.plot(own["x"], own["y"], "s", color=colour, ms=3, mew=0, zorder=4)
-    notable = called & (drawn["y"] != effect) | drawn.index.isin(focal_events(segments).index)
+    foci = focal_events(segments, segments.loc[segments["kind"] == "loh", "region"])
+    notable = called & (drawn["y"] != effect) | drawn.index.isin(foci.index)
     _label_effects(axes, drawn[notable], spacing=0.035 * (right.max() - left.min()))
     margin = 0.12 * (top - bottom) + 1e-3
     axes.set(ylim=(bottom - margin, top + margin), ylabel="log2 ratio")

@@ -1,5 +1,7 @@
 """Stretches of one level: the probes, cut at reported breakpoints and at the ends of regions."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -81,13 +83,15 @@ def first_sites(result: Result) -> Ints:
     return np.cumsum([0, *(len(part.strata) for part in result.evidence[:-1])])
 
 
-def focal_events(found: pd.DataFrame) -> pd.DataFrame:
+def focal_events(found: pd.DataFrame, neutral: Collection[int] = ()) -> pd.DataFrame:
     """Short called segments that lie far beyond a broad change around them, deepest first.
 
-    `around` is its level. Of a focus with several levels, the deepest stands for all.
+    `around` is its level. Of a focus with several levels, the deepest stands for all. The
+    regions numbered `neutral` have no change in depth.
     """
     effect, size = found["effect"].to_numpy(), found["n_sites"].to_numpy()
     called, around = found["region"].to_numpy() > 0, np.full(len(found), np.nan)
+    changed = called & ~found["region"].isin(neutral).to_numpy()
     chrom = found.groupby(["sample", "chrom"], sort=False).ngroup().to_numpy()
     for own in np.flatnonzero(called & (np.abs(effect) >= _FOCUS_DEPTH)):
         low, high = chrom.searchsorted([chrom[own], chrom[own] + 1])
@@ -95,7 +99,7 @@ def focal_events(found: pd.DataFrame) -> pd.DataFrame:
         # The nearest broad segment on each side.
         broad = low + np.flatnonzero(size[low:high] >= _BROADER * size[own])
         sides = np.append(broad[broad < own][-1:], broad[broad > own][:1])
-        if not (called[sides] & (sign * effect[sides] > 0)).any():
+        if not (changed[sides] & (sign * effect[sides] > 0)).any():
             continue
         level = (sign * effect[sides]).max()
         near = sign * effect[max(own - 1, low) : min(own + 2, high)]

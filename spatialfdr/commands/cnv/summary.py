@@ -14,8 +14,8 @@ MEANINGS = {
     "noise_sd": "The standard deviation of one probe.",
     "variance_inflation_by_width": "How much more a mean of so many probes varies than it would "
     "if they were independent.",
-    "alleles": "At heterozygous SNPs: balanced, imbalanced or unclear. A run of homozygosity has "
-    "no such SNP, and may be inherited.",
+    "alleles": "At heterozygous SNPs: balanced, imbalanced or unclear. A run of homozygosity "
+    "has no such SNP, and may be inherited.",
     "baf": "The share of the commoner allele at heterozygous SNPs. 0.5 is balanced.",
     "n_het": "The number of heterozygous SNPs.",
     "copies": "Copies in a tumour cell, from the effect, the purity and the ploidy.",
@@ -107,7 +107,8 @@ def _breakpoints(result: Result) -> list[str]:
 
 
 def _foci(result: Result) -> list[str]:
-    foci, lines = focal_events(result.segments), []
+    neutral = result.regions.loc[result.regions["direction"] == "loh", "region"]
+    foci, lines = focal_events(result.segments, neutral), []
     for focus in foci[:_FOCI_NAMED].to_dict("records"):
         kind = "gain" if focus["effect"] > 0 else "loss"
         where = f"{focus['chrom']}:{focus['start'] + 1:,}-{focus['end']:,}"

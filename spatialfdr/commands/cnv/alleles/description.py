@@ -40,9 +40,11 @@ def _state(search: AlleleSearch, start: int, stop: int) -> str:
     if search.is_homozygous(start, stop):
         return HOMOZYGOUS
     z, loci = search.imbalance.z(start, stop)
+    if loci < FEWEST_LOCI:
+        return "unclear"
     if z >= _IMBALANCED:
         return "imbalanced"
-    return "balanced" if z <= 0 and loci >= FEWEST_LOCI else "unclear"
+    return "balanced" if z <= 0 else "unclear"
 
 
 METHOD = (

@@ -22,6 +22,9 @@ FEWEST_LOCI = 5
 
 # Reads share their mapping faults over this many bases, so the SNPs there count as one locus.
 _LOCUS = 100_000
+# Duplicated sequence, as beside centromeres, looks imbalanced over up to this many loci in a row.
+# A normal sample exposes most of it.
+_CLUMP, _CLUMP_WITH_NORMAL = 12, 4
 # A small genome or panel gets shorter loci, so that it has about this many.
 _LOCI_WANTED = 1000
 # The part of a folded fraction's variance that the SNPs of a locus share.
@@ -51,6 +54,8 @@ class Imbalance:
     running: Floats
     """Cumulative distances beyond the balanced mean, in standard deviations, times precision."""
     slack: float
+    clump: int
+    """A stretch has to be imbalanced without its strongest run of so many loci."""
     pool: Floats
     edges: Ints
     """Loci at which the imbalance changes."""
@@ -95,6 +100,7 @@ class Imbalance:
             scan=scan,
             running=scan.running((values - mean) / spread),
             slack=_SLACK * max(mean, _FOLDED_MEDIAN) / spread,
+            clump=0 if snps.deviation is None else _CLUMP_WITH_NORMAL if snps.matched else _CLUMP,
             pool=np.resize((pool - pool.mean()) / spread, len(pool) + _BLOCK).astype(np.float32),
             edges=edges,
             balanced=balanced,
@@ -116,17 +122,23 @@ class Imbalance:
         found = self.scan(self.scan.running(noise / np.sqrt(precision)), floor)
         return replace(found, site=self.first[found.site])
 
-    def z(self, start: int, stop: int) -> tuple[float, int]:
-        """How far the probes from `start` up to `stop` exceed the slack, and their loci."""
+    def z(self, start: int, stop: int, without: int = 0) -> tuple[float, int]:
+        """How far the probes from `start` up to `stop` exceed the slack, and their loci.
+
+        The strongest run of `without` loci is left out.
+        """
         a, b = self.first.searchsorted(start), self.last.searchsorted(stop)
-        if b <= a:
-            return 0.0, 0
-        held = self.scan.weight[b] - self.scan.weight[a]
-        return float((self.running[b] - self.running[a] - self.slack * held) / held**0.5), b - a
+        if b - a <= without:
+            return 0.0, max(b - a, 0)
+        held = self.scan.weight[a : b + 1]
+        beyond = self.running[a : b + 1] - self.slack * held
+        at = int((beyond[without:] - beyond[: len(beyond) - without]).argmax())
+        total, rest = (own[-1] - own[0] - own[at + without] + own[at] for own in (beyond, held))
+        return float(total / np.sqrt(rest)), b - a
 
     def score(self, start: int, stop: int) -> float:
         """As the scan would score those probes."""
-        z, loci = self.z(start, stop)
+        z, loci = self.z(start, stop, self.clump)
         if loci < FEWEST_LOCI or z <= 0:
             return -np.inf
         return float(z**2 / 2 - np.log(self.scan.size / loci))
@@ -135,7 +147,12 @@ class Imbalance:
 def major_fraction(excess: Floats) -> float:
     """The share of the commoner allele in a stretch, from its probes' `Imbalance.excess`."""
     known = excess[np.isfinite(excess)]
-    return min(0.5 + float(np.sqrt(max(np.median(known), 0))), 1) if len(known) else np.nan
+    if not len(known):
+        return np.nan
+    low, middle, high = np.quantile(known, [0.25, 0.5, 0.75])
+    # The root would make much of a median that is within three standard errors of 0.
+    chance = 3 * (high - low) / np.sqrt(len(known)) * (len(known) >= 2 * FEWEST_LOCI)
+    return min(0.5 + float(np.sqrt(middle)), 1.0) if middle > chance else 0.5
 
 
 def _centre(fraction: Floats) -> float:

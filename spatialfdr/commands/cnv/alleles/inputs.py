@@ -31,6 +31,10 @@ from spatialfdr.tables.table import Table
 
 _VCF_ENDINGS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 _FILE_ENDINGS = (*_VCF_ENDINGS, ".tsv", ".csv", ".txt", ".gz")
+# SNPs this many rows apart seldom share reads.
+_READ_APART = 10
+# Poisson counts give 0.45, and whole genomes under twice that.
+_UNEVEN_DEPTH = 3.0
 
 
 @dataclass(frozen=True)
@@ -191,17 +195,26 @@ def _places(table: Table, columns: Columns) -> Probes:
     return read_probes(table, *place_columns(table, chrom, position), Audit())
 
 
+def _is_uneven(reads: Floats) -> bool:
+    """Neighbours are compared, so that changes in copy number do not count."""
+    near, far = reads[:-_READ_APART], reads[_READ_APART:]
+    return len(near) > 0 and bool(np.median((near - far) ** 2 / (near + far)) > _UNEVEN_DEPTH)
+
+
 def _log_depths(snps: Snps, audit: Audit) -> Floats:
     """The tumour's reads over the normal's. Half a read keeps a deep loss finite."""
     reads, normal = snps.tumour.reads, snps.normal and snps.normal.reads
     if reads is None:
         raise InputError(f"{snps.name} has no read depths. Give it as --baf, beside log ratios.")
     if normal is None:
-        audit.note(
-            f"With no normal, the log ratios are of the plain depths in {snps.name}. After capture "
-            "those follow the baits too, so trust gains and losses only if the alleles agree."
-        )
+        audit.note(f"With no normal, the log ratios are of the plain depths in {snps.name}.")
         ratio = np.log2(reads + 0.5)
+        if _is_uneven(reads[reads > 0]):
+            audit.warn(
+                f"The depth in {snps.name} is as uneven as after capture, so gains and losses may "
+                "be those of the baits. Add a normal (--baf-normal), or give corrected log ratios "
+                "as the data and this file as --baf."
+            )
     else:
         audit.note(
             f"The log ratios are of the tumour's depth to the normal's in {snps.name}, where the "

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spatialfdr.commands.cnv.alleles.homozygosity import Homozygosity
-from spatialfdr.commands.cnv.alleles.imbalance import Imbalance, major_fraction
+from spatialfdr.commands.cnv.alleles.imbalance import FEWEST_LOCI, Imbalance, major_fraction
 from spatialfdr.commands.cnv.alleles.snps import AlleleTrack
 from spatialfdr.commands.cnv.breakpoints import Breakpoints
 from spatialfdr.domain.arrays import Ints
@@ -35,6 +35,8 @@ _NEUTRAL = (0.03, 0.1)
 _STRAY_SHARE = 0.25
 # An end is uncertain by about this many gaps between loci.
 _END_GAPS = 4
+# Noise seldom reaches this score, which a window needs to break up a region of another kind.
+_INTERRUPTS = 6.0
 _FREE = 2
 
 
@@ -132,6 +134,12 @@ class AlleleSearch:
     def _by_depth(self, edges: list[int], fit: TrackFit) -> Iterator[_Region]:
         """Each part is a gain, a loss or neither, and neighbours of one kind are one region."""
         signs = [self._sign(fit, start, stop) for start, stop in pairwise(edges)]
+        # A part with too few SNPs to stand alone, such as two odd probes, must not leave a hole.
+        loci = np.array([self.imbalance.z(*part)[1] for part in pairwise(edges)])
+        alone = [self.is_homozygous(*part) for part in pairwise(edges)] | (loci >= FEWEST_LOCI)
+        if len(firm := np.flatnonzero(alone)):
+            before = (firm.searchsorted(np.arange(len(signs)), "right") - 1).clip(0)
+            signs = [signs[part] for part in firm[before]]
         for first, last in _equal_runs(np.array(signs), np.array([0, len(signs)])):
             yield self._scored(edges[first], edges[last], signs[first])
 
@@ -155,7 +163,9 @@ class AlleleSearch:
         kind = np.full(len(self.track.line), _FREE, np.int8)
         clear = [own for own in of_alleles + of_depth if own.score >= CLEAR_SCORE]
         for own in clear:
-            kind[own.start : own.stop] = own.sign
+            part = kind[own.start : own.stop]
+            if own.score >= _INTERRUPTS or np.isin(part, (_FREE, own.sign)).mean() > 0.5:
+                part[:] = own.sign
         starts = np.array([own.start for own in of_depth], int)
         for start, stop in _equal_runs(kind, self.track.line.bounds):
             if (sign := int(kind[start])) != _FREE:

@@ -24,6 +24,8 @@ _FEWEST_MINOR_READS = 3
 _HOMOZYGOUS_WITHIN = 0.1
 # Capture and mapping move a site's fraction by about this much, however deep it is read.
 _SITE_BIAS = 0.0125
+# In standard deviations. A normal that is further from one half has reads of another locus.
+_UNEVEN = 3
 # The noise of the fractions cannot be measured on fewer.
 _FEWEST_HETEROZYGOUS = 50
 # A sex chromosome with less than this part of the autosomes' heterozygosity has one copy.
@@ -95,7 +97,7 @@ def with_alleles(track: Track, source: SnpsOfSample | None, audit: Audit) -> Tra
     rows = rows[np.lexsort((snps.tumour.value[rows], snps.places.start[rows], probe[rows]))]
     germline = (snps.normal or snps.tumour).take(rows)
     clear = np.abs(germline.value - 0.5) < CLEARLY_HETEROZYGOUS
-    heterozygous = _mixed(germline) if snps.normal is None else clear
+    heterozygous = _mixed(germline) if snps.normal is None else clear & _even(germline)
     diploid = ~_on_haploid_chromosomes(track, probe[rows], clear, audit)
     rows, heterozygous = rows[diploid], heterozygous[diploid]
     if (count := len(np.unique(probe[rows[heterozygous]]))) < _FEWEST_HETEROZYGOUS:
@@ -105,7 +107,7 @@ def with_alleles(track: Track, source: SnpsOfSample | None, audit: Audit) -> Tra
             "variants, on the assembly of the ratios; or leave --baf out."
         )
     own = snps.tumour.take(rows)
-    deviation = None if own.reads is None else np.sqrt(0.25 / own.reads + _SITE_BIAS**2)
+    deviation = None if own.reads is None else _deviation(own.reads)
     placed = PlacedSnps(probe[rows], own.value, deviation, heterozygous, snps.normal is not None)
     return AlleleTrack(**vars(track), snps=placed)
 
@@ -139,6 +141,17 @@ def _mixed(fractions: Fractions) -> Bools:
     outer = minor[minor < 1.5 * _HOMOZYGOUS_WITHIN]
     spread = 4 * np.median(outer) if len(outer) else 0
     return np.asarray(minor > np.clip(spread, _HOMOZYGOUS_WITHIN, CLEARLY_HETEROZYGOUS))
+
+
+def _even(normal: Fractions) -> Bools:
+    """The sites at which chance explains the normal's distance from one half."""
+    if normal.reads is None:
+        return np.ones(len(normal.value), bool)
+    return np.asarray(np.abs(normal.value - 0.5) < _UNEVEN * _deviation(normal.reads))
+
+
+def _deviation(reads: Floats) -> Floats:
+    return np.asarray(np.sqrt(0.25 / reads + _SITE_BIAS**2))
 
 
 def _on_haploid_chromosomes(track: Track, probe: Ints, clear: Bools, audit: Audit) -> Bools:
