@@ -105,7 +105,7 @@ def has_moved(area: np.ndarray, coords: Floats) -> Bools:
 def names_in(sheet: Sheet, key: Key, ids: pd.Categorical, given: str | None) -> pd.Series | None:
     """Place names by id, from the column `given`, or from one that has a name for each area."""
     columns = [name for name in sheet.table.columns if name not in key.columns]
-    are_words = not any(letter.isdigit() for id in ids.categories[:20] for letter in id)
+    are_words = not any(re.match(r"[^,]*\d", id) for id in ids.categories[:20])
     forms = (_PLACE_NAME,) if are_words else (_PLACE_NAME, _PLACE_KIND)
     likely = [c for form in forms for c in columns if form.fullmatch(name_key(c))]
     for column in likely if given is None else sheet.named((str(given),)):
