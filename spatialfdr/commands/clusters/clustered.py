@@ -190,26 +190,25 @@ class ClusteredNull:
     def fitted(
         cls, cells: Cells, null: PointNull, smoother: Smoother, kernel: Kernel, jobs: int
     ) -> Self:
-        """Rich clusters add wide pairs too, so the fit is made again without those that are clear."""
+        """Rich clusters add wide pairs too, so the fit is made again without the clear ones."""
         radii, dimensions = smoother.bandwidths, cells.domain.dimensions
         beyond = radii[-1] * equivalent_radius(kernel, dimensions)
-        fit, wide = (
-            PairFit(cells, null, beyond, jobs),
-            cell_smoother(cells, [RING_WIDTH * radii[-1]], kernel, jobs),
-        )
+        fit = PairFit(cells, null, beyond, jobs)
+        wide = cell_smoother(cells, [RING_WIDTH * radii[-1]], kernel, jobs)
 
         def statistic_for(covariance: Covariance) -> ContrastStatistic:
             scores = RingContrast.of(covariance, kernel, radii, dimensions)
             return ContrastStatistic(smoother, wide, null, scores)
 
         covariance = of_all = fit(np.ones(len(null.observed), bool))
-        clear = typical_maximum(smoother.resels)[:, None] + _CLEAR
+        typical = typical_maximum(smoother.resels)[:, None]
         for cap in (_USUAL_VARIANCE, np.inf, np.inf):
-            caps = np.where(np.array(covariance.scales) < 2 * beyond, cap, np.inf)
-            peaks = (statistic_for(covariance.at_most(caps))(null.observed) > clear).any(axis=0)
-            if not peaks.any():
+            caps = np.where(np.array(covariance.scales) < RING_WIDTH * beyond, cap, np.inf)
+            height = (statistic_for(covariance.at_most(caps))(null.observed) - typical).max(axis=0)
+            if height.max() < _CLEAR:
                 covariance = of_all
                 break
-            covariance = fit(~fit.discs.reach(1, peaks))
+            # One cluster that stayed in would roughen the fit enough to hide the others.
+            covariance = fit(~fit.discs.reach(1, height > 0))
         statistic = statistic_for(covariance)
         return cls(covariance, beyond, CoxSampler(cells, null, covariance), statistic)

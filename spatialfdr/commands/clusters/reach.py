@@ -120,8 +120,8 @@ class _Patch:
                 np.moveaxis(np.broadcast_to(values, sums.shape).reshape(shape), 2, 0)
                 for values in (sums, means)
             )
-            flat = (np.ascontiguousarray(row.reshape(shape[2], -1), float) for row in rows)
-            z = clustered.statistic.scores(*flat, np.ones(1))
+            seen, usual = (np.ascontiguousarray(row.reshape(shape[2], -1), float) for row in rows)
+            z = clustered.statistic.scores(seen, usual, np.ones(1))
             return np.moveaxis(z.reshape(-1, *shape[:2], shape[3]), 0, 2)
         deviance = _deviance(sums, means.astype(np.float32))
         if others is not None:

@@ -45,8 +45,8 @@ def _add_terms(
 ) -> None:
     chunk, filled, done = np.empty(_CHUNK, np.float32), 0, 0
     while done < len(cells):
-        start = np.int64(cells[done])
-        length = min(_CHUNK, np.int64(cells[-1]) + 1 - start)
+        start = int(np.int64(cells[done]))
+        length = min(_CHUNK, int(np.int64(cells[-1])) + 1 - start)
         # Values are laid out just ahead of their use, so that a large grid is read from cache.
         while filled < len(cells) and cells[filled] < start + length + offsets[-1]:
             padded[cells[filled]] = values[filled]

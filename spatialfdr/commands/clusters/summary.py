@@ -51,7 +51,7 @@ def findings(result: Result) -> Iterator[str]:
             f"background is as clustered as the data beyond {beyond}, and smooth within that."
         )
         if regions.empty and facts["background"]["sigma"] > 1 and "redshift_space" not in facts:
-            yield "That background is very lumpy. If the lumps are what you seek, raise --bandwidth."
+            yield "That background is very lumpy. If you seek the lumps, raise --bandwidth."
 
 
 def detectable_text(result: Result, n_sites: int, effect: float) -> str:

@@ -1,11 +1,15 @@
 """Neighbours of galaxies in cylinders along the line of sight, in time linear in their number."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
+
+# For kernels that allocate nothing. Counting references to their arrays would be slow.
+_LEAF: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+leaf_kernel = numba.njit(**_LEAF)
 
 
 class Galaxies(NamedTuple):
@@ -80,7 +84,7 @@ def _sort_by_cell(
     return order, starts
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@leaf_kernel
 def neighbours(
     index: Index,
     centre: tuple[float, float, float, float],
@@ -115,7 +119,7 @@ def neighbours(
     return count
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@leaf_kernel
 def place_of(direction: Floats, velocity: Floats, galaxy: int) -> tuple[float, float, float, float]:
     return direction[galaxy, 0], direction[galaxy, 1], direction[galaxy, 2], velocity[galaxy]
 

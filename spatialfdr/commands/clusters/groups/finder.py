@@ -17,6 +17,7 @@ from spatialfdr.commands.clusters.groups.cylinders import (
     Galaxies,
     Index,
     indexed,
+    leaf_kernel,
     neighbours,
     place_of,
 )
@@ -111,7 +112,7 @@ def _groups(
     return scores[:groups], rows[0, :groups], rows[1, :groups], rows[2, :groups], members[:filled]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@leaf_kernel
 def _score(
     index: Index,
     galaxy: int,
@@ -154,13 +155,13 @@ def _score(
     return best, best_level, max(in_ring / ring_volume(cylinders), density)
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@leaf_kernel
 def ring_volume(cylinders: Cylinders) -> float:
     area = np.pi * cylinders.size**2 * (RING[1] ** 2 - RING[0] ** 2)
     return float(2 * cylinders.reach[-1] * area)
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@leaf_kernel
 def kernel_volume(cylinders: Cylinders, level: int) -> float:
     """In square Mpc times km/s. The last entry of the profile is the mean of the others."""
     volume = 2 * np.pi * cylinders.radius[level] ** 2 * cylinders.reach[level]

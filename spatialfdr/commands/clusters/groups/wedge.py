@@ -27,17 +27,17 @@ def wedge_and_sky(result: Result) -> Figure:
     wedge = _Wedge(galaxies[names[0]].to_numpy(), galaxies["redshift"].to_numpy(), regions)
     heights = wedge.height, float(np.clip(8 * view.shape[0] / view.shape[1] + 0.8, 2, 6))
     picture = new_figure(9, sum(heights) + 0.7)
-    upper, lower = picture.add_gridspec(2, height_ratios=heights)
+    rows = picture.add_gridspec(2, height_ratios=heights)
     labels = [f"{name} (deg)" for name in names]
 
-    axes = picture.add_subplot(upper)
+    axes = picture.add_subplot(rows[0])
     wedge.draw_frame(axes, labels[0])
     within = galaxies["redshift"].to_numpy() <= wedge.far
     places = wedge.place(galaxies[names[0]].to_numpy(), galaxies["redshift"].to_numpy())
     _draw_galaxies(axes, places[within], grouped[within])
     _number(axes, wedge.place(regions[names[0]].to_numpy(), regions["redshift"].to_numpy()))
 
-    axes = view.axes(picture, labels, lower)
+    axes = view.axes(picture, labels, rows[1])
     axes.set(xlim=(-0.5, view.shape[1] - 0.5), ylim=(-0.5, view.shape[0] - 0.5), aspect="equal")
     _draw_galaxies(axes, view.project(galaxies[names].to_numpy()), grouped)
     _number(axes, view.project(regions[names].to_numpy(float)))
