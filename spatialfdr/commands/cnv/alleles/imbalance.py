@@ -35,10 +35,14 @@ _SLACK = 0.3
 _CAP = 3.5
 # The median of |Z| for a standard normal Z, and the relative error of it from one value.
 _FOLDED_MEDIAN, _MEDIAN_ERROR = 0.6745, 1.17
+# The stretch that shows what is balanced has at least this share of the loci.
+_LEAST_BALANCED = 0.01
+# Chance makes some stretches this many standard errors too low, and those are the ones to be found.
+_FOUND_BY_CHANCE = 7
 # The lower quartile of |Z| is 0.47 of its median. Above this, there is a hole at the centre.
 _HOLLOW = 0.68
 # Loci that are resampled together, which keeps the likeness of neighbours.
-_BLOCK = 8
+_BLOCK = 4
 # Below this the fractions are constant, as in made-up data, and not quiet.
 _LEAST_DEVIATION = 1e-3
 
@@ -187,10 +191,14 @@ def _stretches(line: Line, precision: Floats, distance: Floats) -> tuple[Ints, B
     edges = TrackFitter(line, precision, np.ones(len(line), bool))(np.sqrt(distance)).edges
     sizes = np.diff(edges)
     level = pd.Series(distance).groupby(np.repeat(np.arange(len(sizes)), sizes)).median().to_numpy()
-    # The least of many medians is too low, so each counts three standard errors higher.
-    upper = level * (1 + 3 * _MEDIAN_ERROR / np.sqrt(sizes))
-    least = upper[sizes >= min(4 * FEWEST_LOCI, sizes.max())].min()
-    return edges, np.repeat(level <= (1 + _SLACK) * least, sizes)
+    error = _MEDIAN_ERROR / np.sqrt(sizes)
+    large = np.flatnonzero(sizes >= min(_LEAST_BALANCED * len(line), sizes.max()))
+    least = large[(level * np.exp(_FOUND_BY_CHANCE * error))[large].argmin()]
+    balanced = level <= level[least] * (1 + _SLACK + 2 * error[least])
+    # Without the clusters that chance makes among balanced loci, the null would have too few.
+    padded = np.concatenate([[True], balanced, [True]])
+    balanced |= (sizes < 2 * FEWEST_LOCI) & padded[:-2] & padded[2:]
+    return edges, np.repeat(balanced, sizes)
 
 
 def _by_probe(values: Floats, probe: Ints, size: int) -> Floats:
