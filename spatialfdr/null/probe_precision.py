@@ -9,20 +9,32 @@ _SMALLEST_GROUP = 100
 _WEIGHT_BINS = 8
 
 
-def probe_precision(values: Floats, kind: Ints | None, weight: Floats | None) -> Floats:
-    """One over the noise variance of each probe's group, scaled to a mean of 1.
+def probe_precision(
+    values: Floats, kind: Ints | None, weight: Floats | None, variance: Floats | None = None
+) -> Floats:
+    """One over the noise variance of each probe, scaled to a mean of 1.
 
-    Groups are kinds of probe (such as on and off target) cut into bins of `weight`. A file's
-    weights thus only sort the probes, and need not be true inverse variances.
+    The noise is measured in groups: kinds of probe (such as on and off target) cut into bins of
+    `weight`. A file's weights thus only sort the probes, and need not be true inverse variances.
+    An estimate of each probe's `variance` holds within its own bins, whose levels are measured.
     """
-    if kind is None and weight is None:
+    if kind is None and weight is None and variance is None:
         return np.ones(len(values), np.float32)
     from scipy.ndimage import median_filter
 
     residual = (values - median_filter(values, 21, mode="mirror")).astype(np.float64)
+    found = np.ones(len(values))
+    if variance is not None:
+        found = variance * _by_group(residual / np.sqrt(variance), kind, variance)
+    if variance is None or weight is not None:
+        found = found * _by_group(residual / np.sqrt(found), kind, weight)
+    return (1 / found / np.mean(1 / found)).astype(np.float32)
+
+
+def _by_group(residual: Floats, kind: Ints | None, weight: Floats | None) -> Floats:
     overall = max(robust_variance(residual), 1e-30)
-    variance = np.full(len(values), overall)
-    kinds = np.zeros(len(values), int) if kind is None else kind
+    variance = np.full(len(residual), overall)
+    kinds = np.zeros(len(residual), int) if kind is None else kind
     for which in np.unique(kinds):
         sites = np.flatnonzero(kinds == which)
         bins = np.zeros(len(sites), int)
@@ -35,4 +47,4 @@ def probe_precision(values: Floats, kind: Ints | None, weight: Floats | None) ->
         for group in (sites[bins == number] for number in np.unique(bins)):
             trust = len(group) / (len(group) + _SMALLEST_GROUP / 10)
             variance[group] = trust * robust_variance(residual[group]) + (1 - trust) * overall
-    return (1 / variance / np.mean(1 / variance)).astype(np.float32)
+    return variance

@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 
+from spatialfdr.commands.cnv.adapter.counts import log2_depths
 from spatialfdr.commands.cnv.adapter.ratios import Rows, sample_name
 from spatialfdr.commands.cnv.adapter.spans import spans_of, total_length
 from spatialfdr.domain.arrays import Floats
@@ -47,13 +48,15 @@ def bigwig_rows(
         parts = [_binned(part, int(np.ceil(bin_size))) for part in parts]
     chrom = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     start, end, values = np.concatenate(parts).T
+    if scale in ("ratio", "counts") and (values < 0).any():
+        raise InputError(f"{path} has negative values, which no ratio has. Leave out --scale.")
     if scale == "ratio":
-        if (values < 0).any():
-            raise InputError(f"{path} has negative values, which no ratio has. Leave out --scale.")
         with np.errstate(divide="ignore"):
             values = np.log2(values)
-    probes = Probes.of(chrom, list(spans), start, end)
-    return Rows(str(path), probes, {sample_name(path): values}, surely_log2=scale is not None)
+    if scale == "counts":
+        values = log2_depths(values, str(path), reader.audit)
+    probes, named = Probes.of(chrom, list(spans), start, end), {sample_name(path): values}
+    return Rows(str(path), probes, named, surely_log2=scale is not None, depths=scale == "counts")
 
 
 def _binned(records: Floats, size: int) -> Floats:

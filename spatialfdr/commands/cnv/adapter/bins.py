@@ -13,9 +13,15 @@ from spatialfdr.tables.table import Table, name_key
 _BINS_TO_JUDGE = 20_000
 
 
-def read_bins(table: Table, chrom: str, start: str, end: str | None, audit: Audit) -> Probes:
-    """Starts and ends are read as in BED, unless the file says or shows otherwise."""
-    declared = _declared_origin(table, chrom, start, end)
+def read_bins(
+    table: Table, chrom: str, start: str, end: str | None, audit: Audit, counts: bool = False
+) -> Probes:
+    """Starts and ends are read as in BED, unless the file says or shows otherwise.
+
+    With `counts`, the table may be GATK's read counts, which are 1-based like its ratios.
+    """
+    gatk = counts and {"CONTIG", "COUNT"} <= set(table.columns)
+    declared = 1 if gatk else _declared_origin(table, chrom, start, end)
     one_based = None if declared is None else declared == 1
     probes = read_probes(table, chrom, start, end, audit, one_based=one_based)
     if end is None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spatialfdr.commands.cnv.adapter.counts import log2_depths
 from spatialfdr.commands.cnv.adapter.ratios import Rows, sample_name
 from spatialfdr.commands.cnv.adapter.read_counts import Alignments, Path, is_cram, open_alignments
 from spatialfdr.commands.cnv.adapter.spans import Spans, spans_of, total_length
@@ -36,10 +37,13 @@ def alignment_rows(
 ) -> Rows:
     """log2 of the fragments per bin over the normal's, each scaled by its depth in the genome."""
     if normal is None:
-        raise InputError(f"{path} holds reads, whose depth needs a baseline. Add --normal FILE.")
+        raise InputError(
+            f"{path} holds reads, whose depth needs a baseline. Add --normal FILE, a panel of "
+            "--normals, or --gc FASTA."
+        )
     if reference is not None and not (is_cram(reader, path) or is_cram(reader, normal)):
         raise InputError("--reference is for CRAM files, and BAM needs none. Leave it out.")
-    least = _MIN_MAPQ if min_mapq is None else whole_number("min_mapq", min_mapq, least=0)
+    least = _least_quality(min_mapq)
     with (
         open_alignments(reader, path, reference, least) as case,
         open_alignments(reader, normal, reference, least) as control,
@@ -67,7 +71,49 @@ def alignment_rows(
     covered &= ~_unsequenced(probes, counts, covered, str(path), reader.audit)
     scale = scale or counts[covered].sum() / max(baseline[covered].sum(), 1) or 1.0
     ratio = np.where(covered, np.log2((counts + 0.5) / (scale * baseline + 0.5)), np.nan)
-    return Rows(str(path), probes, {sample_name(path): ratio}, weight=baseline, surely_log2=True)
+    values = {sample_name(path): ratio}
+    return Rows(str(path), probes, values, weight=baseline, surely_log2=True, lengths=lengths)
+
+
+def depth_rows(
+    reader: Reader,
+    path: Path,
+    bins: Probes | None,
+    bin_size: float | None,
+    reference: Path | None,
+    min_mapq: int | None,
+) -> Rows:
+    """log2 of the fragments in sorted `bins`, or else in bins of its own, with no normal."""
+    with open_alignments(reader, path, reference, _least_quality(min_mapq)) as case:
+        lengths = case.lengths
+        if bins is None:
+            spans = spans_of(lengths, None, str(path))
+            size = int(np.ceil(bin_size or _bin_size(case, spans, {name: name for name in spans})))
+            reader.audit.note(f"Fragments were counted in bins of {size:,} bases.")
+            bins = _bins(spans, size)
+        partner = match_chromosomes(lengths, bins.names, sources=(case.name, "the panel"))
+        counts = np.full(len(bins), np.nan)
+        for code, name in enumerate(bins.names):
+            if name in partner:
+                own = bins.chrom == code
+                starts = case.starts(partner[name], 0, lengths[partner[name]])
+                before, through = starts.searchsorted([bins.start[own], bins.end[own]])
+                counts[own] = through - before
+        case.check_filtered(reader.audit)
+    read = ~np.isnan(counts)
+    counts[_unsequenced(bins, np.nan_to_num(counts), read, str(path), reader.audit)] = np.nan
+    return Rows(
+        str(path),
+        bins,
+        {sample_name(path): log2_depths(counts, str(path), reader.audit)},
+        surely_log2=True,
+        depths=True,
+        lengths={name: lengths[own] for name, own in partner.items()},
+    )
+
+
+def _least_quality(min_mapq: int | None) -> int:
+    return _MIN_MAPQ if min_mapq is None else whole_number("min_mapq", min_mapq, least=0)
 
 
 def _partners(case: Alignments, control: Alignments, audit: Audit) -> dict[str, str]:

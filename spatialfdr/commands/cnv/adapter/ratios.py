@@ -9,11 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from spatialfdr.commands.cnv.adapter.bins import end_beside, read_bins
+from spatialfdr.commands.cnv.adapter.counts import (
+    column_depths,
+    depth_column,
+    gc_shares,
+    holds_depths,
+    holds_log_depths,
+    mappability,
+    unreliable_bins,
+)
 from spatialfdr.commands.cnv.adapter.scales import log2_ratios, with_depths
 from spatialfdr.commands.cnv.adapter.value_columns import names_logarithm, value_columns
 from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.probes import Probes, place_columns
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.table import Table
@@ -32,11 +41,14 @@ class Columns:
     probe_weight: str | None = None
     strata: str | None = None
     scale: str | None = None
-    """Of the values: "log2" or "ratio"."""
+    """Of the values: "log2", "ratio" or "counts"."""
+    gc: str | None = None
+    raw: bool = False
+    """Whether they are to be corrected, so that counts or coverage will do for ratios."""
 
     def __post_init__(self) -> None:
         if self.scale is not None:
-            one_of("scale", self.scale, ("log2", "ratio"))
+            one_of("scale", self.scale, ("log2", "ratio", "counts"))
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,14 @@ class Rows:
     off_target: Ints | None = None
     strata: tuple[Ints, list[str]] | None = None
     surely_log2: bool = False
+    depths: bool = False
+    """Whether the values are logarithms of counts or coverage, and not of ratios."""
+    gc: Floats | None = None
+    mappability: Floats | None = None
+    lengths: dict[str, int] | None = None
+    """Of the sequences, where the input declares them."""
+    variance: Floats | None = None
+    """Of each row's noise, up to a factor."""
 
 
 def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sample") -> Rows:
@@ -60,11 +80,12 @@ def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sam
         chrom, start, end = place_columns(table, columns.chrom, columns.position)
     else:
         columns, (chrom, start, end) = _numbered_columns(table, columns, audit)
-    probes = read_bins(table, chrom, start, end, audit)
+    probes = read_bins(table, chrom, start, end, audit, counts=columns.raw)
     sample = sample_column(table, columns.sample)
     weight = table.find(["weight"], columns.probe_weight, flag="probe_weight")
     strata = table.find([], columns.strata, flag="strata")
-    found = value_columns(table, columns.value, {chrom, start, end, sample, weight, strata}, audit)
+    gc = table.find([], columns.gc, flag="gc")
+    found = _value_columns(table, columns, {chrom, start, end, sample, weight, strata, gc}, audit)
     named = {name or unnamed: column for name, column in found.items()}
     if sample and len(named) > 1:
         raise InputError(
@@ -73,11 +94,7 @@ def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sam
         )
     if columns.sample is not None and sample is None:
         named = _chosen_samples(named, columns.sample, table)
-    values = {
-        name: log2_ratios(table, column, columns.scale, audit) for name, column in named.items()
-    }
-    if len(found) == 1:
-        values = {name: with_depths(ratios, table) for name, ratios in values.items()}
+    values, depths = _values(table, named, columns, len(found) == 1, audit)
     return Rows(
         table.name,
         probes,
@@ -86,8 +103,45 @@ def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sam
         table.numbers(weight) if weight else None,
         _off_target(table),
         table.categories(strata) if strata else None,
-        columns.scale is not None or all(map(names_logarithm, named.values())),
+        depths or columns.scale is not None or all(map(names_logarithm, named.values())),
+        depths,
+        gc_shares(table, gc) if gc else None,
+        mappability(table) if depths else None,
     )
+
+
+def _value_columns(
+    table: Table, columns: Columns, taken: set[str | None], audit: Audit
+) -> dict[str, str]:
+    counts = columns.scale == "counts" or (columns.raw and columns.scale is None)
+    if counts and columns.value is None and (column := depth_column(table, taken)):
+        return {"": column}
+    return value_columns(table, columns.value, taken, audit)
+
+
+def _values(
+    table: Table, named: dict[str, str], columns: Columns, alone: bool, audit: Audit
+) -> tuple[dict[str, Floats], bool]:
+    """In log2, and whether they are depths. Helper columns describe a sample that is `alone`."""
+    guessed = columns.raw and columns.scale is None
+    if columns.scale == "counts" or (
+        guessed and all(holds_depths(table, c) for c in named.values())
+    ):
+        if guessed:
+            audit.note(
+                f"Read as counts or coverage: {listed(named.values(), 5)} (--scale sets this)."
+            )
+        unreliable = unreliable_bins(table, audit)
+        return {
+            name: np.where(unreliable, np.nan, column_depths(table, column, audit))
+            for name, column in named.items()
+        }, True
+    values = {
+        name: log2_ratios(table, column, columns.scale, audit) for name, column in named.items()
+    }
+    if alone:
+        values = {name: with_depths(ratios, table) for name, ratios in values.items()}
+    return values, columns.raw and all(holds_log_depths(table, own) for own in values.values())
 
 
 def sample_name(source: object) -> str:
@@ -108,6 +162,7 @@ def _numbered_columns(
     if columns.value is not None:
         return columns, (chrom, start, None if end == str(columns.value) else end)
     rest = [c for c in table.columns if c not in (chrom, start, end) and table.is_numeric(c)]
+    rest = [column for column in rest if column != columns.gc]
     if len(rest) > 1:
         rest = [column for column in rest if (table.numbers(column) % 1 > 0).any()]
     if len(rest) != 1:

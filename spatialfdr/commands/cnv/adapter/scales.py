@@ -16,9 +16,9 @@ NO_READS = -15
 # Neighbouring log2 ratios differ by less. A noisier column is in some other unit.
 _NOISIEST_LOG2 = 1.5
 _NO_DATA_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
-_DEPTH_NAMES = ("depth", "reads", "read_count", "count", "coverage", "tumor_depth", "tumour_depth")
+DEPTH_NAMES = ("depth", "reads", "read_count", "count", "coverage", "tumor_depth", "tumour_depth")
 _REFERENCE_NAMES = ("normal_depth", "reference_depth", "ref_depth", "normal_reads", "normal_count")
-_MAPPABILITY_NAMES = ("map", "mappability", "mapability")
+MAPPABILITY_NAMES = ("map", "mappability", "mapability")
 
 
 def log2_ratios(table: Table, column: str, scale: str | None, audit: Audit) -> Floats:
@@ -41,12 +41,12 @@ def log2_ratios(table: Table, column: str, scale: str | None, audit: Audit) -> F
 def with_depths(values: Floats, table: Table) -> Floats:
     """One sample's `values`, where its helper columns say more about bins with no reads."""
     empty = np.isneginf(values)
-    blind = _helper(table, _REFERENCE_NAMES) == 0
-    mappability = _helper(table, _MAPPABILITY_NAMES)
+    blind = helper(table, _REFERENCE_NAMES) == 0
+    mappability = helper(table, MAPPABILITY_NAMES)
     if judged := bool(np.isfinite(mappability).any()):
         # It may be a share or a percentage. A GC content of -1 or 0 marks unknown bases.
-        blind |= ~(mappability >= np.nanmedian(mappability) / 2) | (_helper(table, ("gc",)) <= 0)
-    unread: Bools = _helper(table, _DEPTH_NAMES) == 0
+        blind |= ~(mappability >= np.nanmedian(mappability) / 2) | (helper(table, ("gc",)) <= 0)
+    unread: Bools = helper(table, DEPTH_NAMES) == 0
     if unread.mean() < 1 and np.isfinite(values[~unread]).any():
         # No reads at an ordinary ratio means that the reference has none either.
         blind |= unread & (values > np.median(values[~unread & np.isfinite(values)]) - 2)
@@ -54,7 +54,7 @@ def with_depths(values: Floats, table: Table) -> Floats:
     return np.where(empty, np.where(blind, np.nan, -np.inf), values)
 
 
-def _helper(table: Table, names: tuple[str, ...]) -> Floats:
+def helper(table: Table, names: tuple[str, ...]) -> Floats:
     """The first of these columns, or NaN. A damaged one is no reason to refuse the ratios."""
     keys = [name_key(name) for name in names]
     for column in table.columns:

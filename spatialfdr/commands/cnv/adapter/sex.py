@@ -38,34 +38,50 @@ def recentred(
     values = values.copy()
     for chrom in np.unique(probes.chrom[~autosomal]):
         here, name = probes.chrom == chrom, probes.names[chrom]
-        own, above = probes.take(here), values[here] - target
-        assemblies = _X if chromosome_key(name) in ("X", "23") else _Y
-        borders = [(a, b) for a, b, length in assemblies if own.start.max() < length]
-        tips = [_share_below(own, a) for a, _ in borders]
-        tails = [1 - _share_below(own, b) for _, b in borders]
-        specific = sum(tips + tails, np.zeros(len(own))) == 0
-        shift = float(np.median(above[specific] if specific.any() else above))
-        shared = np.zeros(len(own))
-        for shares in (tips, tails) if specific.any() else ():
-            # The data tell the assembly. They may also show no such region: it is not human, or
-            # its reads were shared out between X and Y.
-            options = [*shares, np.zeros(len(own))]
-            best = int(np.argmin([np.abs(above - _mixed(s, shift)).sum() for s in options]))
-            shared += options[best]
-            if best == len(shares) and np.any(shares) and abs(shift) > _CLEAR_SHIFT:
+        own = probes.take(here)
+        shared, shift = chromosome_shift(own, values[here] - target)
+        for possible in _pseudoautosomal(own):
+            somewhere = np.any(possible, axis=0)
+            if somewhere.any() and not shared[somewhere].any() and abs(shift) > _CLEAR_SHIFT:
                 audit.note(
                     f"{sample}: an end of {name} that is pseudoautosomal in humans lies at the "
                     "level of the rest, and was moved with it. A change of all of it would hide so."
                 )
-        values[here] -= _mixed(shared, shift)
+        values[here] -= mixed_level(shared, shift)
     return values
+
+
+def chromosome_shift(own: Probes, above: Floats) -> tuple[Floats, float]:
+    """For the probes of X or of Y: the pseudoautosomal share of each, and the level of the rest."""
+    ends, shared = _pseudoautosomal(own), np.zeros(len(own))
+    specific = sum((share for shares in ends for share in shares), shared) == 0
+    shift = float(np.median(above[specific]))
+    for shares in ends:
+        # The data tell the assembly. They may also show no such region: it is not human, or its
+        # reads were shared out between X and Y.
+        options = [*shares, np.zeros(len(own))]
+        misfit = [np.abs(above - mixed_level(share, shift)).sum() for share in options]
+        shared = shared + options[int(np.argmin(misfit))]
+    return shared, shift
+
+
+def _pseudoautosomal(own: Probes) -> list[list[Floats]]:
+    """Each probe's share in the first region and in the second, by the assemblies that may fit.
+
+    There are none if no probe is sure to lie outside them.
+    """
+    assemblies = _X if chromosome_key(own.names[own.chrom[0]]) in ("X", "23") else _Y
+    borders = [(a, b) for a, b, length in assemblies if own.start.max() < length]
+    tips = [_share_below(own, a) for a, _ in borders]
+    tails = [1 - _share_below(own, b) for _, b in borders]
+    return [tips, tails] if borders and (sum(tips + tails, np.zeros(len(own))) == 0).any() else []
 
 
 def _share_below(probes: Probes, position: int) -> Floats:
     return np.clip((position - probes.start.astype(float)) / (probes.end - probes.start), 0, 1)
 
 
-def _mixed(shared: Floats, shift: float) -> Floats:
+def mixed_level(shared: Floats, shift: float) -> Floats:
     """The log2 level of bins that lie at 0 for the part `shared`, and at `shift` for the rest."""
     with np.errstate(divide="ignore"):
         return np.asarray(np.logaddexp2(np.log2(shared), np.log2(1 - shared) + shift))

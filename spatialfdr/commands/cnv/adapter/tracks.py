@@ -1,7 +1,7 @@
 """From rows of log ratios to one clean, sorted track per sample."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ class Track:
     autosomal: Bools
     weight: Floats | None
     off_target: Ints | None
+    variance: Floats | None = field(default=None, kw_only=True)
+    """Of each probe's noise, up to a factor, as a panel of normals or the depth shows it."""
 
 
 def sample_tracks(
@@ -64,15 +66,19 @@ def sample_tracks(
                 "The probes lie in clumps far apart, as in a panel, and a region may bridge "
                 "clumps. --max-gap 1Mb prevents that."
             )
-        weight, off_target = (
+        weight, off_target, variance = (
             None if column is None else _mean(column, row_site, len(probes))
-            for column in (rows.weight, rows.off_target)
+            for column in (rows.weight, rows.off_target, rows.variance)
         )
         autosomal = ~on_sex[probes.chrom]
         if sex == "recentre" and autosomal.any():
             merged = recentred(sample, probes, merged, autosomal, baseline, audit)
         kind = None if off_target is None else (off_target > 0.5).astype(int)
-        tracks.append(Track(sample, probes, line, merged, row_site, autosomal, weight, kind))
+        tracks.append(
+            Track(
+                sample, probes, line, merged, row_site, autosomal, weight, kind, variance=variance
+            )
+        )
     if repeats:
         audit.note(f"{repeats:,} rows repeat a position, and are averaged with it.")
     return tracks
