@@ -53,16 +53,20 @@ def read_corrected(
     """The whole input is corrected, and only then cut to its region."""
     if reading.gc is None and panel is None:
         return read_copy_number(reader, source, reading)
-    if panel is not None and panel.design.lengths and suffix(source) not in READS:
-        reading = replace(reading, reference=None, bin_size=None, min_mapq=None)
-    if panel is not None and not panel.design.lengths and suffix(source) in READS:
-        if reading.bin_size is not None:
-            raise InputError(
-                "Reads are counted in the bins of the --normals. Leave out --bin-size."
-            )
+    if panel is not None:
+        reading = _left_for_sample(reading, suffix(source) in READS, bool(panel.design.lengths))
     rows = read_whole(reader, source, reading, None if panel is None else panel.design.bins)
     rows = _corrected(rows, panel, reader.audit)
     return rows if reading.region is None else within_region(rows, reading.region, reader)
+
+
+def _left_for_sample(reading: Reading, is_reads: bool, normals_are_reads: bool) -> Reading:
+    """Without the options that only the normals had a use for."""
+    if is_reads and not normals_are_reads and reading.bin_size is not None:
+        raise InputError("Reads are counted in the bins of the --normals. Leave out --bin-size.")
+    if normals_are_reads and not is_reads:
+        return replace(reading, reference=None, bin_size=None, min_mapq=None)
+    return reading
 
 
 def correction_text(gc: Gc, panel: Panel | None) -> str:

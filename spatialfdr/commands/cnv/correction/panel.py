@@ -1,7 +1,6 @@
 """A panel of normals: read once, and then subtracted from each sample."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +32,7 @@ from spatialfdr.workers import one_blas_thread
 
 # Callers filter a few bins from each sample, so files on one design need not match in full.
 _LEAST_MATCHED = 0.8
-# In log2, from the usual depth. A bin with less is mostly stray reads, and is often empty by chance.
+# In log2, from the usual depth. A bin with less is mostly stray reads, and often empty by chance.
 _LEAST_DEPTH = -3.5
 
 
@@ -62,8 +61,8 @@ class Design:
             raise InputError(
                 f"The normals are on other bins: {(places < 0).sum():,} of the {len(bins):,} in "
                 f"{rows.name} are not in {self.name}. One is {_shown(bins, odd)}, where the normal "
-                f"has {_shown(self.bins, _nearest(self.bins, bins, odd))}. Give --normals that were "
-                "measured on the same bins or probes, in the same assembly."
+                f"has {_shown(self.bins, _nearest(self.bins, bins, odd))}. Give --normals that "
+                "were measured on the same bins or probes, in the same assembly."
             )
         if rows.depths != self.depths:
             ours, theirs = (
