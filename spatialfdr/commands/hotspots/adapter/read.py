@@ -46,7 +46,13 @@ class Areas:
     periods: Periods | None
     row_site: Ints
     crs: Any
+    coords: Floats
+    """In `crs`, as the shapes are. The domain has others, if `crs` distorts distances."""
     shapes: np.ndarray | None
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.crs is not None and bool(self.crs.is_geographic)
 
 
 def read_areas(reader: Reader, data: Source, columns: AreaColumns) -> Areas:
@@ -223,6 +229,7 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
         periods=totals.periods,
         row_site=_by_row(records, row_site),
         crs=places.crs,
+        coords=places.coords[kept],
         shapes=shapes,
     )
 
