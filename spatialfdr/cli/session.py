@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,6 +16,7 @@ from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import ResultWarning
 from spatialfdr.errors import InputError
 from spatialfdr.report.command import Command
+from spatialfdr.report.staging import SpareFolder, spare_folder
 from spatialfdr.report.tsv import cell_text, write_tsv
 
 _TERMINAL_ROWS = 40
@@ -34,11 +37,20 @@ def run_command(
 
         data = keywords.get("data", [])
         check_folder(output, {*([data] if isinstance(data, str) else data)} - {"-"})
-    result = _analyse(command, signature, keywords, quiet)
-    for text in settings.changed_inputs(keywords, result.audit.inputs):
-        result.audit.warn(text)
-    if output is not None:
-        result.write(output)
+    with ExitStack() as stack:
+        if output is not None and any(own.name == "checkpoint" for own in signature.keywords):
+            keywords.setdefault("checkpoint", stack.enter_context(spare_folder(output)))
+        result = _analyse(command, signature, keywords, quiet)
+        if isinstance(keywords.get("checkpoint"), SpareFolder):
+            result = replace(result, settings=result.settings | {"checkpoint": None})
+        for text in settings.changed_inputs(keywords, result.audit.inputs):
+            result.audit.warn(text)
+        if output is not None:
+            result.write(output)
+        _print_result(result, output, quiet)
+
+
+def _print_result(result: Result, output: str | None, quiet: bool) -> None:
     _print_regions(result, output)
     lines = [f"Warning: {text}" for text in result.warnings] if quiet else [result.summary()]
     if output is not None and not quiet:

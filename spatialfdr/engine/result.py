@@ -1,6 +1,7 @@
 """What every command returns."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
@@ -14,7 +15,7 @@ from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.engine.detectable import detectable_effects, typical_point
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.options import LevelOptions
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class Result:
     # The remaining fields serve the package's own reports, and may change between releases.
     origin: Any
     """The command's `report.command.Command`, which draws and writes from a layer above."""
-    evidence: tuple[Evidence, ...]
+    evidence: Sequence[Evidence]
     """One per sample."""
     row_site: Ints
     """The row of `sites` for each input row or cell, or -1. It has the shape of `labels`."""
@@ -51,6 +52,51 @@ class Result:
     @property
     def command(self) -> str:
         return str(self.origin.name)
+
+    @property
+    def n_sites(self) -> int:
+        """The length of `sites`, which this does not load."""
+        return len(self.sites)
+
+    @property
+    def parts(self) -> Sequence["Result"]:
+        """Results that each fit in memory, and hold every sample once. Each numbers its regions."""
+        return (self,)
+
+    @property
+    def samples(self) -> list[str]:
+        """The names of the samples that were tested one by one."""
+        return [part.sample for part in self.evidence if part.sample is not None]
+
+    def sample(self, name: str) -> "Result":
+        """The result of one of `samples`, with its regions numbered from 1."""
+        number = self._number_of(name)
+        if len(self.evidence) == 1:
+            return self
+        first = sum(len(part.strata) for part in self.evidence[:number])
+        own = slice(first, first + len(self.evidence[number].strata))
+        row_site = self.row_site[:, number] if self.row_site.ndim == 2 else self.row_site
+
+        def rows(table: pd.DataFrame) -> pd.DataFrame:
+            table = table[table["sample"] == name].reset_index(drop=True)
+            if isinstance(table["sample"].dtype, pd.CategoricalDtype):
+                table["sample"] = table["sample"].cat.set_categories([name])
+            return table
+
+        return replace(
+            self,
+            evidence=(self.evidence[number],),
+            sites=rows(self.sites),
+            row_site=np.where((row_site >= first) & (row_site < own.stop), row_site - first, -1),
+            details=rows(self.details),
+            arrays={key: array[own] for key, array in self.arrays.items()},
+            tables={key: rows(table) for key, table in self.tables.items()},
+        )
+
+    def _number_of(self, sample: str) -> int:
+        if sample not in (samples := self.samples):
+            raise InputError(f"There is no sample {sample!r}. The samples are: {listed(samples)}.")
+        return samples.index(sample)
 
     @cached_property
     def _decisions(self) -> list[Decision]:

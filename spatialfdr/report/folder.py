@@ -1,5 +1,6 @@
 """The output folder: what goes into it, and what it may replace."""
 
+import gc
 import json
 import os
 import re
@@ -8,6 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from spatialfdr.engine.cohort import CohortResult
 from spatialfdr.engine.result import Result
 from spatialfdr.errors import InputError
 from spatialfdr.report import store
@@ -79,7 +83,6 @@ def _out_of_room(folder: Path) -> Iterator[None]:
 
 def _write_files(result: Result, folder: Path) -> list[str]:
     """Fill an empty folder, and return the names of its files."""
-    from spatialfdr.report.figures import extra_figures
     from spatialfdr.report.page import report_html
     from spatialfdr.report.style import png
 
@@ -88,8 +91,10 @@ def _write_files(result: Result, folder: Path) -> list[str]:
     write_tsv(result.strata, folder / "strata.tsv")
     if len(result.detectable):
         write_tsv(result.detectable, folder / "detectable.tsv")
+    if "roster" in result.facts:
+        write_tsv(pd.DataFrame(result.facts["roster"]), folder / "samples.tsv")
     pictures = {"figure.png": png(result.plot())}
-    for stem, figure in extra_figures(result):
+    for stem, figure in _extra_figures(result):
         pictures[_picture_name(stem, pictures)] = png(figure)
     for name, picture in pictures.items():
         (folder / name).write_bytes(picture)
@@ -101,6 +106,17 @@ def _write_files(result: Result, folder: Path) -> list[str]:
     names = [*sorted(path.relative_to(folder).as_posix() for path in files), _RUN]
     write_json(readable(_run_record(result, names)), folder / _RUN)
     return names
+
+
+def _extra_figures(result: Result) -> Iterator[tuple[str, Any]]:
+    from spatialfdr.report.figures import extra_figures
+
+    if not isinstance(result, CohortResult):
+        yield from extra_figures(result)
+        return
+    for first in result.figure_starts()[1:]:
+        gc.collect()  # A figure refers to itself, and would keep its samples' sites.
+        yield f"samples_from_{first + 1}", result.plot_from(first)
 
 
 def _picture_name(stem: str, taken: Iterable[str]) -> str:
@@ -115,7 +131,7 @@ def _picture_name(stem: str, taken: Iterable[str]) -> str:
 
 def _run_record(result: Result, names: Sequence[str]) -> dict[str, Any]:
     told = ("dropped", "notes", "warnings")
-    return store.STAMP | {
+    return store.stamp(result) | {
         "command": result.command,
         "headline": result.headline(),
         "regions": len(result.regions),
@@ -133,7 +149,8 @@ def _replaceable(target: Path, names: Sequence[str], inputs: Iterable[Place]) ->
     """The files of an earlier result in `target`. Raises if anything else is in the way."""
     if not (place := nearest_existing(target)).is_dir():
         raise InputError(f"{place} is not a folder. Give a folder for the output.")
-    earlier = _earlier_files(target)
+    earlier = earlier_files(target)
+    ours = set(earlier)
     sources = {_identity(path) for path in inputs} - {None}
     for name in [*names, *earlier]:
         if _identity(target / name) in sources:
@@ -143,7 +160,7 @@ def _replaceable(target: Path, names: Sequence[str], inputs: Iterable[Place]) ->
             )
     for name in names:
         for path in (target / name, *(target / parent for parent in Path(name).parents[:-1])):
-            usable = name in earlier if path == target / name else _is_plain_folder(path)
+            usable = name in ours if path == target / name else _is_plain_folder(path)
             if os.path.lexists(path) and not usable:
                 raise InputError(
                     f"{path} is not part of a spatialfdr result, and writing to {target} would "
@@ -152,12 +169,12 @@ def _replaceable(target: Path, names: Sequence[str], inputs: Iterable[Place]) ->
     return earlier
 
 
-def _earlier_files(target: Path) -> list[str]:
+def earlier_files(target: Path) -> list[str]:
     """What our own run.json lists, itself first, if it is still a plain file inside `target`."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         if _is_plain_file(target, _RUN):
             record = json.loads((target / _RUN).read_bytes())
-            if record["package"] == store.STAMP["package"]:
+            if record["package"] == store.PACKAGE:
                 listed = (Path(name).as_posix() for name in [_RUN, *record["files"]])
                 return [name for name in dict.fromkeys(listed) if _is_plain_file(target, name)]
     return []
@@ -189,8 +206,8 @@ def _moved_inputs(target: Path, audit: Audit) -> list[Path]:
     Their recorded paths no longer lead to them if the working directory has changed.
     """
     known = {(Path(path).name, sha) for path, sha in audit.inputs.items()}
-    found = Audit()
-    for name in _earlier_files(target):
-        if Path(name).name in dict(known):
+    found, names = Audit(), dict(known)
+    for name in earlier_files(target):
+        if Path(name).name in names:
             found.record_file(target / name)
     return [Path(path) for path, sha in found.inputs.items() if (Path(path).name, sha) in known]

@@ -1,8 +1,7 @@
 """Tables to Parquet or GeoParquet and back, with the types that Parquet alone would change."""
 
 import json
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pyarrow as pa
 from spatialfdr.report.json_values import parse_tagged, tagged
 
 
-def write_table(table: pd.DataFrame, path: Path) -> dict[str, Any]:
+def write_table(table: pd.DataFrame, file: IO[bytes]) -> dict[str, Any]:
     """Write `table`, and return the layout that `read_table` needs beside the file."""
     columns = [_describe(name, column) for name, column in table.items()]
     stored = table.copy(deep=False)
@@ -27,12 +26,11 @@ def write_table(table: pd.DataFrame, path: Path) -> dict[str, Any]:
         stored = GeoDataFrame(stored, geometry=shapes[0])
     # Trying a dictionary on measured values takes longer than writing them.
     repeating = [str(name) for name, dtype in table.dtypes.items() if dtype.kind == "O"]
-    with path.open("wb") as file:
-        stored.to_parquet(file, compression="zstd", use_dictionary=repeating)
+    stored.to_parquet(file, compression="zstd", use_dictionary=repeating)
     return {"rows": len(table), "columns": columns, "geo": bool(shapes) and hasattr(table, "crs")}
 
 
-def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
+def read_table(file: IO[bytes], layout: dict[str, Any]) -> pd.DataFrame:
     columns = layout["columns"]
     if not columns:
         return pd.DataFrame(index=pd.RangeIndex(layout["rows"]))
@@ -41,12 +39,11 @@ def read_table(path: Path, layout: dict[str, Any]) -> pd.DataFrame:
         import geopandas
 
         read = geopandas.read_parquet
-    with path.open("rb") as file:
-        table = read(file)
+    table = read(file)
     table.columns = pd.Index([column["name"] for column in columns])
     for column in columns:
         if column["kind"] not in ("plain", "geometry"):
-            table[column["name"]] = _restore(path, table[column["name"]], column)
+            table[column["name"]] = _restore(file, table[column["name"]], column)
     return table if layout["geo"] else pd.DataFrame(table)
 
 
@@ -73,7 +70,7 @@ def _fits_arrow(column: pd.Series) -> bool:
         return False
 
 
-def _restore(path: Path, values: pd.Series, column: dict[str, Any]) -> pd.Series:
+def _restore(file: IO[bytes], values: pd.Series, column: dict[str, Any]) -> pd.Series:
     if column["kind"] == "category":
         categories = pd.Index(column["categories"], dtype=column["dtype"])
         return values.astype("category").cat.set_categories(categories, ordered=column["ordered"])
@@ -84,6 +81,5 @@ def _restore(path: Path, values: pd.Series, column: dict[str, Any]) -> pd.Series
     from pyarrow.parquet import ParquetFile
 
     # pandas would turn lists into arrays, and whole numbers beside a gap into floats.
-    with path.open("rb") as file:
-        cells = ParquetFile(file).read([str(column["name"])]).column(0).to_pylist()
+    cells = ParquetFile(file).read([str(column["name"])]).column(0).to_pylist()
     return pd.Series(cells, values.index, object)

@@ -27,6 +27,26 @@ def scratch_folder(target: Path) -> Iterator[Path]:
         yield scratch
 
 
+class SpareFolder(str):
+    """A place for a checkpoint that the user did not ask for. A run may leave it unused."""
+
+
+@contextmanager
+def spare_folder(output: str) -> Iterator[SpareFolder]:
+    """The same for each run to `output`. It is removed once one of them has finished."""
+    target = Path(os.path.expanduser(output)).resolve()  # noqa: PTH111 (Path's raises for "~x")
+    # A run may have been killed before the output folder was made, or after.
+    name = f".spatialfdr-unfinished-{target.name[:50]}"
+    left = [place / name for place in (target, target.parent) if (place / name).is_dir()]
+    folder = left[0] if left else nearest_existing(target) / name
+    try:
+        yield SpareFolder(folder)
+    except BaseException:
+        _remove_if_empty(folder)
+        raise
+    shutil.rmtree(folder, ignore_errors=True)
+
+
 def move_in(scratch: Path, target: Path, new: Sequence[str], old: Sequence[str]) -> None:
     """Take the `old` files out of `target` and put the `new` ones in. Any failure undoes it."""
     if not target.exists():

@@ -1,111 +1,107 @@
-"""A result on disk, as JSON, Parquet and npz. Opening one runs no code from it.
+"""A result on disk: an index, and the files that it names with their checksums.
 
-Every field is named here, so that the format changes only when this module does. A change that
-an earlier release cannot read needs a new `FORMAT_VERSION`, and must still read the old ones.
+Format 1 has all samples in one set of files. Format 2 has a file for each sample, and is written
+only for a cohort that is not held in memory.
 """
 
 import os
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
-import numpy as np
-
-from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull
-from spatialfdr.control.order_statistics import UniformNull
-from spatialfdr.control.tether import Tether
-from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.cohort import CohortResult
+from spatialfdr.engine.joined import Layout
 from spatialfdr.engine.result import Result
 from spatialfdr.errors import InputError
+from spatialfdr.report.encoding import (
+    ARRAYS,
+    INDEX,
+    StoredData,
+    read_run_fields,
+    reading,
+    run_fields,
+    table_files,
+    write_data,
+)
 from spatialfdr.report.json_values import parse_tagged, tagged, write_json
-from spatialfdr.report.parquet import read_table, write_table
-from spatialfdr.scan import Candidates
-from spatialfdr.tables.audit import Audit
+from spatialfdr.report.sample_files import SampleFile, SampleFiles, checksum, verify
 from spatialfdr.version import __version__
 
-FORMAT_VERSION = 1
-STAMP = {"package": "spatialfdr", "format_version": FORMAT_VERSION, "package_version": __version__}
-SUBFOLDER = "stored"
-INDEX, ARRAYS = "result.json", "arrays.npz"
+__all__ = ["INDEX", "PACKAGE", "SUBFOLDER", "reopen", "save", "stamp"]
 
-_LEVEL = ("criterion", "value", "confidence", "max_false", "separate")
-_AUDIT = ("inputs", "dropped", "notes", "warnings")
-_CANDIDATES = ("score", "site", "family", "sign", "scale", "bounds", "members")
-_TETHER = ("offset", "slope")
-_VERDICT = ("called", "q_value", "p_fwer", "threshold", "expected_false")
-_FACTORS = ("pi0", "safety_factor")
-# For each kind of null: its class, its arrays and its plain values.
-_NULLS: dict[str, tuple[type[NullCounts], tuple[str, ...], tuple[str, ...]]] = {
-    "simulated": (SimulatedNull, ("score", "replicate", "stratum"), ("replicates", "floor")),
-    "rate": (RateNull, ("score", "rate", "shares"), ("poisson",)),
-    "uniform": (UniformNull, ("score", "orders"), ("dependent",)),
-}
+PACKAGE, SUBFOLDER = "spatialfdr", "stored"
+FORMAT_VERSION = 2
+
+
+def stamp(result: Result) -> dict[str, Any]:
+    version = 2 if isinstance(result, CohortResult) else 1
+    return {"package": PACKAGE, "format_version": version, "package_version": __version__}
 
 
 def save(result: Result, folder: Path) -> None:
     """Store `result` in a new subfolder of `folder`."""
     store = folder / SUBFOLDER
     store.mkdir()
-    arrays = {"row_site": result.row_site}
-    arrays |= {f"extra.{number}": array for number, array in enumerate(result.arrays.values())}
-    for number, part in enumerate(result.evidence):
-        arrays |= {f"{number}.{name}": array for name, array in _evidence_arrays(part).items()}
-    _write_arrays(arrays, store / ARRAYS)
-    tables = [result.sites, result.details, *result.tables.values()]
-    files = _table_files(len(result.tables))
-    layouts = {
-        file: write_table(table, store / file) for file, table in zip(files, tables, strict=True)
-    }
-    index = STAMP | {
-        "command": result.command,
-        "level": _pick(result.level, _LEVEL),
-        "method": result.method,
-        "settings": result.settings,
-        "as_given": result.as_given,
-        "audit": _pick(result.audit, _AUDIT),
-        "facts": result.facts,
-        "evidence": [_evidence_values(part) for part in result.evidence],
-        "arrays": list(result.arrays),
-        "tables": list(result.tables),
-        "layouts": layouts,
-        "crc32": {file: _checksum(store / file) for file in [ARRAYS, *files]},
-    }
+    index = stamp(result) | run_fields(result)
+    if isinstance(result, CohortResult):
+        index["samples"] = _copy_samples(result, store)
+    else:
+        index |= write_data(result, lambda name: (store / name).open("wb"))
+        files = [ARRAYS, *table_files(len(result.tables))]
+        index["crc32"] = {file: checksum(store / file) for file in files}
     write_json(tagged(index), store / INDEX)
 
 
 def reopen(folder: str | os.PathLike[str], commands: Mapping[str, Any]) -> Result:
     store = Path(folder).expanduser() / SUBFOLDER
-    with _reading(store / INDEX):
+    with reading(store / INDEX):
         index = _read_index(store, commands)
-        files = _table_files(len(index["tables"]))
-        checksums = {file: index["crc32"][file] for file in [ARRAYS, *files]}
-    for file, checksum in checksums.items():
-        with _reading(store / file):
-            if _checksum(store / file) != checksum:
-                raise ValueError("it has changed since it was written")
-    with _reading(store), np.load(store / ARRAYS, allow_pickle=False) as arrays:
-        sites, details, *tables = (read_table(store / f, index["layouts"][f]) for f in files)
+        origin = commands[index["command"]]
+        if index["format_version"] == 2:
+            return _reopen_cohort(index, store.absolute(), origin)
+        for file in [ARRAYS, *table_files(len(index["tables"]))]:
+            verify(store / file, index["crc32"][file])
+    data = StoredData(store, index, lambda name: (store / name).open("rb"))
+    with reading(store):
         return Result(
-            origin=commands[index["command"]],
-            level=Level(**_look_up(index["level"], "", _LEVEL)),
-            sites=sites,
-            method=index["method"],
-            settings=index["settings"],
-            as_given=index.get("as_given", {}),
-            evidence=tuple(
-                _evidence(values, arrays, f"{number}.")
-                for number, values in enumerate(index["evidence"])
-            ),
-            row_site=arrays["row_site"],
-            details=details,
-            audit=Audit(**_look_up(index["audit"], "", _AUDIT)),
-            facts=index["facts"],
-            arrays={name: arrays[f"extra.{n}"] for n, name in enumerate(index["arrays"])},
-            tables=dict(zip(index["tables"], tables, strict=True)),
+            origin=origin,
+            **read_run_fields(index),
+            sites=data.sites(),
+            evidence=data.evidence(),
+            row_site=data.row_site(),
+            details=data.details(),
+            arrays=data.arrays(),
+            tables=data.tables(),
         )
+
+
+def _sample_path(store: Path, number: int) -> Path:
+    return store / "samples" / f"{number + 1}.zip"
+
+
+def _copy_samples(result: CohortResult, store: Path) -> list[dict[str, Any]]:
+    assert isinstance(result.source, SampleFiles)
+    _sample_path(store, 0).parent.mkdir()
+    entries, layout = [], result.layout
+    for number, file in enumerate(result.source.files):
+        verify(file.path, file.crc32)
+        shutil.copyfile(file.path, _sample_path(store, number))
+        entries.append(file.entry() | {"input": layout.inputs[number], "long": layout.long[number]})
+    return entries
+
+
+def _reopen_cohort(index: dict[str, Any], store: Path, origin: Any) -> CohortResult:
+    entries = index["samples"]
+    files = [SampleFile.at(_sample_path(store, n), entry) for n, entry in enumerate(entries)]
+    for file in files:
+        verify(file.path, file.crc32)
+    return CohortResult(
+        origin=origin,
+        **read_run_fields(index),
+        source=SampleFiles(files, origin),
+        layout=Layout([entry["input"] for entry in entries], [entry["long"] for entry in entries]),
+    )
 
 
 def _read_index(store: Path, commands: Mapping[str, Any]) -> dict[str, Any]:
@@ -117,7 +113,7 @@ def _read_index(store: Path, commands: Mapping[str, Any]) -> dict[str, Any]:
     if not (store / INDEX).is_file():
         raise InputError(f"{folder} holds no result: {SUBFOLDER}/{INDEX} is missing. {remedy}")
     index = parse_tagged((store / INDEX).read_bytes())
-    if not isinstance(index, dict) or index.get("package") != STAMP["package"]:
+    if not isinstance(index, dict) or index.get("package") != PACKAGE:
         raise InputError(f"{store / INDEX} was not written by spatialfdr. {remedy}")
     if index["format_version"] > FORMAT_VERSION:
         raise InputError(
@@ -128,98 +124,3 @@ def _read_index(store: Path, commands: Mapping[str, Any]) -> dict[str, Any]:
     if index["command"] not in commands:
         raise ValueError(f"{index['command']!r} is not a command")
     return index
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    remedy = "Copy the whole folder again, or run the analysis again."
-    try:
-        yield
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}. {remedy}") from error
-    except (ValueError, KeyError, TypeError, BadZipFile) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is damaged: {reason}. {remedy}") from error
-
-
-def _evidence_arrays(part: Evidence) -> dict[str, Any]:
-    arrays = {"strata": part.strata, "null_share": part.null_share}
-    arrays |= _pick(part.candidates, _CANDIDATES, "candidates.")
-    arrays |= _pick(part.tether, _TETHER, "tether.")
-    if part.null is not None:
-        arrays |= _pick(part.null, _NULLS[_kind(part.null)][1], "null.")
-    if part.verdict is not None:
-        arrays |= _pick(part.verdict, _VERDICT, "verdict.")
-    return arrays
-
-
-def _evidence_values(part: Evidence) -> dict[str, Any]:
-    null = None
-    if part.null is not None:
-        kind = _kind(part.null)
-        null = {"kind": kind} | _pick(part.null, _FACTORS + _NULLS[kind][2])
-    return {
-        "sample": part.sample,
-        "stratum_names": list(part.stratum_names),
-        "diagnostics": part.diagnostics,
-        "warnings": list(part.warnings),
-        "null": null,
-        "verdict": part.verdict is not None,
-    }
-
-
-def _evidence(values: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> Evidence:
-    null, verdict = None, None
-    if values["null"] is not None:
-        build, array_names, value_names = _NULLS[values["null"]["kind"]]
-        null_arrays = _look_up(arrays, f"{prefix}null.", array_names)
-        stored = {"safety_factor": 1.0} | values["null"]  # The first release kept it in pi0.
-        null = build(**null_arrays, **_look_up(stored, "", _FACTORS + value_names))
-    if values["verdict"]:
-        verdict = Decision(**_look_up(arrays, f"{prefix}verdict.", _VERDICT))
-    return Evidence(
-        candidates=Candidates(**_look_up(arrays, f"{prefix}candidates.", _CANDIDATES)),
-        strata=arrays[f"{prefix}strata"],
-        stratum_names=tuple(values["stratum_names"]),
-        null_share=arrays[f"{prefix}null_share"],
-        tether=Tether(**_look_up(arrays, f"{prefix}tether.", _TETHER)),
-        null=null,
-        verdict=verdict,
-        sample=values["sample"],
-        diagnostics=values["diagnostics"],
-        warnings=tuple(values["warnings"]),
-    )
-
-
-def _kind(null: NullCounts) -> str:
-    return {build: kind for kind, (build, _, _) in _NULLS.items()}[type(null)]
-
-
-def _pick(source: object, names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:
-    return {prefix + name: getattr(source, name) for name in names}
-
-
-def _look_up(source: Mapping[str, Any], prefix: str, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: source[prefix + name] for name in names}
-
-
-def _table_files(extra: int) -> list[str]:
-    return ["sites.parquet", "details.parquet", *(f"table-{n}.parquet" for n in range(extra))]
-
-
-def _write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
-    """Like `np.savez_compressed`, at the fastest level and with the same bytes on every run."""
-    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                np.save(file, array, allow_pickle=False)
-
-
-def _checksum(path: Path) -> int:
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            checksum = zlib.crc32(block, checksum)
-    return checksum

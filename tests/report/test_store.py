@@ -85,7 +85,7 @@ def test_a_loaded_result_can_replace_its_own_folder(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     save(toy_result(), tmp_path)
-    edit_index(tmp_path, lambda _: {"package": "spatialfdr", "format_version": 2})
+    edit_index(tmp_path, lambda _: {"package": "spatialfdr", "format_version": 3})
     with pytest.raises(InputError, match="format 2.*Upgrade"):
         load(tmp_path)
 

@@ -10,13 +10,16 @@ from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.ratios import Columns
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
 from spatialfdr.commands.cnv.annotation import GeneFile
+from spatialfdr.commands.cnv.cohort.checkpoint import refuse_checkpoint
+from spatialfdr.commands.cnv.cohort.inputs import find_inputs
+from spatialfdr.commands.cnv.cohort.outcome import call_cohort, call_table
+from spatialfdr.commands.cnv.cohort.work import Work
 from spatialfdr.commands.cnv.copies import Tumour
-from spatialfdr.commands.cnv.methods import NULLS, method_text
+from spatialfdr.commands.cnv.methods import NULLS
 from spatialfdr.commands.cnv.model import Choices
-from spatialfdr.commands.cnv.pipeline import Pipeline, call_batch
+from spatialfdr.commands.cnv.pipeline import Pipeline
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.engine.joined import Joined, Layout
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
@@ -29,7 +32,7 @@ _SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,), "loh": (1, -1)}
 
 @recorded
 def call_cnv(
-    data: Source | OpenedTable,
+    data: Source | OpenedTable | Sequence[Source],
     *,
     chrom: str | None = None,
     position: str | None = None,
@@ -58,6 +61,7 @@ def call_cnv(
     reference: str | os.PathLike[str] | None = None,
     bin_size: float | str | None = None,
     min_mapq: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     **options: Unpack[RegionOptions],
 ) -> Result:
     """Call copy-number gains and losses, with the error rate held in each sample.
@@ -67,7 +71,8 @@ def call_cnv(
     data
         Log2 ratios: a wide or long table, the bins of CNVkit, GATK, QDNAseq, ichorCNA, HMMcopy or
         Control-FREEC, a PennCNV signal file, bedGraph or bigWig. Or reads in BAM or CRAM, or
-        the allele depths in a VCF.
+        the allele depths in a VCF. A cohort may be several such files, a folder of them, or a
+        sheet with the columns sample and file.
     chrom, position
         Its column, if the name is unusual.
     value
@@ -128,6 +133,9 @@ def call_cnv(
         bigWig's own intervals.
     min_mapq
         For BAM or CRAM: the lowest mapping quality that counts. Default 20.
+    checkpoint
+        For a cohort: a folder that keeps each finished sample, so that a stopped run resumes. With
+        -o there is one by default, which is removed at the end.
     """
     run = Run(COMMAND, options)
     choices = Choices(
@@ -162,9 +170,11 @@ def call_cnv(
         choices,
         None if genes is None else GeneFile(genes),
     )
-    batch = pipeline.prepare(run, data)
-    samples = list(call_batch(batch))
-    return one_result(run, samples, batch.long, method_text(pipeline, "baf" in samples[0].sites))
+    inputs = find_inputs(run.reader, data, pipeline.reading)
+    if isinstance(inputs, list):
+        return call_cohort(run, Work(pipeline, options), inputs, checkpoint)
+    refuse_checkpoint(checkpoint)
+    return call_table(run, pipeline, inputs)
 
 
 def _refuse_unused(run: Run, choices: Choices) -> None:
@@ -174,19 +184,3 @@ def _refuse_unused(run: Run, choices: Choices) -> None:
             raise InputError("--kernel and --null analytic belong to smoothing. Add --bandwidth.")
     if choices.null == "analytic":
         run.refuse_replicates("has no use with --null analytic, a formula. Leave one of them out.")
-
-
-def one_result(run: Run, samples: list[Result], long: bool, method: str) -> Result:
-    for own in samples:
-        for text in own.audit.notes:
-            run.audit.note(text)
-    whole = Joined(samples, Layout(inputs=[0] * len(samples), long=[long] * len(samples)))
-    return run.result(
-        *(own.evidence[0] for own in samples),
-        sites=whole.sites(),
-        row_site=whole.row_site(),
-        details=whole.details(),
-        method=method,
-        arrays=whole.arrays(),
-        tables=whole.tables(),
-    )

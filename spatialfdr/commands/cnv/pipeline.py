@@ -91,11 +91,15 @@ class Batch:
     plan: Plan
 
 
+def spreads_samples(count: int, jobs: int, scheduler: object) -> bool:
+    """Whether each worker gets samples of its own. A few spread their replicates instead."""
+    return count >= 2 * jobs or (scheduler is not None and count >= 4)
+
+
 def call_batch(batch: Batch) -> Iterator[Result]:
-    """A few samples spread their replicates over the workers; many spread themselves."""
     tracks, pipeline, plan = batch.tracks, batch.pipeline, batch.plan
     total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
-    if len(tracks) < 2 * plan.jobs and (plan.scheduler is None or len(tracks) < 4):
+    if not spreads_samples(len(tracks), plan.jobs, plan.scheduler):
         for number, track in enumerate(tracks):
             before = number * plan.replicates
             own = replace(plan, progress=lambda done, _, at=before: report(at + done, total))  # type: ignore[misc]

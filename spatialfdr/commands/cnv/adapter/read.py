@@ -41,6 +41,8 @@ class Reading:
     baf: Source | Sequence[str] | None = None
     baf_sample: str | None = None
     baf_normal: str | None = None
+    baf_is_shared: bool = False
+    """Whether other inputs use the same `baf`, so that a file of it must name the sample."""
 
 
 def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Reading) -> Rows:

@@ -1,0 +1,118 @@
+"""A sample sheet: a row for each file, with its sample's name and any options of its own."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spatialfdr.commands.cnv.adapter.ratios import SAMPLE_NAMES, sample_name
+from spatialfdr.commands.cnv.cohort.entry import Entry, home, is_path, stamp
+from spatialfdr.errors import listed
+from spatialfdr.genome.probes import POSITION_NAMES, START_NAMES
+from spatialfdr.tables.reader import Reader
+from spatialfdr.tables.table import Table, name_key
+
+_FILE_NAMES = (
+    *("file", "path", "filename", "filepath", "files", "input", "cnr", "bam", "cram", "bigwig"),
+    *("tumor_bam", "tumour_bam", "tumor", "tumour"),
+)
+_SAMPLE_NAMES = (*SAMPLE_NAMES, "name", "id")
+_OWN_FILES = {"normal": ("normal", "normal_bam", "normal_file"), "baf": ("baf", "vcf", "baf_file")}
+_OWN_NAMES = ("baf_sample", "baf_normal")
+_OWN_NUMBERS = ("baseline", "purity", "ploidy")
+
+
+def is_sheet(table: Table, source: Any) -> bool:
+    """It has a column of files and none of positions; or it is a bare list of files."""
+    keys = set(map(name_key, table.columns))
+    if keys & set(map(name_key, POSITION_NAMES + START_NAMES)):
+        return False
+    return _file_column(table, source) is not None
+
+
+def sheet_entries(reader: Reader, source: Any, table: Table) -> list[Entry]:
+    column = _file_column(table, source)
+    assert column is not None
+    # Again, so that 007 stays a name, and the first file of a bare list is no header.
+    bare = is_path(source) and (not table.has_header or _exists(column, source))
+    place = table.columns.index(column)
+    table = reader.table(source, header=not bare, text=[*table.columns, "1", "2"])
+    column = table.columns[place]
+    beside = table.columns[1 - place] if bare and len(table.columns) == 2 else None
+    sample = beside or table.find(_SAMPLE_NAMES, flag="sample")
+    files, own, used = _paths(table, column, source), *_own_options(table, source)
+    names = _texts(table, sample) if sample else [""] * len(table)
+    entries: dict[str, Entry] = {}
+    for row, (file, name) in enumerate(zip(files, names, strict=True)):
+        if not file:
+            raise table.error(row, column, "names no file", "Give one, or remove the row.")
+        name = name or sample_name(file)
+        if name in entries:
+            remedy = "Give each sample one row, and a name of its own in a column 'sample'."
+            raise table.error(row, sample or column, "repeats a sample", remedy)
+        entries[name] = Entry(file, name, file, own[row])
+    unused = [name for name in table.columns if name not in (column, sample, *used)]
+    reader.audit.note(
+        f"{table.name} is read as a sample sheet."
+        + f" Each sample has its own {listed(used, quote=str)}." * bool(used)
+        + f" Not used: {listed(unused, 10, str)}." * bool(unused)
+    )
+    return list(entries.values())
+
+
+def _file_column(table: Table, source: Any) -> str | None:
+    texts = [column for column in table.columns[:100] if not table.is_numeric(column)]
+    by_key = {name_key(column): column for column in texts}
+    if named := [by_key[key] for key in map(name_key, _FILE_NAMES) if key in by_key]:
+        return named[0]
+    return next((c for c in texts if len(table) and _exists(table.frame[c].iloc[0], source)), None)
+
+
+def _own_options(table: Table, source: Any) -> tuple[list[dict[str, Any]], list[str]]:
+    """For each row, without its empty cells; and the columns that they came from."""
+    own: list[dict[str, Any]] = [{} for _ in range(len(table))]
+    used = []
+    for option, column, values in _option_columns(table, source):
+        used.append(column)
+        for row, value in enumerate(values):
+            if value not in ("", None):
+                own[row][option] = value
+    return own, used
+
+
+def _option_columns(table: Table, source: Any) -> Iterator[tuple[str, str, list[Any]]]:
+    for option, names in _OWN_FILES.items():
+        if column := table.find(names, flag=option):
+            yield option, column, _paths(table, column, source)
+    for option in _OWN_NAMES:
+        if column := table.find([option], flag=option):
+            yield option, column, _texts(table, column)
+    for option in _OWN_NUMBERS:
+        if column := table.find([option], flag=option):
+            numbers = table.numbers(column)
+            if (infinite := np.isinf(numbers)).any():
+                raise table.error(int(infinite.argmax()), column, "is infinite", "Correct it.")
+            yield option, column, [None if np.isnan(n) else float(n) for n in numbers]
+
+
+def _texts(table: Table, column: str) -> list[str]:
+    codes, labels = table.categories(column)
+    return [labels[code] if code >= 0 else "" for code in codes]
+
+
+def _paths(table: Table, column: str, source: Any) -> list[str]:
+    return [text and _located(text, source) for text in _texts(table, column)]
+
+
+def _located(text: str, sheet: Any) -> str:
+    """From the sheet's folder if it is there, and else from the working one."""
+    if not is_path(sheet) or text.startswith("~"):
+        return text
+    beside = str(Path(sheet).parent / text)
+    return beside if os.path.lexists(home(beside)) else text
+
+
+def _exists(text: Any, sheet: Any) -> bool:
+    return isinstance(text, str) and "." in text and stamp(_located(text, sheet)) is not None
