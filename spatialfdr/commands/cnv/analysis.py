@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -15,6 +16,7 @@ from spatialfdr.commands.cnv.cohort.inputs import find_inputs
 from spatialfdr.commands.cnv.cohort.outcome import call_cohort, call_table
 from spatialfdr.commands.cnv.cohort.work import Work
 from spatialfdr.commands.cnv.copies import Tumour
+from spatialfdr.commands.cnv.correction.panel import load_panel
 from spatialfdr.commands.cnv.methods import NULLS
 from spatialfdr.commands.cnv.model import Choices
 from spatialfdr.commands.cnv.pipeline import Pipeline
@@ -41,6 +43,8 @@ def call_cnv(
     probe_weight: str | None = None,
     strata: str | None = None,
     scale: str | None = None,
+    gc: str | os.PathLike[str] | None = None,
+    normals: Source | Sequence[Source] | None = None,
     baf: Source | Sequence[str] | None = None,
     baf_sample: str | None = None,
     baf_normal: str | None = None,
@@ -84,8 +88,13 @@ def call_cnv(
     strata
         A column of groups that get a threshold each. Default: the chromosomes.
     scale
-        'log2', or 'ratio' for plain ratios about 1. Default: log2, unless the column is named as a
-        ratio and has no negative value.
+        'log2', 'ratio' for plain ratios about 1, or 'counts' for reads or coverage. Default: by the
+        column's name, and whether it has a negative value.
+    gc
+        Correct for GC content: its column, or the genome as FASTA. The input may then hold counts.
+    normals
+        A panel of normal samples on the same bins: files joined by commas, a folder, a pattern in
+        quotes, or a wide table. What they share is removed. The input may then hold counts.
     baf
         Allele fractions, to find loss of heterozygosity and weak changes: a column, two columns of
         counts as REF,ALT, 'auto' for the usual names, a VCF with allele depths, or another table.
@@ -164,12 +173,14 @@ def call_cnv(
             baf=baf,
             baf_sample=baf_sample,
             baf_normal=baf_normal,
+            gc=gc,
         ),
         one_of("sex", sex, ("keep", "drop", "recentre")),
         base_pairs(max_gap, "max_gap"),
         choices,
         None if genes is None else GeneFile(genes),
     )
+    pipeline = replace(pipeline, panel=load_panel(run.reader, normals, pipeline.reading))
     inputs = find_inputs(run.reader, data, pipeline.reading)
     if isinstance(inputs, list):
         return call_cohort(run, Work(pipeline, options), inputs, checkpoint)

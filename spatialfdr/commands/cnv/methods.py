@@ -1,6 +1,7 @@
 """The methods paragraph of a copy-number run."""
 
 from spatialfdr.commands.cnv.alleles.description import METHOD
+from spatialfdr.commands.cnv.correction.corrected import correction_text
 from spatialfdr.commands.cnv.pipeline import Pipeline
 from spatialfdr.engine.kernel_route import kernel_method
 
@@ -19,7 +20,7 @@ def method_text(pipeline: Pipeline, alleles: bool = False) -> str:
         baseline = "Each sample's baseline was a level at which its alleles were balanced, if any."
     if choices.baseline is not None:
         baseline = f"The baseline was given as {choices.baseline:g}."
-    prepared = (
+    prepared = correction_text(pipeline.reading.gc, pipeline.panel) + (
         "Single-probe outliers were clipped against a running median. The noise was measured at "
         f"widths of 1, 2, 4, ... probes, between the steps found at finer widths. {baseline} Means "
         f"were tested for a distance from it above {choices.min_effect:g}."

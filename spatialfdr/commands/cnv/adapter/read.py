@@ -43,6 +43,7 @@ class Reading:
     baf_normal: str | None = None
     baf_is_shared: bool = False
     """Whether other inputs use the same `baf`, so that a file of it must name the sample."""
+    gc: str | os.PathLike[str] | None = None
 
 
 def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Reading) -> Rows:

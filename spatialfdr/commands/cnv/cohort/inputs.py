@@ -77,7 +77,9 @@ def folder_files(folder: Any, reader: Reader, reading: Reading) -> list[str]:
         raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from error
     ours = set(earlier_files(place))
     names = [n for n in names if not (n.startswith(".") or _INDEX.search(n) or n in ours)]
-    helpers = {home(value).resolve() for _, value in leaves(reading) if is_path(value)}
+    # Such as the normals, which were read before.
+    named = [*reader.audit.inputs, *(value for _, value in leaves(reading))]
+    helpers = {home(value).resolve() for value in named if is_path(value)}
     found = [n for n in names if not _NO_DATA.search(n) and (place / n).resolve() not in helpers]
     # CNVkit writes coverages and segments beside its ratios.
     found = [name for name in found if re.search(r"\.cnr(\.gz)?$", name)] or found
