@@ -13,9 +13,7 @@ from spatialfdr.report.tsv import write_tsv
 
 def write(result: Result, folder: Path) -> None:
     write_bed(result.regions, folder / "regions.bed")
-    write_vcf(
-        result.regions, [str(part.sample) for part in result.evidence], folder / "regions.vcf"
-    )
+    write_vcf(result.regions, list(result.samples), folder / "regions.vcf")
     write_tsv(result.segments, folder / "segments.tsv")
     write_tsv(seg_table(result.segments), folder / "regions.seg", quoted=False)
 

@@ -62,7 +62,7 @@ class Model:
 
     @classmethod
     def of(cls, track: Track, choices: Choices) -> Self:
-        precision = probe_precision(track.values, track.off_target, track.weight)
+        precision = probe_precision(track.values, track.off_target, track.weight, track.variance)
         offset = float(np.median(track.values[:: 1 + len(track.values) // 10_000]))
         values = track.values - offset
         centre = None if choices.baseline is None else choices.baseline - offset

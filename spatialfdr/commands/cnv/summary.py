@@ -74,7 +74,7 @@ def _extent(result: Result) -> list[str]:
     for kind, (one, plural) in _KINDS.items():
         sizes = result.regions.loc[kinds == kind, "n_sites"]
         if len(sizes):
-            share = 100 * sizes.sum() / len(result.sites)
+            share = 100 * sizes.sum() / result.n_sites
             name = one if len(sizes) == 1 else plural
             parts.append(f"{len(sizes):,} {name} ({float(f'{share:.2g}'):g}% of the probes)")
     return [f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."]
@@ -123,7 +123,7 @@ def _foci(result: Result) -> list[str]:
 
 
 def _hidden(result: Result) -> list[str]:
-    if not (count := hidden_regions(result)):
+    if not (count := sum(map(hidden_regions, result.parts))):
         return []
     regions = "region differs" if count == 1 else "regions differ"
     return [

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -78,16 +78,15 @@ def _of_own_file(reader: Reader, source: Source, reading: Reading) -> SnpsOfSamp
         return _of_vcf(Vcf.of(file), reading, reader.audit)
     table = reader.table(source)
     named = chosen_columns(table, reading.baf_sample or AUTO, "baf_sample")
-    return _TableSnps(table, named, reading.baf_normal, Columns())
+    return _TableSnps(table, named, reading.baf_normal, Columns(), reading.baf_is_shared)
 
 
 def _of_vcf(vcf: Vcf, reading: Reading, audit: Audit) -> SnpsOfSample:
     tumours, normal = _vcf_samples(vcf, reading)
-    taken: dict[str, str] = {}
+    match = _Matcher(vcf.file.name, reading.baf_is_shared)
 
-    @lru_cache(1)
     def snps(sample: str) -> Snps:
-        tumour = _match(sample, tumours, taken, vcf.file.name)
+        tumour = match(sample, tumours)
         against = "with no normal" if normal is None else f"with {normal} as its normal"
         audit.note(f"The allele depths of {sample} are {tumour}'s in {vcf.file.name}, {against}.")
         return vcf.snps(tumour, normal, audit)
@@ -110,16 +109,26 @@ def _vcf_samples(vcf: Vcf, reading: Reading) -> tuple[list[str], str | None]:
     return tumours, normal
 
 
-def _match(sample: str, offered: Sequence[str], taken: dict[str, str], source: str) -> str:
-    """The one of the same name, or else the only one, as long as no other sample has `taken` it."""
-    own = sample if sample in offered else offered[0] if len(offered) == 1 else None
-    if own is None or taken.setdefault(own, sample) != sample:
-        raise InputError(
-            f"{source} has no alleles of its own for the sample {sample!r}; it offers "
-            f"{listed(name or 'one set' for name in offered)}. Give the samples the same names in "
-            "both, or run one at a time (--sample), with --baf-sample and --baf-normal for a VCF."
-        )
-    return own
+@dataclass(frozen=True)
+class _Matcher:
+    """Finds each sample's alleles among those that the file `source` offers."""
+
+    source: str
+    shared: bool
+    """Whether the other inputs of a cohort are given the same file."""
+    taken: dict[str, str] = field(default_factory=dict)
+
+    def __call__(self, sample: str, offered: Sequence[str]) -> str:
+        """The one of the same name, or else the only one, if no other sample may take it."""
+        only = offered[0] if len(offered) == 1 and not self.shared else None
+        own = sample if sample in offered else only
+        if own is None or self.taken.setdefault(own, sample) != sample:
+            raise InputError(
+                f"{self.source} has no alleles of its own for the sample {sample!r}; it offers "
+                f"{listed(name or 'one set' for name in offered)}. Give the samples the same names "
+                "in both, name one with --baf-sample, or use a sample sheet with a column baf."
+            )
+        return own
 
 
 def _from_vcf(reader: Reader, vcf: Vcf, reading: Reading) -> Opened:
@@ -129,11 +138,12 @@ def _from_vcf(reader: Reader, vcf: Vcf, reading: Reading) -> Opened:
             f"{vcf.file.name} has the samples {listed(tumours)}. Name the tumour with "
             "--baf-sample, and its normal, if it has one, with --baf-normal."
         )
-    source = _of_vcf(vcf, reading, reader.audit)
-    snps = source(tumours[0])
+    against = "with no normal" if normal is None else f"with {normal} as its normal"
+    reader.audit.note(f"Read the allele depths of {tumours[0]} in {vcf.file.name}, {against}.")
+    snps = vcf.snps(tumours[0], normal, reader.audit)
     columns = {"chrom": snps.places.chromosomes, "position": snps.places.end}
     frame = pd.DataFrame(columns | {"log2": _log_depths(snps, reader.audit)})
-    return Opened(OpenedTable(Table(frame, vcf.file.name), tumours[0]), source)
+    return Opened(OpenedTable(Table(frame, vcf.file.name), tumours[0]), lambda _: snps)
 
 
 def _from_columns(
@@ -158,9 +168,14 @@ class _TableSnps:
     """A sample's SNPs from a wide or a long table. Its columns are read when they are asked for."""
 
     def __init__(
-        self, table: Table, named: dict[str, Named], normal: str | None, columns: Columns
+        self,
+        table: Table,
+        named: dict[str, Named],
+        normal: str | None,
+        columns: Columns,
+        shared: bool = False,
     ) -> None:
-        self.table, self.named, self._taken = table, named, dict[str, str]()
+        self.table, self.named, self._match = table, named, _Matcher(table.name, shared)
         self.normal = usual_normal(table, next(iter(named.values())))
         if normal is not None:
             self.normal = next(iter(chosen_columns(table, normal, "baf_normal").values()))
@@ -178,10 +193,10 @@ class _TableSnps:
 
     def __call__(self, sample: str) -> Snps:
         if self._samples is None:
-            own = _match(sample, list(self.named), self._taken, self.table.name)
+            own = self._match(sample, list(self.named))
             return self.all_rows(self.named[own])
         codes, names = self._samples
-        rows = codes == names.index(_match(sample, names, self._taken, self.table.name))
+        rows = codes == names.index(self._match(sample, names))
         snps = self.all_rows(next(iter(self.named.values())))
         normal = snps.normal and snps.normal.take(rows)
         return Snps(snps.name, snps.places.take(rows), snps.tumour.take(rows), normal)

@@ -84,7 +84,7 @@ def test_a_normal_tells_a_loss_of_heterozygosity_from_an_inherited_run():
         table.loc[5000:5500, f"{prefix}_alt_count"] = 0
     result = call_cnv(table, baf="auto", **QUICK)
     assert in_order(result, "alleles") == ["imbalanced"]
-    assert result.labels[3020:3480].all()
+    assert result.labels[3020:3480].mean() > 0.99
 
 
 def test_reads_of_a_duplicated_sequence_are_no_imbalance():

@@ -132,7 +132,7 @@ def test_fractions_in_a_table_of_their_own(tmp_path):
     [
         (ARRAY.eval("baf = 100 * baf"), {"baf": "baf"}, "not an allele fraction"),
         (ARRAY.assign(baf=1.0), {"baf": "baf"}, "heterozygous SNPs at 0 of its probes"),
-        (ARRAY, {"baf": "baf,log2"}, "not a count of reads"),
+        (ARRAY.assign(b=0.5), {"baf": "baf,b"}, "not a count of reads"),
         (ARRAY, {"baf": "vaf"}, "no column 'vaf'"),
         (ARRAY, {"baf": "missing.vcf"}, "missing.vcf"),
         (ARRAY.drop(columns="baf"), {"baf": "auto"}, "no column with a name like BAF"),
