@@ -41,6 +41,8 @@ Null = Relabelling | SignFlips
 _PILOTS = 5
 # Enough to know each sample's variance to about 2%.
 _SAMPLED_SITES = 20_000
+# A ratio between the groups that random halves of real samples seldom reach.
+_UNEQUAL_VARIANCES = 1.5
 # Of the contrast's variance. Beyond it, the other samples cannot check the one.
 _DOMINANT_SHARE = 0.8
 
@@ -65,7 +67,7 @@ def sample_tests(
     if focus := Focus.of(least, effects, shifted):
         focus.remove_shift(residuals)
     inflation = window_inflation(line, residuals, directions)
-    noise, margin = residuals @ mixed[:, 0], _margin(null, listed)
+    noise, margin = residuals @ mixed[:, 0], _margin(null, listed, residuals[some])
     lowered = not run.outlines and lower_clear_signal(
         GenomeScan.over(line, inflation), residuals, null, mixed, plan
     )
@@ -164,15 +166,25 @@ def _within_reach(run: Run, plan: Plan, null: Null) -> tuple[Plan, int | None]:
     return replace(plan, replicates=count), count
 
 
-def _margin(null: Null, listed: int | None) -> float:
-    """A factor on the expected number of false regions, for a null that rests on few samples.
+def _margin(null: Null, listed: int | None, residuals: Floats) -> float:
+    """A factor on the expected number of false regions, for what a null cannot repeat exactly.
 
     Differences between whole samples make the false regions of one replicate come in a burst. If
     burst sizes are exponential, one of them over the mean of B others averages B / (B - 1). Signs
     on u units see a burst's size with u degrees of freedom, which costs about 1 + 2 / u likewise.
+    Skewed errors cancel between equal groups only if these vary alike. If not, the factor grows
+    with the skewness that is left to the contrast.
     """
     margin = 1.0 if listed is None else listed / max(listed - 1, 0.5)
-    return margin * (1 + 2 / effective_units(null)) if isinstance(null, SignFlips) else margin
+    if isinstance(null, SignFlips):
+        return margin * (1 + 2 / effective_units(null))
+    terms = null.observed * np.sqrt(np.square(residuals).mean(axis=0, dtype=float))
+    low, high = sorted(
+        float(np.square(side).sum()) for side in (terms[terms < 0], terms[terms > 0])
+    )
+    if high <= _UNEQUAL_VARIANCES * low:
+        return margin
+    return margin * (1 + 2 * abs(float((terms**3).sum())) / (low + high) ** 1.5)
 
 
 def _warn_of_one_sample(run: Run, design: Design, contrast: Floats) -> None:

@@ -27,10 +27,12 @@ def groups(cases, controls, spread, size, noisy=None, depth=None):
         position, beta = saliva_subset(rng, cases + controls, SITES)
         order = np.arange(cases + controls)
         group, truth = 1 * (order < cases), plant(rng, position, regions)
-        beta = narrowed(beta, np.where(order < (noisy or cases), 1, 1 / spread))
-        beta = shifted(beta, truth, group, size)
+        factor = np.where(order < (noisy or cases), 1, 1 / spread)
         if depth is None:
+            beta = shifted(narrowed(beta, factor), truth, group, size)
             return beta_table(position, beta), sheet_of(group), truth, {}
+        centre = np.nanmean(beta, axis=1, keepdims=True)
+        beta = shifted(centre + (beta - centre) * factor, truth, group, size)
         reads = np.where(np.isnan(beta), 0, depth)
         return count_table(rng, position, np.nan_to_num(beta), reads), sheet_of(group), truth, {}
 
@@ -114,7 +116,8 @@ def equal_variances(scale):
 
 
 def unequal_variances(scale):
-    """The same, with the other samples' spread narrowed around each site's mean. The covariate
+    """The same, with the other samples' spread narrowed around each site's mean, on the scale
+    that is tested: logits for betas, and proportions for counts. The covariate
     has a correlation of 0.6 with the log dose, and moves 12 other regions. Counts have a coverage
     of 30."""
     for name, study in UNEQUAL.items() if saliva() else ():
