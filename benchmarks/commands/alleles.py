@@ -11,7 +11,7 @@ from tests.simulation import score_regions
 
 
 def ours(size, baf):
-    """Thirty events of 1/200 of the probes each, at 50% purity. A third of SNPs are heterozygous."""
+    """Thirty events of 1/200 of the probes each, at 50% purity."""
     rng = np.random.default_rng(0)
     truth, copies = genomes.layout(rng, size, list(genomes.DIRECTIONS) * 10, size // 200)
     table = genomes.array(rng, copies, 0.5, chromosomes=22)

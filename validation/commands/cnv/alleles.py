@@ -36,8 +36,8 @@ def _rows(setting, outcomes, bounds):
 def real_probes(scale):
     """Genomes of 20,000 probes are drawn, with replacement, from a dilution series of the cell line
     CRL-2324 (Staaf et al. 2008; states by Pierre-Jean et al. 2015). Each has 1,000 probes of the
-    states (0,2), (0,1), (1,2), (0,3) and (2,2). Neither genotypes nor the purity are given. An event
-    is found if regions of the right direction cover over half of it. 99 replicates."""
+    states (0,2), (0,1), (1,2), (0,3) and (2,2). Neither genotypes nor the purity are given. An
+    event is found if regions of the right direction cover over half of it. 99 replicates."""
     if (path := real_data("cnv/crl2324_states.csv.gz")) is None:
         return
     probes = pd.read_csv(path)

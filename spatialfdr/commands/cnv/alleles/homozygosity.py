@@ -13,8 +13,8 @@ from spatialfdr.commands.cnv.alleles.snps import CLEARLY_HETEROZYGOUS, AlleleTra
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.scan import Scores
 
-# Linkage makes shorter runs common in everyone.
-_FEWEST_SNPS = 50
+# Linkage makes shorter runs common in everyone. A small genome's least length is in proportion.
+_FEWEST_SNPS, _FEWEST_BASES, _LEAST_SHARE = 100, 1e6, 1 / 2000
 # The longest tenth of the gaps between heterozygous SNPs is taken to have an exponential tail.
 _TAIL = 0.1
 # It is taken this much longer than measured, as linkage makes the far tail heavier.
@@ -51,7 +51,10 @@ class Homozygosity:
         typical = gaps[gaps <= low].mean() + 1
         decay = _CAUTION * np.clip((high - low) / np.log(10), typical, _LONGEST_DECAY * typical)
         once = max(low + decay * np.log(_TAIL * len(gaps)), _FEWEST_SNPS)
-        long = np.flatnonzero(gaps >= once)
+        long, position = np.flatnonzero(gaps >= once), track.line.positions
+        genome = (position[bounds[1:] - 1] - position[bounds[:-1]]).sum(dtype=float)
+        bases = position[stop[long] - 1] - position[start[long]]
+        long = long[bases >= min(_FEWEST_BASES, _LEAST_SHARE * genome)]
         run = bounds.searchsorted(start[long], "right")
         apart = (np.diff(long) > _STRAYS) | (np.diff(run) != 0)
         first, last = (np.insert(apart, end, True)[: len(long)] for end in (0, len(apart)))

@@ -33,12 +33,14 @@ _SHARED = 0.2
 _SLACK = 0.3
 # In standard deviations. A homozygous SNP that passes for heterozygous weighs no more than this.
 _CAP = 3.5
-# The median of |Z| for a standard normal Z, and the relative error of it from one value.
-_FOLDED_MEDIAN, _MEDIAN_ERROR = 0.6745, 1.17
+# The median of |Z| for a standard normal Z.
+_FOLDED_MEDIAN = 0.6745
+# The relative error of a stretch's level, times the root of its loci.
+_LEVEL_ERROR = 0.85
 # The stretch that shows what is balanced has at least this share of the loci.
 _LEAST_BALANCED = 0.01
-# Chance makes some stretches this many standard errors too low, and those are the ones to be found.
-_FOUND_BY_CHANCE = 7
+# Chance makes dips of six standard errors. A stretch has to be the lowest by twice that.
+_FOUND_BY_CHANCE = 12
 # The lower quartile of |Z| is 0.47 of its median. Above this, there is a hole at the centre.
 _HOLLOW = 0.68
 # Loci that are resampled together, which keeps the likeness of neighbours.
@@ -188,10 +190,11 @@ def _stretches(line: Line, precision: Floats, distance: Floats) -> tuple[Ints, B
 
     The root evens out the noise, which grows with the imbalance.
     """
-    edges = TrackFitter(line, precision, np.ones(len(line), bool))(np.sqrt(distance)).edges
+    root = np.sqrt(distance)
+    edges = TrackFitter(line, precision, np.ones(len(line), bool))(root).edges
     sizes = np.diff(edges)
-    level = pd.Series(distance).groupby(np.repeat(np.arange(len(sizes)), sizes)).median().to_numpy()
-    error = _MEDIAN_ERROR / np.sqrt(sizes)
+    level = (np.add.reduceat(root, edges[:-1]) / sizes) ** 2
+    error = _LEVEL_ERROR / np.sqrt(sizes)
     large = np.flatnonzero(sizes >= min(_LEAST_BALANCED * len(line), sizes.max()))
     least = large[(level * np.exp(_FOUND_BY_CHANCE * error))[large].argmin()]
     balanced = level <= level[least] * (1 + _SLACK + 2 * error[least])

@@ -26,7 +26,7 @@ JOINT_BUDGET = np.append(0.7 * FAMILY_BUDGET, [0.25, 0.05])
 _IMBALANCE, _HOMOZYGOSITY = len(FAMILY_BUDGET), len(FAMILY_BUDGET) + 1
 
 # An imbalanced stretch is cut where its depth changes by this many standard errors.
-_STEP = 4.0
+_STEP = 4.5
 # Arrays show about half of the change in depth that one copy should give, so half of that decides.
 _PART_OF_ONE_COPY = 0.25
 # In log2. Levels with one number of copies differ by the first, and never by more than the second.
