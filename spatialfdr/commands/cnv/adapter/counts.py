@@ -27,6 +27,8 @@ _FEW_READS = 10
 _HIGHEST_MEDIAN = 2.5
 # A bin with more unknown bases than this loses more reads than the default `min_effect` allows.
 LEAST_KNOWN = 0.95
+# Of the usual mappability. Sequence that the genome has twice scores a half, and gets no reads.
+_LEAST_MAPPABLE = 2 / 3
 
 
 def depth_column(table: Table, taken: Collection[str | None]) -> str | None:
@@ -88,12 +90,15 @@ def unreliable_bins(table: Table, audit: Audit) -> Bools:
     """By the columns that QDNAseq and HMMcopy keep beside their counts."""
     mappable, bases = mappability(table), helper(table, ("bases",))
     reasons = {
-        "a mappability under half of the usual one": np.zeros(len(table), bool)
+        "a low mappability": np.zeros(len(table), bool)
         if mappable is None
-        else ~(mappable >= np.median(mappable[mappable > 0]) / 2),
+        else ~(mappable >= _LEAST_MAPPABLE * np.median(mappable[mappable > 0])),
         "unknown bases": (bases < 100 * LEAST_KNOWN) & (np.nanmax(bases, initial=0) == 100),
         "a place on the blacklist": helper(table, ("blacklist",)) > 0,
     }
+    if {"bases", "use", "residual"} <= set(table.columns) and table.is_numeric("residual"):
+        # QDNAseq blanks it in the bins that misbehave in its own normals.
+        reasons["no 'residual'"] = np.isnan(helper(table, ("residual",)))
     for column in table.columns:
         if name_key(column) in ("use", "valid"):
             codes, labels = table.categories(column)

@@ -114,8 +114,8 @@ def _coefficients(
     for _ in range(_ROUNDS):
         rest = values - design @ found
         fit = fitter(rest - np.median(rest))
-        # A cut too many loses little, and a step that is missed leaks into the fit.
-        found = _robust(values, design, sizes, precision, np.union1d(fit.edges, fit.peaks))
+        # Only sure steps: cuts at weaker peaks follow the waves, and keep them out of the fit.
+        found = _robust(values, design, sizes, precision, fit.edges)
     return found
 
 

@@ -12,6 +12,8 @@ _FEWEST_TO_OUTVOTE = 3
 # A normal has a change of its own where a mean of so many bins is this many standard deviations
 # from the others, and at least so far in log2: half of a gain of one copy.
 _WIDTHS, _OWN_DEVIATIONS, _OWN_CHANGE = (5, 25), 4.0, 0.25
+# In bins: common variants are shorter, even where an exome is dense.
+_LONG = 151
 # Values further from a bin's median, in standard deviations, are cut back to this.
 _CLIP = 3.0
 # Further patterns explain next to nothing, and each needs some bins for its fit.
@@ -23,6 +25,7 @@ _PRIOR_NORMALS = 4
 # It is not, if chance gives one so high in fewer bins than this.
 _RARE = 1e-4
 _DEPTH_GROUPS = 10
+_BLOCKS = (3, 9, 27, 81)
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,8 @@ def shared_by(normals: Floats, chrom: Ints) -> Shared:
     shift = ((clipped * weight).sum(axis=0) / weight.sum(axis=0)).astype(np.float32)
     scores, patterns, clear = _patterns((clipped - shift) * counted, spread)
     rest = (apart - shift - scores[:, :clear] @ patterns[:clear]) * seen
-    # One normal's change is no reason to trust a bin less. One that several have is.
-    seen &= counted | (own.sum(axis=0) > 1)
+    # A short change marks a place where people differ. A long one, as a trisomy, is that normal's.
+    seen &= counted | ~np.array([_in_long_runs(row, chrom) for row in own])
     freedom = (seen.sum(axis=0) - 1) * (1 - clear / (len(normals) - 1))
     variance = _variances((rest * seen) ** 2, freedom, median)
     variance *= _in_blocks(rest * seen / np.sqrt(variance), chrom, len(normals) - 1 - clear)
@@ -81,6 +84,10 @@ def _own_changes(apart: Floats, chrom: Ints) -> Bools:
             far = np.abs(means) > max(_OWN_DEVIATIONS * deviation(means), _OWN_CHANGE)
             own[row] |= running_mean(far, chrom, width // 2) > 0
     return own
+
+
+def _in_long_runs(marked: Bools, chrom: Ints) -> Bools:
+    return np.asarray(running_mean(running_mean(marked, chrom, _LONG) > 0.75, chrom, _LONG) > 0)
 
 
 def _patterns(residuals: Floats, spread: Floats) -> tuple[Floats, Floats, int]:
@@ -122,7 +129,7 @@ def _in_blocks(scaled: Floats, chrom: Ints, freedom: int) -> Floats:
     from scipy.special import chdtri
 
     factor = np.ones(scaled.shape[1])
-    for width in _WIDTHS:
+    for width in _BLOCKS:
         first, stop = neighbours(chrom, width)
         total = sum(running_mean(row, chrom, width) ** 2 for row in scaled) * (stop - first)
         relative = total / max(np.median(total), 1e-30) * chdtri(freedom, 0.5)
