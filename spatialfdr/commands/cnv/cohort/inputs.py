@@ -16,7 +16,7 @@ from spatialfdr.errors import InputError, listed
 from spatialfdr.report.folder import earlier_files
 from spatialfdr.tables.reader import Reader, Source
 
-_NO_TABLES = (*READS, *BIGWIG, ".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
+NO_TABLES = (*READS, *BIGWIG, ".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 _INDEX = re.compile(r"\.(tbi|csi|bai|crai|fai|gzi|md5|sha256)$", re.IGNORECASE)
 _NO_DATA = re.compile(
     r"^(readme|licen[cs]e|thumbs\.db|desktop\.ini|~\$)|\.(pdf|png|svg|jpe?g|html?|json|toml|"
@@ -28,16 +28,16 @@ _NO_DATA = re.compile(
 def find_inputs(reader: Reader, data: Any, reading: Reading) -> list[Entry] | Source | OpenedTable:
     """A list for a cohort, and else the one input, which is opened if it is a plain table."""
     given = matches(data)
-    if len(given) > 1 or _is_folder(given[0]):
+    if len(given) > 1 or is_folder(given[0]):
         files = [
             file
             for source in given
-            for file in (folder_files(source, reader, reading) if _is_folder(source) else [source])
+            for file in (folder_files(source, reader, reading) if is_folder(source) else [source])
         ]
         return file_entries(files)
     (source,) = given
     if is_path(source):
-        no_table = os.fspath(source).lower().endswith(_NO_TABLES)
+        no_table = os.fspath(source).lower().endswith(NO_TABLES)
         if no_table or (reading.region is not None and has_index(source)):
             return source  # type: ignore[no-any-return]
         if entries := wide_entries(reader, source, reading):
@@ -112,5 +112,5 @@ def file_entries(sources: list[Any]) -> list[Entry]:
     return list(map(Entry, sources, names, labels))
 
 
-def _is_folder(source: Any) -> bool:
+def is_folder(source: Any) -> bool:
     return is_path(source) and bool(os.fspath(source)) and os.path.isdir(home(source))  # noqa: PTH112

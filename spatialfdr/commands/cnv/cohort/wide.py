@@ -55,7 +55,7 @@ class ParquetSample:
 
 def wide_entries(reader: Reader, path: Any, reading: Reading) -> list[Entry]:
     """None unless `path` is a Parquet file with a column for each of several samples."""
-    names = _column_names(path)
+    names = parquet_columns(path)
     given = reading.columns
     long = set(map(name_key, names)) & set(map(name_key, SAMPLE_NAMES))
     if len(names) < 4 or len(set(names)) < len(names) or long:
@@ -164,7 +164,7 @@ def _unmappable(reader: Reader, path: Any, columns: list[str], scale: str | None
     return rows
 
 
-def _column_names(path: Any) -> list[str]:
+def parquet_columns(path: Any) -> list[str]:
     """Empty for another format. A damaged file is left to the reader of tables to describe."""
     if stamp(path) is None:
         return []

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv.adapter.ratios import Columns
-from spatialfdr.commands.cnv.adapter.read import OpenedTable
+from spatialfdr.commands.cnv.adapter.read import Reading
 from spatialfdr.commands.cnv.recurrent import COMMAND
 from spatialfdr.commands.cnv.recurrent.cohort import Cohort, gather
 from spatialfdr.commands.cnv.recurrent.events import events_of, surrounding_levels
@@ -21,6 +21,7 @@ from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError, flag
 from spatialfdr.genome.genes import read_genes
 from spatialfdr.genome.intervals import base_pairs
+from spatialfdr.report.staging import SpareFolder
 from spatialfdr.tables.reader import Source
 
 _SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,)}
@@ -28,6 +29,8 @@ _SIGNS = {"both": (1, -1), "gain": (1,), "loss": (-1,)}
 _MIN_EFFECT = 0.1
 # Of the median chromosome. In humans that is 27 Mb, about the shortest arms.
 _FOCAL_SHARE = 0.2
+# The error rate is the cohort's own, and each sample is called at that of cnv.
+_PASSED_ON = {*ReplicateOptions.__annotations__, *ReadOptions.__annotations__}
 
 
 class RecurrentOptions(LevelOptions, ReplicateOptions, ReadOptions, total=False):
@@ -48,9 +51,12 @@ def find_recurrent(
     position: str | None = None,
     value: str | Sequence[str] | None = None,
     scale: str | None = None,
+    gc: str | os.PathLike[str] | None = None,
+    normals: Source | Sequence[Source] | None = None,
     normal: str | os.PathLike[str] | None = None,
     reference: str | os.PathLike[str] | None = None,
     bin_size: float | str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     **options: Unpack[RecurrentOptions],
 ) -> Result:
     """Find regions that are gained or lost in more samples of a cohort than chance explains.
@@ -59,7 +65,7 @@ def find_recurrent(
     ----------
     data
         A SEG table from any caller, a result of cnv or its folder, or what cnv takes. Or several,
-        such as a file for each sample: tumours/*.cns.
+        such as a file for each sample: tumours/*.cns, a folder of them, or a sample sheet.
     min_effect
         A segment is changed if it is further than this from 0, in log2. Default 0.1, or that of
         the cnv result.
@@ -75,8 +81,12 @@ def find_recurrent(
         Its column, if the name is unusual. A segment's position is its start.
     scale
         Of the values: 'log2', or 'ratio' for plain ratios about 1. Default: told from the column.
+    gc, normals
+        For probes or reads: the bias to remove, as in cnv.
     normal, reference, bin_size
         For BAM, CRAM or bigWig files, as in cnv.
+    checkpoint
+        For files of probes or reads: where finished samples are kept, as in cnv.
     """
     run = Run(COMMAND, options)
     signs = _SIGNS[one_of("direction", direction, tuple(_SIGNS))]
@@ -84,11 +94,11 @@ def find_recurrent(
     least = None if min_effect is None else real_number("min_effect", min_effect, least=0)
     longest = base_pairs(max_focal, "max_focal")
 
-    def call(source: Source | OpenedTable) -> Result:
+    def call(sources: list[Any]) -> Result:
         from spatialfdr.commands.cnv.analysis import call_cnv
 
         return call_cnv(
-            source,
+            sources,
             chrom=chrom,
             position=position,
             value=value,
@@ -96,18 +106,19 @@ def find_recurrent(
             scale=scale,
             min_effect=_MIN_EFFECT if least is None else least,
             sex=sex,
+            gc=gc,
+            normals=normals,
+            checkpoint=checkpoint,
             normal=normal,
             reference=reference,
             bin_size=bin_size,
-            seed=options.get("seed"),
-            replicates=options.get("replicates"),
-            jobs=options.get("jobs"),
-            scheduler=options.get("scheduler"),
-            progress=options.get("progress"),
+            **{name: options[name] for name in options if name in _PASSED_ON},  # type: ignore[literal-required]
         )
 
-    parts = read_parts(run.reader, data, Columns(chrom, position, value, sample, scale=scale), call)
+    columns = Columns(chrom, position, value, sample, scale=scale)
+    parts = read_parts(run.reader, data, Reading(columns, None, normal, reference, gc=gc), call)
     _refuse_for_segments(parts, sex, normal=normal, reference=reference, bin_size=bin_size)
+    _refuse_for_segments(parts, sex, gc=gc, normals=normals, checkpoint=checkpoint)
     threshold = _threshold(parts) if least is None else least
     cohort = gather(parts, sex, threshold, run.audit)
     known = None if genes is None else read_genes(run.reader, genes, cohort.sites.names)
@@ -135,7 +146,7 @@ def find_recurrent(
 
 
 def _refuse_for_segments(parts: list[Part], sex: str, **for_reads: object) -> None:
-    unused = [flag(name) for name, given in for_reads.items() if given is not None]
+    unused = [flag(n) for n, own in for_reads.items() if not isinstance(own, SpareFolder | None)]
     unused += ["--sex recentre"] * (sex == "recentre")
     if unused and not any(part.from_probes for part in parts):
         raise InputError(

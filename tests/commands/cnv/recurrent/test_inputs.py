@@ -93,7 +93,7 @@ def test_a_file_for_each_sample(tmp_path):
     result = find(str(tmp_path / "*.cns"))
     assert found(result) == found(find(sorted(tmp_path.iterdir()))) == GAIN
     assert len(result.audit.inputs) == 12
-    with pytest.raises(InputError, match="give a pattern"):
+    with pytest.raises(InputError, match="a folder with no file"):
         find(tmp_path)
 
 
