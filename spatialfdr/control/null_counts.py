@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import pdtrc
+import scipy
 
 from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Floats, Ints
@@ -122,7 +122,7 @@ class RateNull(NullCounts):
 
     def exceedance(self, score: Floats, allowed: int | Ints = 0) -> Floats:
         if self.poisson:
-            return np.asarray(pdtrc(allowed, self._rate(score)))
+            return np.asarray(scipy.special.pdtrc(allowed, self._rate(score)))
         return np.minimum(self._rate(score) / (np.asarray(allowed) + 1), 1)
 
     def thresholds(self) -> Floats:

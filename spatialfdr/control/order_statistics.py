@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import betainc, betaincinv, digamma
+import scipy
 
 from spatialfdr.control.envelopes import fixed_ceiling
 from spatialfdr.control.level import ROUNDING
@@ -56,7 +56,9 @@ def _passed(rising: Floats, k: int, alpha: float, dependent: bool) -> int:
     while start < tests:
         after = tests - np.arange(start, min(start + block, tests))
         # Under any dependence, Markov's bound for a set of m - j + k p-values.
-        critical = k * alpha / (after + k - 1) if dependent else betaincinv(k, after, alpha)
+        critical = (
+            k * alpha / (after + k - 1) if dependent else scipy.special.betaincinv(k, after, alpha)
+        )
         above = rising[start : start + block] > critical * ROUNDING
         if above.any():
             return start + int(above.argmax())
@@ -82,7 +84,7 @@ class UniformNull(NullCounts):
     def expected(self, score: Floats) -> Floats:
         """m * p gives Benjamini-Hochberg; times 1 + ... + 1/m, Benjamini-Yekutieli."""
         tests = len(self.score)
-        harmonic = digamma(tests + 1) + np.euler_gamma if self.dependent else 1.0
+        harmonic = scipy.special.digamma(tests + 1) + np.euler_gamma if self.dependent else 1.0
         return np.asarray(self.pi0 * self.safety_factor * harmonic * tests * 10.0**-score)
 
     def exceedance(self, score: Floats, allowed: int | Ints = 0) -> Floats:
@@ -95,7 +97,7 @@ class UniformNull(NullCounts):
             with np.errstate(divide="ignore"):
                 tail = -np.expm1(after * np.log1p(-self._rising))
         else:
-            tail = betainc(k, after, self._rising)
+            tail = scipy.special.betainc(k, after, self._rising)
         rank = np.searchsorted(-self.score, -score)
         return np.asarray(np.append(np.maximum.accumulate(tail), 1.0)[rank])
 

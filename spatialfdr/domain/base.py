@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 
@@ -43,11 +43,11 @@ class Domain(ABC):
         """Each pair of neighbouring sites, once."""
 
     @cached_property
-    def adjacency(self) -> sparse.csr_array:
+    def adjacency(self) -> "scipy.sparse.csr_array":
         """Symmetric neighbour matrix. It never crosses a chromosome end, a gap or a mask."""
         first, second = (ends.astype(np.int32) for ends in self.edges())
         pairs = np.concatenate([first, second]), np.concatenate([second, first])
-        return sparse.csr_array((np.ones(len(pairs[0]), bool), pairs), shape=(len(self),) * 2)
+        return scipy.sparse.csr_array((np.ones(len(pairs[0]), bool), pairs), shape=(len(self),) * 2)
 
     def embedding(self) -> Floats:
         """Coordinates in which straight-line distance orders sites as the metric does."""

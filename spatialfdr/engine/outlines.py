@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from spatialfdr.control import Decision, benjamini_hochberg, superset
 from spatialfdr.control.tether import Tether
@@ -126,7 +126,7 @@ def reject(
     heights = _heights(problem.observed.z, signs, shift)
     levels = len(heights)
     if request.mean_control == "asymptotic":
-        p = len(signs) * ndtr(-(heights - shift))
+        p = len(signs) * scipy.special.ndtr(-(heights - shift))
         kept = [~benjamini_hochberg(row, alpha / levels, domain.measure) for row in p]
         return _from_supersets(heights, kept)
     if problem.null_fields is None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.null.rates import normal_density, rice_rate
@@ -87,14 +87,16 @@ def palm_p_values(z: Floats, moments: Moments) -> Floats:
     """
     r = min(moments.second / np.sqrt(moments.variance) / np.sqrt(moments.fourth), 1 - 1e-9)
     s = np.sqrt(1 - r**2)
-    p = ndtr(-z / s) + np.sqrt(2 * np.pi) * r * normal_density(z) * ndtr(z * r / s)
+    p = scipy.special.ndtr(-z / s) + np.sqrt(2 * np.pi) * r * normal_density(
+        z
+    ) * scipy.special.ndtr(z * r / s)
     return np.asarray(np.minimum(p, 1))
 
 
 def supremum_bound(z: Floats, moments: Moments, length: float) -> Floats:
     """A bound on the chance that the noise passes z anywhere: a high start, or an upcrossing."""
     crossings = rice_rate(np.maximum(z, 0), length, moments.second / moments.variance)
-    return np.asarray(ndtr(-z) + crossings)
+    return np.asarray(scipy.special.ndtr(-z) + crossings)
 
 
 def optimal_bandwidth(width: float, noise_width: float = 0.0) -> float:
@@ -108,9 +110,9 @@ def optimal_bandwidth(width: float, noise_width: float = 0.0) -> float:
 
 def truncated_normal_fit(values: Floats, sigma: float | None = None) -> tuple[float, float, Bools]:
     """The noise's centre and standard deviation, and the samples away from clear peaks."""
-    low, centre = np.quantile(values, [ndtr(-1), 0.5])
+    low, centre = np.quantile(values, [scipy.special.ndtr(-1), 0.5])
     spread = sigma or centre - low or values.std()
-    ratio = float(normal_density(np.array(_CUT)) / ndtr(_CUT))
+    ratio = float(normal_density(np.array(_CUT)) / scipy.special.ndtr(_CUT))
     quiet = np.ones(len(values), bool)
     for _ in range(6):
         if not spread:
@@ -145,7 +147,7 @@ def clipped_variance(values: Floats) -> float:
     """The mean square of the values within four robust standard deviations of 0."""
     if not len(values):
         return 0.0
-    limit = 4 * np.median(np.abs(values)) / ndtri(0.75) or np.inf
+    limit = 4 * np.median(np.abs(values)) / scipy.special.ndtri(0.75) or np.inf
     return float(np.square(values[np.abs(values) <= limit]).mean())
 
 

@@ -1,7 +1,7 @@
 """Formulas for the expected number of null clusters above a level z, on one side."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from spatialfdr.domain.arrays import Floats
 
@@ -16,7 +16,11 @@ def moving_average_rate(z: Floats, length: float, width: float) -> Floats:
     length * z * phi(z) * nu(z * sqrt(2 / width)) / width, with Siegmund's overshoot function nu.
     """
     half = np.asarray(z) * np.sqrt(2 / width) / 2
-    overshoot = (ndtr(half) - 0.5) / half / (half * ndtr(half) + normal_density(half))
+    overshoot = (
+        (scipy.special.ndtr(half) - 0.5)
+        / half
+        / (half * scipy.special.ndtr(half) + normal_density(half))
+    )
     return np.asarray(length * z * normal_density(z) * overshoot / width)
 
 
@@ -59,5 +63,11 @@ def piterbarg_rate(z: Floats, volume: float, root_determinant: float, dimensions
     It rises with z below about sqrt(d), where it means nothing, so it is infinite there.
     """
     z = np.asarray(z, float)
-    rate = np.pi ** (-dimensions / 2) * root_determinant * volume * z**dimensions * ndtr(-z)
+    rate = (
+        np.pi ** (-dimensions / 2)
+        * root_determinant
+        * volume
+        * z**dimensions
+        * scipy.special.ndtr(-z)
+    )
     return np.where(z > np.sqrt(dimensions), rate, np.inf)

@@ -5,8 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import fft
-from scipy.special import ndtr, stdtrit
+import scipy
 
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats
@@ -87,7 +86,11 @@ class SmoothNoise:
             total += np.roll(self._squares[index], rng.integers(self.shape), axes)
         squares = total[tuple(map(slice, self._box.shape))][self._box]
         z = np.linspace(0, 8, 401)
-        heights = np.interp(np.abs(field) * np.sqrt(df / squares), -stdtrit(df, ndtr(-z)), z)
+        heights = np.interp(
+            np.abs(field) * np.sqrt(df / squares),
+            -scipy.special.stdtrit(df, scipy.special.ndtr(-z)),
+            z,
+        )
         return np.asarray(np.copysign(heights, field))
 
     @cached_property
@@ -101,7 +104,7 @@ class SmoothNoise:
         field = rng.standard_normal(self.shape, np.float32)
         for axis, (gain, cells) in enumerate(zip(self._gains, kept, strict=True)):
             rows = np.moveaxis(field, axis, -1)
-            rows = fft.irfft(fft.rfft(rows) * gain, rows.shape[-1], overwrite_x=True)
+            rows = scipy.fft.irfft(scipy.fft.rfft(rows) * gain, rows.shape[-1], overwrite_x=True)
             field = np.moveaxis(rows[..., :cells], -1, axis)
         return field
 
@@ -112,7 +115,7 @@ class SmoothNoise:
         sides = np.array(self._box.shape)
         sides = np.where(sides > 1, np.maximum(sides + reach, 3 * reach), 1)
         check_limit("grid cells", sides.prod(), "Use a coarser image, or a smaller --fwhm.")
-        return tuple(fft.next_fast_len(int(side), real=True) for side in sides)
+        return tuple(scipy.fft.next_fast_len(int(side), real=True) for side in sides)
 
     @cached_property
     def _box(self) -> Bools:
@@ -126,6 +129,6 @@ class SmoothNoise:
         gains = []
         for side, decay in zip(self.shape, self.decay, strict=True):
             lag = np.minimum(np.arange(side), side - np.arange(side))
-            spectrum = fft.rfft(np.exp(-decay * np.square(lag, dtype=float))).real
+            spectrum = scipy.fft.rfft(np.exp(-decay * np.square(lag, dtype=float))).real
             gains.append(np.sqrt(np.maximum(spectrum, 0)).astype(np.float32))
         return gains

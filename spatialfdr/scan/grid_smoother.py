@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import DTypeLike
-from scipy import fft
 
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats
@@ -34,7 +34,7 @@ class GridSmoother(Smoother):
         self._step = np.divide(domain.spacing, 1.0 if aspect is None else aspect)
         shape = np.array(domain.mask.shape)
         margin = np.minimum(max(radii) * kernel.support / self._step + 1, shape).astype(int)
-        self._shape = tuple(fft.next_fast_len(int(n), real=True) for n in shape + margin)
+        self._shape = tuple(scipy.fft.next_fast_len(int(n), real=True) for n in shape + margin)
         check_limit("grid cells", np.prod(self._shape, dtype=float), "Use a coarser grid.")
         # Transforms run one axis at a time, and only the last is padded in the real arrays.
         self._rows = (*domain.mask.shape[:-1], self._shape[-1])
@@ -64,19 +64,21 @@ class GridSmoother(Smoother):
 
     @staticmethod
     def _transform(weights: Floats) -> Floats:
-        return np.ascontiguousarray(fft.rfftn(weights).real)
+        return np.ascontiguousarray(scipy.fft.rfftn(weights).real)
 
     def _convolve(self, values: Floats, transforms: Sequence[Floats]) -> Floats:
         rows = np.zeros(self._rows, transforms[0].dtype)
         rows.reshape(-1)[self._cells] = values
-        spectrum = fft.rfft(rows)
+        spectrum = scipy.fft.rfft(rows)
         for axis, size in enumerate(self._shape[:-1]):
-            spectrum = fft.fft(spectrum, size, axis, overwrite_x=True)
+            spectrum = scipy.fft.fft(spectrum, size, axis, overwrite_x=True)
         sums, product = np.empty((len(transforms), len(self._cells))), np.empty_like(spectrum)
         for row, transform in zip(sums, transforms, strict=True):
             smooth = np.multiply(spectrum, transform, out=product)
             for axis, size in enumerate(self._rows[:-1]):
-                smooth = fft.ifft(smooth, axis=axis, overwrite_x=True)
+                smooth = scipy.fft.ifft(smooth, axis=axis, overwrite_x=True)
                 smooth = smooth[(slice(None),) * axis + (slice(size),)]
-            row[:] = fft.irfft(smooth, self._shape[-1]).reshape(-1).take(self._cells, mode="clip")
+            row[:] = (
+                scipy.fft.irfft(smooth, self._shape[-1]).reshape(-1).take(self._cells, mode="clip")
+            )
         return sums

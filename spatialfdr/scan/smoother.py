@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats
@@ -45,7 +45,10 @@ class SparseSmoother(Smoother):
     """Row t of each matrix holds the kernel weights around site t."""
 
     def __init__(
-        self, domain: Domain, bandwidths: Sequence[float], matrices: Sequence[sparse.csr_array]
+        self,
+        domain: Domain,
+        bandwidths: Sequence[float],
+        matrices: Sequence["scipy.sparse.csr_array"],
     ) -> None:
         self.domain, self.bandwidths, self.matrices = domain, tuple(bandwidths), tuple(matrices)
 
@@ -68,7 +71,7 @@ class SparseSmoother(Smoother):
         return np.asarray(mask.astype(float) @ self.matrices[level] > 0)
 
 
-def _weights(domain: Domain, scale: Floats, kernel: Kernel) -> sparse.csr_array:
+def _weights(domain: Domain, scale: Floats, kernel: Kernel) -> "scipy.sparse.csr_array":
     from scipy.spatial import KDTree
 
     points = domain.embedding()
@@ -84,8 +87,10 @@ def _weights(domain: Domain, scale: Floats, kernel: Kernel) -> sparse.csr_array:
         columns = np.concatenate(near).astype(np.int32)
         chord = np.linalg.norm(points[rows + start] - points[columns], axis=1)
         weight = kernel(domain.from_chord(chord) / scale[rows + start])
-        blocks.append(sparse.csr_array((weight, (rows, columns)), shape=(len(near), len(points))))
-    matrix = sparse.vstack(blocks, format="csr")
+        blocks.append(
+            scipy.sparse.csr_array((weight, (rows, columns)), shape=(len(near), len(points)))
+        )
+    matrix = scipy.sparse.vstack(blocks, format="csr")
     matrix.eliminate_zeros()
     return matrix
 
