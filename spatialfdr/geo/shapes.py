@@ -196,7 +196,7 @@ def distorts(audit: Audit, crs: Any, coords: Floats) -> bool:
     from pyproj.exceptions import ProjError
 
     known = coords[np.isfinite(coords).all(axis=1)]
-    if not len(known):
+    if crs is None or not crs.is_projected or not len(known):
         return False
     x, y = np.meshgrid(*np.linspace(known.min(axis=0), known.max(axis=0), 5).T)
     try:
@@ -212,8 +212,8 @@ def distorts(audit: Audit, crs: Any, coords: Floats) -> bool:
     if length <= _LENGTH_ERROR and area <= _AREA_ERROR:
         return False
     audit.note(
-        f"Lengths in {crs.name} are up to {length:.0%} off those on the ground here, so positions "
-        "are converted to longitude and latitude, with great-circle distances."
+        f"Lengths in {crs.name} are up to {length:.0%} off those on the ground here, so distances "
+        "are measured on the ground, along great circles, in the same unit."
     )
     return True
 
