@@ -25,17 +25,17 @@ def sites(study: Study) -> pd.DataFrame:
     import shapely
 
     areas, domain = study.areas, study.areas.domain
-    axes = ("lon", "lat") if domain.radius else ("x", "y")
+    axes = ("lon", "lat") if areas.in_degrees else ("x", "y")
     observed, mass = areas.observed.sum(axis=0), areas.mass.sum(axis=0)
     columns: dict[str, Any] = {"id": areas.ids}
     if areas.names is not None:
         columns["name"] = areas.names
-    columns |= dict(zip(axes, domain.coords.T, strict=True))
+    columns |= dict(zip(axes, areas.coords.T, strict=True))
     if areas.basis == "values":
         columns |= {"n_values": mass.astype(np.int64), "mean": observed / mass}
     else:
         columns |= _counts(areas, observed, study.expected.sum(axis=0), mass, domain.measure)
-    shapes = shapely.points(domain.coords) if areas.shapes is None else areas.shapes
+    shapes = shapely.points(areas.coords) if areas.shapes is None else areas.shapes
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=areas.crs)
 
 
@@ -187,12 +187,12 @@ def _dissolved(areas: Areas, members: Ints, smoothed: bool) -> Any:
     if areas.shapes is not None and not shapely.is_missing(areas.shapes[members]).all():
         return shapely.union_all(areas.shapes[members])
     domain = areas.domain
-    origin = domain.coords[members[0]]
-    stretch = np.array([max(np.cos(np.radians(origin[1])), 0.01) if domain.radius else 1, 1])
+    origin = areas.coords[members[0]]
+    stretch = np.array([max(np.cos(np.radians(origin[1])), 0.01) if areas.in_degrees else 1, 1])
 
     def local(sites: Ints) -> Floats:
-        offset = domain.coords[sites] - origin
-        if domain.radius:
+        offset = areas.coords[sites] - origin
+        if areas.in_degrees:
             offset[:, 0] = (offset[:, 0] + 180) % 360 - 180
         return np.asarray(offset * stretch)
 

@@ -95,16 +95,16 @@ class Extent:
 
 
 def length_units(areas: Areas) -> tuple[str, ...]:
-    return ("km", "deg") if areas.domain.radius else ("km",) * bool(kilometres_per_unit(areas.crs))
+    return ("km", "deg") if areas.in_degrees else ("km",) * bool(kilometres_per_unit(areas.crs))
 
 
 def on_the_map(areas: Areas, length: Length, bare: str) -> float:
-    """In the domain's unit. On the sphere that is km, and `bare` is the unit of a bare number."""
-    if areas.domain.radius:
+    """In the domain's unit. For degrees that is km, and `bare` is the unit of a bare number."""
+    if areas.in_degrees:
         in_degrees = (length.unit or bare) == "deg"
         return length.value * (float(np.radians(EARTH_RADIUS_KM)) if in_degrees else 1)
     return length.value / ((length.unit and kilometres_per_unit(areas.crs)) or 1)
 
 
 def unit_name(areas: Areas) -> str:
-    return "km" if areas.domain.radius else "in the coordinates' unit"
+    return "km" if areas.in_degrees else "in the coordinates' unit"

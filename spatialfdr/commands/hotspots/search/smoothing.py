@@ -152,7 +152,7 @@ def _smoother(areas: Areas, bandwidth: Any, kernel: Kernel) -> tuple[SparseSmoot
     radii = [on_the_map(areas, length, bare="deg") for length in lengths]
     if radii[-1] > domain.from_chord(np.linalg.norm(np.ptp(domain.embedding(), axis=0), axis=0)):
         remedy = "Lower it."
-        if domain.radius and not lengths[0].unit:
+        if areas.in_degrees and not lengths[0].unit:
             remedy = (
                 f"A bare number is in degrees here; write {lengths[-1].value:g}km for kilometres."
             )
