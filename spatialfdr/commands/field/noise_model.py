@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from spatialfdr.commands.field.adapter.read import StatisticMap
 from spatialfdr.commands.field.long_tails import LongTailedNoise
 from spatialfdr.domain.arrays import Floats
@@ -12,12 +14,17 @@ from spatialfdr.tables.audit import Audit
 
 # The smoothness of fewer cells is too uncertain to contradict the user's.
 _FEWEST_CELLS = 100
+# A part of this many resels gives its noise level to about 20%. More than 16 parts add only chance.
+_RESELS_PER_PART, _MOST_HALVINGS = 20, 4
+# Noise that is louder by less than this, beyond three standard errors, is let pass.
+_EVEN_ENOUGH = 1.15
 
 
 def fit_noise(
     audit: Audit, image: StatisticMap, fwhm: Any, simulated: bool, marking: Marking
 ) -> SmoothNoise:
     noise = SmoothNoise.fit(image.grid, image.z, image.df)
+    _check_evenness(audit, image, noise)
     if fwhm is not None:
         noise = _with_given_fwhm(audit, noise, image.cells_of(fwhm))
     if not (simulated or noise.gaussian):
@@ -33,6 +40,28 @@ def fit_noise(
             f"{_wide_part(noise)}."
         )
     return noise
+
+
+def _check_evenness(audit: Audit, image: StatisticMap, noise: SmoothNoise) -> None:
+    """Compare parts of the image by their median step between neighbours, away from signal."""
+    halvings = int(min(np.log2(noise.resels / _RESELS_PER_PART), _MOST_HALVINGS))
+    if halvings < 2:
+        return
+    first, second = image.grid.edges()
+    quiet = np.abs(image.z[first] + image.z[second]) / 2 < 2
+    first, second = first[quiet], second[quiet]
+    part, steps = image.grid.blocks(halvings)[first], np.abs(image.z[first] - image.z[second])
+    levels = np.array([np.median(steps[part == number]) for number in np.unique(part)])
+    if len(levels) < 4 or not (usual := np.median(levels)):
+        return
+    error = np.sqrt(2**halvings / noise.resels / min(image.grid.dimensions, 2))
+    if (ratio := levels.max() / usual) > _EVEN_ENOUGH + 3 * error:
+        audit.warn(
+            f"In one part of the image, neighbouring cells differ {ratio:.1f} times as much as "
+            "elsewhere. If the noise is louder or rougher there, that part gets too many false "
+            "regions. Divide each cell by its own standard error, or analyse the parts apart with "
+            "--mask."
+        )
 
 
 def _with_given_fwhm(audit: Audit, fitted: SmoothNoise, fwhm: Floats) -> SmoothNoise:
