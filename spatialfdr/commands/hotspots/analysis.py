@@ -206,7 +206,7 @@ def find_hotspots(
     )
     run, choices = _begin(choices, options)
     study, search = _prepare(run, choices, bandwidth, kernel)
-    outcome = Outcome.of(run, study, search, overdispersion)
+    outcome = Outcome.of(run, study, search, overdispersion, min_risk or 1)
     return _result(run, choices, outcome)
 
 

@@ -30,7 +30,9 @@ class Outcome:
     """Of risk between areas, where there is evidence of any."""
 
     @classmethod
-    def of(cls, run: Run, study: Study, search: Search, overdispersion: bool | None) -> Self:
+    def of(
+        cls, run: Run, study: Study, search: Search, overdispersion: bool | None, min_risk: float
+    ) -> Self:
         decides, may_vary = bool(overdispersion), study.name == "poisson" and not study.keeps_places
         if decides and not may_vary:
             raise InputError(
@@ -52,6 +54,7 @@ class Outcome:
         regions = found.take(decision.called)
         if may_vary and overdispersion is not False:
             estimate, evident = dispersion.check_between_areas(run, study, regions, decides)
+            dispersion.check_smooth_risk(run, study, regions, min_risk)
             diagnostics = evidence.diagnostics | {"risk_variance": estimate}
             evidence, variance = replace(evidence, diagnostics=diagnostics), estimate * evident
         elif study.keeps_places and overdispersion is None:

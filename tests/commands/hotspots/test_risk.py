@@ -90,6 +90,14 @@ def test_an_effect_of_the_detectable_size_is_found_four_times_in_five():
     assert 0.65 < np.mean(found) < 0.93
 
 
+def test_smooth_risk_draws_a_warning_whose_advice_works():
+    means = 100 * np.exp(0.3 * np.sin(AREAS["x"] / 1.5) * np.cos(AREAS["y"] / 1.5))
+    result = scan(means, overdispersion=None)
+    [advice] = [text for text in result.warnings if "rises and falls" in text]
+    tested = scan(means, overdispersion=None, min_risk=float(advice.split()[-1].rstrip(".")))
+    assert len(result.regions) > 1 and tested.regions.empty
+
+
 def test_a_bare_bandwidth_in_degrees_suggests_kilometres():
     with pytest.raises(InputError, match="write 10km"):
         find_hotspots(Path(__file__).parents[3] / "data" / "ny_leukemia.csv", bandwidth=10)

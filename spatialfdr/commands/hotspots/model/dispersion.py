@@ -60,6 +60,34 @@ def check_between_areas(
     return variance, beyond
 
 
+def check_smooth_risk(run: Run, study: Study, regions: Candidates, min_risk: float) -> None:
+    """Warn if, away from the regions, neighbours are high or low together (Moran's I).
+
+    Differences between neighbours cannot show this, and both nulls count it as signal.
+    """
+    quiet, pairs = _quiet_areas(regions, study), study.areas.domain.pairs
+    first, second = pairs[quiet[pairs].all(axis=1)].T
+    cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
+    if not len(regions) or not len(first) or not cases[quiet].any():
+        return
+    expected = expected * (cases[quiet].sum() / expected[quiet].sum()) + 1e-300
+    residual = (cases - expected) / np.sqrt(expected)
+    # What is left of a hotspot must not decide alone.
+    largest = _STANDS_OUT * residual[quiet].std()
+    residual = residual.clip(-largest, largest)
+    products = residual[first] * residual[second]
+    if products.sum() <= _STANDARD_ERRORS * residual[quiet].var() * np.sqrt(len(products)):
+        return
+    spread = np.sqrt(products.sum() / np.sqrt(expected[first] * expected[second]).sum())
+    # Two standard deviations, rounded up to a tenth.
+    if (enough := np.ceil(10 * np.exp(2 * spread)) / 10) > 1.1 * min_risk:
+        run.audit.warn(
+            f"Outside the regions too, risk rises and falls across the map, by about {spread:.0%}. "
+            "Some hotspots may be no more than the crests of that. To test for a risk beyond it, "
+            f"use --min-risk {enough:g}."
+        )
+
+
 def check_within_areas(run: Run, study: Study, regions: Candidates) -> None:
     """Warn if an area's cases come together in time more than independent ones would.
 
