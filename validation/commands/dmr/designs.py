@@ -34,7 +34,12 @@ def groups(cases, controls, spread, size, noisy=None, depth=None):
         centre = np.nanmean(beta, axis=1, keepdims=True)
         beta = shifted(centre + (beta - centre) * factor, truth, group, size)
         reads = np.where(np.isnan(beta), 0, depth)
-        return count_table(rng, position, np.nan_to_num(beta), reads), sheet_of(group), truth, {}
+        return (
+            count_table(rng, position, np.nan_to_num(beta).clip(0, 1), reads),
+            sheet_of(group),
+            truth,
+            {},
+        )
 
     return study
 
