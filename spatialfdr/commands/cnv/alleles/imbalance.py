@@ -133,7 +133,7 @@ class Imbalance:
 
         The strongest run of `without` loci is left out.
         """
-        a, b = self.first.searchsorted(start), self.last.searchsorted(stop)
+        a, b = int(self.first.searchsorted(start)), int(self.last.searchsorted(stop))
         if b - a <= without:
             return 0.0, max(b - a, 0)
         held = self.scan.weight[a : b + 1]

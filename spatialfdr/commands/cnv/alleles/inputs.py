@@ -218,7 +218,7 @@ def _is_uneven(reads: Floats) -> bool:
 
 def _log_depths(snps: Snps, audit: Audit) -> Floats:
     """The tumour's reads over the normal's. Half a read keeps a deep loss finite."""
-    reads, normal = snps.tumour.reads, snps.normal and snps.normal.reads
+    reads, normal = snps.tumour.reads, snps.normal.reads if snps.normal else None
     if reads is None:
         raise InputError(f"{snps.name} has no read depths. Give it as --baf, beside log ratios.")
     if normal is None:
