@@ -114,7 +114,7 @@ class CohortResult(Result):
         """These samples, or all, as a result that needs no file."""
         numbers = range(len(self.parts)) if numbers is None else numbers
         parts, layout = [self._part(number) for number in numbers], self.layout
-        inputs, long = ([column[n] for n in numbers] for column in (layout.inputs, layout.long))
+        inputs, long = [layout.inputs[n] for n in numbers], [layout.long[n] for n in numbers]
         joined = Joined(parts, Layout(inputs, long))
         return Result(
             origin=self.origin,

@@ -93,8 +93,7 @@ def test_a_file_for_each_sample(tmp_path):
     result = find(str(tmp_path / "*.cns"))
     assert found(result) == found(find(sorted(tmp_path.iterdir()))) == GAIN
     assert len(result.audit.inputs) == 12
-    with pytest.raises(InputError, match="a folder with no file"):
-        find(tmp_path)
+    assert found(find(tmp_path)) == GAIN
 
 
 def test_probes_a_result_and_its_files_agree(tmp_path):
