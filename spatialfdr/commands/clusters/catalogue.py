@@ -12,6 +12,7 @@ from spatialfdr.commands.clusters.cox import Covariance
 from spatialfdr.commands.clusters.pixels import as_dates
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.graph import to_degrees, unit_vectors
+from spatialfdr.geo.shapes import transformed
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.bandwidths import ball_radius
 
@@ -48,6 +49,9 @@ def cluster_table(pattern: Pattern, found: Candidates, expected: Floats) -> pd.D
         return table
     import geopandas as gpd
 
+    if space.map_crs is not None:
+        spots = gpd.points_from_xy(table["x"], table["y"])
+        return gpd.GeoDataFrame(table, geometry=spots, crs=space.map_crs)
     x, y = centres.T
     x = (x + 180) % 360 - 180 if space.kind == "earth" else x
     return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, y), crs=space.crs)
@@ -88,12 +92,13 @@ def background_facts(covariance: Covariance, beyond: float) -> dict[str, Any]:
 
 
 def position_table(space: Space, coords: Floats) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            name: as_dates(coords[:, axis]) if axis in space.dates else coords[:, axis]
-            for axis, name in enumerate(coordinate_names(space))
-        }
-    )
+    """Points that came in a distorting projection have its x and y, and then degrees."""
+    columns = {}
+    if space.map_crs is not None:
+        columns = dict(zip("xy", transformed(coords, space.crs, space.map_crs).T, strict=True))
+    for axis, name in enumerate(coordinate_names(space)):
+        columns[name] = as_dates(coords[:, axis]) if axis in space.dates else coords[:, axis]
+    return pd.DataFrame(columns)
 
 
 def _centres(pattern: Pattern, found: Candidates) -> Floats:

@@ -96,7 +96,7 @@ def _warn_if_uneven(run: Run, prepared: Prepared, evidence: Evidence) -> None:
 def _facts(pattern: Pattern, radii: list[float], clustered: ClusteredNull | None) -> dict[str, Any]:
     space = pattern.events.space
     return {
-        "cells": describe(pattern.cells.tiling),
+        "cells": describe(pattern.cells.tiling, space.map_crs),
         "space": space.kind,
         "coordinates": catalogue.coordinate_names(space),
         "unit": space.unit,

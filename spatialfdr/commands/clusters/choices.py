@@ -74,7 +74,9 @@ def read_bandwidths(audit: Audit, bandwidth: Any, space: Space) -> list[float]:
     """In the unit of distances."""
     factors = {"": 1.0}
     if space.radius is not None:
-        factors |= {"deg": np.radians(space.radius)} | ({"km": 1.0} if space.crs else {})
+        factors |= {"deg": np.radians(space.radius)}
+        if space.crs:
+            factors["km"] = 1 / (kilometres_per_unit(space.map_crs) or 1)
     elif 0 in space.dates:
         factors["day"] = 1.0
     elif kilometres := kilometres_per_unit(space.crs):

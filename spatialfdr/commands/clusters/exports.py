@@ -74,7 +74,8 @@ def _geojson(result: Result) -> str:
     members = result.sites["cell"].iloc[inside].groupby(result.site_labels[inside])
     outline = _pixel_outline if result.facts["space"] == "earth" else _box_outline
     shapes = [outline(result.facts["cells"], cells.to_numpy()) for _, cells in members]
-    outlines = gpd.GeoSeries(shapes, crs=regions.crs).to_crs("EPSG:4326")
+    crs = "EPSG:4326" if result.facts["space"] == "earth" else regions.crs
+    outlines = gpd.GeoSeries(shapes, crs=crs).to_crs("EPSG:4326")
     if result.facts["space"] != "earth":
         outlines = gpd.GeoSeries([_cut_at_180(shape) for shape in outlines], crs=outlines.crs)
     outlines = outlines.orient_polygons()
@@ -111,7 +112,7 @@ def _pixel_outline(description: dict[str, Any], cells: Ints) -> Any:
     """Cut at longitude 180, as GeoJSON asks."""
     import shapely
 
-    pixels = SpherePixels(**description)
+    pixels = SpherePixels(int(description["order"]))
     corners = np.stack([pixels.within(cells, *corner) for corner in _CORNERS], axis=1)
     middle = (pixels.centres(cells)[:, :1] + 180) % 360 - 180
     corners[..., 0] = middle + (corners[..., 0] - middle + 180) % 360 - 180

@@ -20,6 +20,7 @@ from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.graph import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES, unit_vectors
 from spatialfdr.domain.sphere import position_in
 from spatialfdr.engine.result import Result
+from spatialfdr.geo.shapes import kilometres_per_unit
 from spatialfdr.report.style import ACCENT, GREY, HIGH, INK, LOW, THIRD, new_figure
 
 _WINDOW = "#ECECEC"
@@ -181,9 +182,8 @@ def _shades(result: Result) -> Ints:
     """By region number, a colour from 1 that its neighbours lack. 0 and -1 stay as they are."""
     centres = _numbers(result.regions[result.facts["coordinates"]]) / result.facts["aspect"]
     if (space := result.facts["space"]) != "plane":
-        centres = unit_vectors(centres) * (
-            EARTH_RADIUS_KM if space == "earth" else SKY_RADIUS_DEGREES
-        )
+        earth = EARTH_RADIUS_KM / (kilometres_per_unit(getattr(result.regions, "crs", None)) or 1)
+        centres = unit_vectors(centres) * (earth if space == "earth" else SKY_RADIUS_DEGREES)
     radii = result.regions["radius"].to_numpy()
     shades = np.zeros(len(radii), int)
     for index, centre in enumerate(centres):
@@ -245,7 +245,7 @@ def _points(result: Result) -> Floats:
     """Those that were used, or a fixed sample if there are too many to draw."""
     used = np.flatnonzero(result.row_site >= 0)
     used = np.random.default_rng(0).permutation(used)[:_MOST_POINTS]
-    return _numbers(result.tables["points"].iloc[used])
+    return _numbers(result.tables["points"][result.facts["coordinates"]].iloc[used])
 
 
 def _numbers(table: pd.DataFrame) -> Floats:

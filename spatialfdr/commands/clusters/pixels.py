@@ -11,12 +11,14 @@ from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.sphere import SpherePixels, position_in
 from spatialfdr.domain.tiling import Tiling
 from spatialfdr.errors import InputError
+from spatialfdr.geo.shapes import DEGREES, transformed
 
 SECONDS_PER_DAY = 86_400
 
 
-def describe(tiling: Tiling) -> dict[str, Any]:
-    return asdict(tiling)
+def describe(tiling: Tiling, map_crs: Any = None) -> dict[str, Any]:
+    """`map_crs` is the projection that positions come in, if the cells are on the sphere."""
+    return asdict(tiling) | ({} if map_crs is None else {"map_crs": map_crs.to_wkt()})
 
 
 def tiling_of(description: dict[str, Any]) -> Tiling:
@@ -47,6 +49,8 @@ def site_at(description: dict[str, Any], cells: Ints, coords: Any) -> Ints:
             f"locate needs {dimensions} coordinate(s) per row, and got {positions.shape[1]}. "
             f"Give an array of shape (n, {dimensions})."
         )
+    if "map_crs" in description:
+        positions = transformed(positions, description["map_crs"], DEGREES)
     return position_in(cells, tiling.cell_of(positions))
 
 

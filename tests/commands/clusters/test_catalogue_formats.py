@@ -12,7 +12,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits, votable
 from astropy.table import Table
 
-from spatialfdr import InputError
+from spatialfdr import InputError, find_clusters
 from spatialfdr.commands.clusters.adapter import sky_frames
 from spatialfdr.commands.clusters.adapter.events import read_companion, read_events
 from spatialfdr.commands.clusters.adapter.footprint import read_window
@@ -206,3 +206,16 @@ def test_windows_and_randoms_in_web_mercator_follow_the_points():
     for given in (corners.ravel().tolist(), shapely.box(*corners.ravel())):
         window = read_window(Reader(), given, events.space, events.coords)
         np.testing.assert_allclose(window.shape.bounds, events.coords.ravel(), atol=1e-6)
+
+
+def test_a_result_in_web_mercator_keeps_its_columns_unit_and_crs():
+    rng = np.random.default_rng(0)
+    xy = np.vstack([rng.uniform(0, 1e5, (600, 2)), rng.normal(5e4, 1500, (50, 2))])
+    xy += [1e6, 7e6]
+    points = gpd.GeoDataFrame(geometry=shapely.points(xy), crs=3857)
+    result = find_clusters(points, bandwidth=3000, replicates=39, jobs=1)
+    top = result.regions.iloc[0]
+    assert result.regions.crs == 3857 and top["bandwidth"] == 3000 and 1000 < top["radius"] < 6000
+    np.testing.assert_allclose([top["x"], top.geometry.y], [1.05e6, 7.05e6], atol=1000)
+    np.testing.assert_allclose(result.tables["points"][["x", "y"]], xy)
+    assert result.locate([[1.05e6, 7.05e6], [1.01e6, 7.01e6]]).tolist() == [1, 0]

@@ -9,6 +9,7 @@ import pandas as pd
 from spatialfdr.commands.clusters.adapter.sky_frames import frame_of
 from spatialfdr.domain import EARTH_RADIUS_KM, SKY_RADIUS_DEGREES
 from spatialfdr.errors import InputError
+from spatialfdr.geo.shapes import kilometres_per_unit
 from spatialfdr.tables.table import Table, name_key
 
 SKY, EARTH, PLANE = ("ra", "dec"), ("lon", "lat"), ("x", "y", "z", "time")
@@ -61,8 +62,10 @@ class Space:
 
     @property
     def radius(self) -> float | None:
-        """Of the sphere, in the unit of distances: degrees on the sky, kilometres on Earth."""
-        return {"sky": SKY_RADIUS_DEGREES, "earth": EARTH_RADIUS_KM}.get(self.kind)
+        """Of the sphere, in the unit of distances: degrees on the sky, and on Earth kilometres or
+        the unit of `map_crs`."""
+        earth = EARTH_RADIUS_KM / (kilometres_per_unit(self.map_crs) or 1)
+        return {"sky": SKY_RADIUS_DEGREES, "earth": earth}.get(self.kind)
 
     @property
     def names(self) -> list[str]:
@@ -72,6 +75,8 @@ class Space:
     @property
     def unit(self) -> str:
         """Of distances, which are measured along the first axis. It is "" if unknown."""
+        if self.map_crs is not None:
+            return str(self.map_crs.axis_info[0].unit_name)
         if self.kind != "plane":
             return "deg" if self.kind == "sky" else "km"
         if 0 in self.dates:

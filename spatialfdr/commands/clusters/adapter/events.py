@@ -171,10 +171,10 @@ def _placed_like(audit: Audit, table: Table, columns: dict[str, str], space: Spa
 
 def _from_shapes(reader: Reader, source: Any) -> Events:
     given = geography.read_shapes(reader, source)
-    events = _from_geometry(reader, geography.with_known_crs(reader, given), source)
-    if events.space.kind == "earth" and given.crs is not None and given.crs.is_projected:
-        return replace(events, space=replace(events.space, map_crs=given.crs))
-    return events
+    if not geography.distorts(reader.audit, given.crs, given.total_bounds.reshape(2, 2)):
+        return _from_geometry(reader, geography.with_known_crs(reader, given), source)
+    events = _from_geometry(reader, given.to_crs(geography.DEGREES), source)
+    return replace(events, space=replace(events.space, map_crs=given.crs))
 
 
 def _from_geometry(reader: Reader, frame: Any, source: Any) -> Events:
