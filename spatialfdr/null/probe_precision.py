@@ -7,6 +7,8 @@ from spatialfdr.null.track_kernels import robust_variance
 
 _SMALLEST_GROUP = 100
 _WEIGHT_BINS = 8
+# Even noise is this many times its usual size in about one stretch in 100 of this many probes.
+_STRETCH, _NOISY = 11, 2.1
 
 
 def probe_precision(
@@ -26,9 +28,23 @@ def probe_precision(
     found = np.ones(len(values))
     if variance is not None:
         found = variance * _by_group(residual / np.sqrt(variance), kind, variance)
+        found *= _local_excess(values, found)
     if variance is None or weight is not None:
         found = found * _by_group(residual / np.sqrt(found), kind, weight)
     return (1 / found / np.mean(1 / found)).astype(np.float32)
+
+
+def _local_excess(values: Floats, variance: Floats) -> Floats:
+    """The factor by which a stretch is clearly noisier than `variance` says, or 1.
+
+    A few normals miss some noisy stretches. A median of differences does not see a step.
+    """
+    from scipy.ndimage import maximum_filter1d, median_filter
+
+    jumps = np.abs(np.diff(values)) / np.sqrt(variance[1:] + variance[:-1])
+    local = median_filter(jumps, _STRETCH, mode="mirror") / max(np.median(jumps), 1e-30)
+    excess = maximum_filter1d(np.where(local > _NOISY, local**2, 1), _STRETCH)
+    return np.append(excess, excess[-1]) if np.median(jumps) > 0 else np.ones(len(values))
 
 
 def _by_group(residual: Floats, kind: Ints | None, weight: Floats | None) -> Floats:

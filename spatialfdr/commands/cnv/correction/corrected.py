@@ -16,7 +16,8 @@ from spatialfdr.commands.cnv.adapter.tracks import FEWEST_PROBES, LARGEST_VALUE
 from spatialfdr.commands.cnv.correction.bias import Term, deviation, fitted_bias, linear, waves
 from spatialfdr.commands.cnv.correction.covariates import Bins
 from spatialfdr.commands.cnv.correction.gc import Gc
-from spatialfdr.commands.cnv.correction.panel import Panel, fingerprint
+from spatialfdr.commands.cnv.correction.normals import fingerprint
+from spatialfdr.commands.cnv.correction.panel import Panel
 from spatialfdr.commands.cnv.correction.sexes import for_own_sex
 from spatialfdr.commands.cnv.correction.sources import (
     Sample,
@@ -33,6 +34,8 @@ from spatialfdr.workers import one_blas_thread
 
 # The patterns that may also have waves of their own. Weaker ones are mostly noise at that scale.
 _WAVY_PATTERNS = 3
+# Libraries differ in several ways, and n normals show n - 1 of them.
+_FEWEST_WITHOUT_GC = 5
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,18 @@ def read_corrected(
     """The whole input is corrected, and only then cut to its region."""
     if reading.gc is None and panel is None:
         return read_copy_number(reader, source, reading)
+    has_cram = ".cram" in (suffix(source), suffix(reading.normal)) or (panel and panel.has_cram)
+    if reading.reference is not None and not has_cram:
+        raise InputError("--reference is for CRAM files. For GC content, give the genome to --gc.")
     if panel is not None:
         reading = _left_for_sample(reading, suffix(source) in READS, bool(panel.design.lengths))
     rows = read_whole(reader, source, reading, None if panel is None else panel.design.bins)
+    if panel is not None and panel.columns:
+        rows = replace(
+            rows, values={n: v for n, v in rows.values.items() if n not in panel.columns}
+        )
+        if not rows.values:
+            raise InputError(f"Every sample of {rows.name} is among the --normals. Leave one out.")
     rows = _corrected(rows, panel, reader.audit)
     return rows if reading.region is None else within_region(rows, reading.region, reader)
 
@@ -129,6 +141,11 @@ def _model(rows: Rows, panel: Panel | None, audit: Audit) -> _Model:
     terms = bins.terms(used, rows.depths)
     if panel is None:
         return _Model(bins, rows.depths, used, np.zeros(used.sum()), None, terms)
+    if rows.depths and rows.gc is None and len(panel.members) < _FEWEST_WITHOUT_GC:
+        audit.warn(
+            f"Fewer than {_FEWEST_WITHOUT_GC} normals cannot show how GC bias differs between "
+            "libraries, and what is left of it may be called. Add --gc FASTA, or more normals."
+        )
     shared, index = panel.shared, (np.cumsum(panel.usable) - 1)[places[used]]
     for number, pattern in enumerate(shared.patterns[:, index]):
         # A sample is expected to have about as much of a pattern as the normals have.

@@ -1,79 +1,30 @@
 """A panel of normals: read once, and then subtracted from each sample."""
 
-import hashlib
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from spatialfdr.commands.cnv.adapter.ratios import Columns, Rows, sample_name
-from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable, Reading
+from spatialfdr.commands.cnv.adapter.read import Reading
 from spatialfdr.commands.cnv.adapter.tracks import FEWEST_PROBES
 from spatialfdr.commands.cnv.correction.bias import fitted_bias
 from spatialfdr.commands.cnv.correction.covariates import Bins
-from spatialfdr.commands.cnv.correction.gc import is_fasta
-from spatialfdr.commands.cnv.correction.sexes import Sexes, to_one_sex
+from spatialfdr.commands.cnv.correction.normals import Design, read_normals
+from spatialfdr.commands.cnv.correction.sexes import Sexes, to_one_sex, x_and_y
 from spatialfdr.commands.cnv.correction.shared import Shared, bin_medians, shared_by
 from spatialfdr.commands.cnv.correction.sources import (
     Normals,
-    levelled,
+    normal_columns,
     normal_sources,
-    places_in,
-    read_whole,
-    samples_of,
     suffix,
 )
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
-from spatialfdr.genome.probes import Probes
-from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
-from spatialfdr.tables.spelling import chromosome_key
 from spatialfdr.workers import one_blas_thread
 
-# Callers filter a few bins from each sample, so files on one design need not match in full.
-_LEAST_MATCHED = 0.8
 # In log2, from the usual depth. A bin with less is mostly stray reads, and often empty by chance.
 _LEAST_DEPTH = -3.5
-
-
-@dataclass(frozen=True)
-class Design:
-    """The bins of a panel, and the kind of values on them, by the first of its files."""
-
-    name: str
-    bins: Probes
-    depths: bool
-    lengths: dict[str, int] | None
-    """Of the sequences, if the normals are reads."""
-
-    def places(self, rows: Rows, bins: Probes) -> Ints:
-        """For each of an input's distinct `bins`, its index here or -1. Others are refused."""
-        for name, length in (rows.lengths or {}).items():
-            ours = (self.lengths or {}).get(name, length)
-            if ours != length and chromosome_key(name) != "M":
-                raise InputError(
-                    f"The sequence lengths differ: {name} has {length:,} bases in {rows.name} and "
-                    f"{ours:,} in {self.name}. Align all to the same assembly."
-                )
-        places = places_in(bins, self.bins)
-        if np.mean(places >= 0) < _LEAST_MATCHED:
-            odd = int((places < 0).argmax())
-            raise InputError(
-                f"The normals are on other bins: {(places < 0).sum():,} of the {len(bins):,} in "
-                f"{rows.name} are not in {self.name}. One is {_shown(bins, odd)}, where the normal "
-                f"has {_shown(self.bins, _nearest(self.bins, bins, odd))}. Give --normals that "
-                "were measured on the same bins or probes, in the same assembly."
-            )
-        if rows.depths != self.depths:
-            ours, theirs = (
-                "counts or coverage" if depths else "ratios"
-                for depths in (self.depths, rows.depths)
-            )
-            raise InputError(
-                f"{rows.name} holds {theirs}, and the normal {self.name} holds {ours}. Give the "
-                "same kind of file for all, or say what they hold with --scale."
-            )
-        return places
 
 
 @dataclass(frozen=True)
@@ -85,19 +36,24 @@ class Panel:
     sexes: Sexes | None
     members: dict[str, str]
     """Each normal's name, by the `fingerprint` of its values."""
-
-
-def fingerprint(values: Floats) -> str:
-    return hashlib.sha256(values.astype(np.float32).tobytes()).hexdigest()
+    columns: tuple[str, ...]
+    """Those of the input that are normals, and so are no samples."""
+    has_cram: bool
 
 
 @one_blas_thread()
-def load_panel(reader: Reader, normals: Normals | None, reading: Reading) -> Panel | None:
+def load_panel(
+    reader: Reader, normals: Normals | None, reading: Reading, data: object = None
+) -> Panel | None:
+    """`normals` may name columns of `data`."""
     if normals is None:
         return None
     if reading.normal is not None:
         raise InputError("--normal and --normals exclude each other. List it among the --normals.")
-    design, bins, members, values = _read(reader, normal_sources(normals), reading)
+    columns = normal_columns(reader, normals, data)
+    sources = normal_sources(cast(Source, data) if columns else normals)
+    stack = read_normals(reader, sources, reading, columns)
+    design, bins, values = stack.design, stack.bins, stack.values
     sexes = to_one_sex(values, bins.probes, design.depths)
     usable = _covered(values, design.depths) & bins.described
     if usable.sum() < FEWEST_PROBES:
@@ -113,59 +69,14 @@ def load_panel(reader: Reader, normals: Normals | None, reading: Reading) -> Pan
         + " With so few, a change in a normal shows as the opposite one in the sample."
         * (len(values) < 3)
     )
-    return Panel(design, usable, shared_by(values, bins.probes.chrom[usable]), sexes, members)
-
-
-def _read(
-    reader: Reader, sources: list[Source], reading: Reading
-) -> tuple[Design, Bins, dict[str, str], Floats]:
-    """The last has a row for each normal, centred on its autosomes."""
-    design, members, stacked = None, dict[str, str](), []
-    for source in sources:
-        rows = _normal_rows(reader, source, reading, design)
-        bins = Bins.of(rows)
-        if design is None:
-            design, first = Design(rows.name, bins.probes, rows.depths, rows.lengths), bins
-        places = design.places(rows, bins.probes)
-        if (places >= 0).sum() < _LEAST_MATCHED * len(design.bins):
-            raise InputError(
-                f"The normals are on other bins: {rows.name} has only {(places >= 0).sum():,} of "
-                f"the {len(design.bins):,} in {design.name}. Leave one of them out of --normals."
-            )
-        for normal in samples_of(rows, bins.of_row, len(bins.probes)):
-            if (key := fingerprint(normal.values)) in members:
-                reader.audit.note(
-                    f"The normal {normal.name} repeats {members[key]}: it counts once."
-                )
-                continue
-            members[key] = normal.name
-            values = np.full(len(design.bins), np.nan, np.float32)
-            values[places[places >= 0]] = normal.values[places >= 0]
-            stacked.append(levelled(values, design.bins, first.off_target))
-    assert design is not None
-    return design, first, members, np.array(stacked)
-
-
-def _normal_rows(reader: Reader, source: Source, reading: Reading, design: Design | None) -> Rows:
-    """With those of the sample's options that fit a normal. Of its notes, none is passed on."""
-    own = replace(reader, audit=Audit(reader.audit.inputs, warnings=reader.audit.warnings))
-    own.audit.options_used = reader.audit.options_used
-    fasta = reading.gc if design is None and is_fasta(reading.gc) else None
-    if suffix(source) in READS:
-        plain = replace(reading, columns=Columns(), gc=fasta)
-        return read_whole(own, source, plain, None if design is None else design.bins)
-    scale = reading.columns.scale
-    if suffix(source) in BIGWIG:
-        return read_whole(
-            own, source, Reading(Columns(scale=scale), bin_size=reading.bin_size, gc=fasta)
-        )
-    table, given = own.table(source), reading.columns
-    chrom, position, value, sample, gc = (
-        name if isinstance(name, str) and table.find([name], flag="normals") else None
-        for name in (given.chrom, given.position, given.value, given.sample, reading.gc)
-    )
-    plain = Reading(Columns(chrom, position, value, sample, scale=scale), gc=fasta or gc)
-    return read_whole(own, OpenedTable(table, sample_name(source)), plain)
+    shared = shared_by(values, bins.probes.chrom[usable])
+    # Two males for each pattern that the normals differ in, and two for the mean.
+    if sexes and sexes.females and reading.gc is None and 0 < sexes.males < 2 * shared.clear + 2:
+        sexes = replace(sexes, calls_y=not shared.clear)
+    if sexes and not (sexes.males and sexes.calls_y) and x_and_y(design.bins)[1].any():
+        reader.audit.note("Too few of the normals are male to correct Y, which counts as missing.")
+    has_cram = any(suffix(source) == ".cram" for source in sources)
+    return Panel(design, usable, shared, sexes, stack.members, columns, has_cram)
 
 
 def _covered(normals: Floats, depths: bool) -> Bools:
@@ -185,13 +96,3 @@ def _remove_own_bias(normals: Floats, bins: Bins, usable: Bools) -> None:
         if np.isfinite(row).any():
             row -= fitted_bias(row - usual, chrom, terms, np.ones(len(row)))
             row -= np.nanmedian(row - usual)
-
-
-def _nearest(among: Probes, bins: Probes, index: int) -> int:
-    key = chromosome_key(bins.names[bins.chrom[index]])
-    elsewhere = np.array([chromosome_key(name) != key for name in among.names])[among.chrom]
-    return int(np.lexsort((np.abs(among.start - bins.start[index]), elsewhere))[0])
-
-
-def _shown(bins: Probes, index: int) -> str:
-    return f"{bins.names[bins.chrom[index]]}:{bins.start[index] + 1:,}-{bins.end[index]:,}"

@@ -26,6 +26,8 @@ class Sexes:
     """A female's X above a male's, in log2."""
     y_floor: float | None
     """A sample's Y is absent if it is this far from the males'. None: Y cannot tell."""
+    calls_y: bool = True
+    """Whether the males are enough to correct it."""
 
     @property
     def male(self) -> bool:
@@ -49,27 +51,36 @@ def to_one_sex(normals: Floats, bins: Probes, depths: bool) -> Sexes | None:
     known = x & np.isfinite(normals).all(axis=0)
     if known.sum() < _FEWEST_BINS or (x | y).all():
         return None
-    level = np.median(normals[:, known], axis=1)
-    apart = np.median(normals[:, known] - np.median(normals[:, known], axis=0), axis=1)
-    steps = np.diff(rising := np.sort(apart))
-    if len(steps) and steps.max() > _LEAST_GAP:
-        male = apart <= rising[steps.argmax()]
-        gap = float(np.median(apart[~male]) - np.median(apart[male]))
-    elif depths:
-        by_y = y.sum() >= _FEWEST_BINS and _has_y(normals[:, y])
-        male, gap = np.full(len(normals), by_y or np.median(level) < -0.5), 1.0
-    else:
+    male = _males(normals, known, y, depths)
+    if male is None:
         return None
-    floor = _NO_Y if depths else None
-    if not depths and all(np.isfinite(normals[sex][:, y]).any() for sex in (male, ~male)):
-        floor = min((_median(normals[~male][:, y]) - _median(normals[male][:, y])) / 2, -_LEAST_GAP)
+    on_x, own = normals[:, known], bins.take(known)
+    if depths:
+        gap, floor = 1.0, _NO_Y
+    else:
+        gap, floor = _median(on_x[~male].mean(axis=0) - on_x[male].mean(axis=0)), None
+        if all(np.isfinite(normals[sex][:, y]).any() for sex in (male, ~male)):
+            between = (_median(normals[~male][:, y]) - _median(normals[male][:, y])) / 2
+            floor = min(between, -_LEAST_GAP)
     sexes = Sexes(int(male.sum()), int((~male).sum()), gap, floor)
-    reference, own = np.median(normals[male == sexes.male][:, known], axis=0), bins.take(known)
-    for row in np.flatnonzero(male != sexes.male):
-        shared, shift = chromosome_shift(own, normals[row, known] - reference)
-        normals[row, x] -= mixed_level(np.interp(bins.start[x], own.start, shared), shift)
+    if (other := male != sexes.male).any():
+        shared = chromosome_shift(own, on_x[other].mean(axis=0) - on_x[~other].mean(axis=0))[0]
+        shared = np.interp(bins.start[x], own.start, shared)
+        normals[np.ix_(other, x)] -= mixed_level(shared, gap if sexes.male else -gap)
     normals[np.ix_(~male, y)] = np.nan
     return sexes
+
+
+def _males(normals: Floats, x: Bools, y: Bools, depths: bool) -> Bools | None:
+    """By Y if possible, because a library's bias moves X by a good part of the sexes' gap."""
+    level = np.median(normals[:, x], axis=1)
+    if depths and (~np.isnan(normals[:, y])).sum(axis=1).min() >= _FEWEST_BINS:
+        return np.array([_has_y(row) for row in normals[:, y]])
+    apart = np.median(normals[:, x] - np.median(normals[:, x], axis=0), axis=1)
+    steps = np.diff(rising := np.sort(apart))
+    if len(steps) and steps.max() > (0.5 if depths else _LEAST_GAP):
+        return np.asarray(apart <= rising[steps.argmax()])
+    return np.asarray(level < -0.5) if depths else None
 
 
 def for_own_sex(
@@ -96,7 +107,7 @@ def for_own_sex(
     if male != sexes.male:
         step = -sexes.x_gap if male else sexes.x_gap
         ratios[x] -= mixed_level(np.interp(bins.start[x], bins.start[known], shared), step)
-    if not male:
+    if not (male and sexes.calls_y):
         ratios[y] = np.nan
     return ratios
 

@@ -3,8 +3,10 @@
 import glob
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,7 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.genome.chromosomes import match_chromosomes, sex_chromosomes
 from spatialfdr.genome.probes import Probes
+from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 
 Normals = Source | Sequence[Source]
@@ -69,6 +72,22 @@ def read_whole(
         columns = replace(columns, gc=column, raw=True)
         rows = read_copy_number(reader, source, replace(reading, columns=columns, region=None))
     return with_gc(rows, gc, reader)
+
+
+def normal_columns(reader: Reader, normals: Normals, data: object) -> tuple[str, ...]:
+    """The columns of `data` that `normals` names, if it names no file."""
+    given = normals.split(",") if isinstance(normals, str) else normals
+    if not isinstance(given, list | tuple) or not all(isinstance(name, str) for name in given):
+        return ()
+    names = tuple(str(name).strip() for name in given)
+    is_file = isinstance(data, str | os.PathLike) and suffix(data) not in READS + BIGWIG
+    is_table = isinstance(data, pd.DataFrame) or (is_file and os.path.isfile(str(data)))  # noqa: PTH113
+    if not is_table or any(glob.glob(os.path.expanduser(name)) for name in names):  # noqa: PTH111, PTH207
+        return ()
+    with suppress(InputError):
+        columns = replace(reader, audit=Audit()).table(cast(Source, data)).columns
+        return names if set(names) <= set(columns) else ()
+    return ()
 
 
 def normal_sources(normals: Normals) -> list[Source]:

@@ -21,7 +21,9 @@ class Assay:
         self.rng = rng = np.random.default_rng(seed)
         self.size, self.chrom = size, np.arange(size) * 24 // size
         self.first = np.diff(self.chrom, prepend=-1) > 0
-        self.isochore = np.cumsum(self.first | (np.arange(size) % 20 == 0) & (rng.random(size) < 0.5)) - 1
+        self.isochore = (
+            np.cumsum(self.first | (np.arange(size) % 20 == 0) & (rng.random(size) < 0.5)) - 1
+        )
         wide = rng.normal(0, 0.02, 24)[self.chrom] + rng.normal(0, 0.03, size)[self.isochore]
         self.wide, self.gc = wide, 0.42 + wide + rng.normal(0, 0.025, size)
         self.yields = artefacts * (0.4 * rng.normal(size=size) + 0.2 * self._waves())
@@ -56,7 +58,7 @@ class Assay:
         return self.frame(**{f"N{n}": self.counts(male=male) for n, male in enumerate(males)})
 
     def changes_with_gc(self, purity, altered=0.4, isochores=False):
-        """The true log2 ratios of a tumour that gains its GC-richest segments and loses the poorest.
+        """The log2 ratios of a tumour that gains its GC-richest segments and loses the poorest.
 
         Segments are about 80 bins long, or with `isochores` begin and end where those do.
         """
