@@ -14,7 +14,7 @@ from spatialfdr.commands.clusters.layers import WORTH_LAYERS, Layers, cell_smoot
 from spatialfdr.commands.clusters.pixels import describe
 from spatialfdr.commands.clusters.point_problem import PointScan, Prepared
 from spatialfdr.commands.clusters.reach import cell_reach
-from spatialfdr.commands.clusters.unevenness import is_uneven
+from spatialfdr.commands.clusters.unevenness import comes_in_clumps, is_uneven
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method, kernel_scan, scale_space
 from spatialfdr.engine.request import Request
@@ -37,8 +37,7 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
     plan = Plan(0, run.seed) if choices.formula else run.plan(len(domain) * len(radii))
     evidence = kernel_evidence(prepared.problem, plan, request)
-    if not choices.clustered:
-        _warn_if_uneven(run, prepared, evidence)
+    _check_background(run, prepared, evidence, kernel)
     expected, problem = prepared.null.expected, prepared.problem
     if prepared.null.totals is not None and pattern.randoms is not None:
         # The randoms alone, since the points would raise what is expected where they cluster.
@@ -80,11 +79,20 @@ def _scan(
     return PointScan(layers, marking, rate, choices.background, choices.clustered, jobs)
 
 
-def _warn_if_uneven(run: Run, prepared: Prepared, evidence: Evidence) -> None:
+def _check_background(run: Run, prepared: Prepared, evidence: Evidence, kernel: Kernel) -> None:
     null, problem, found = prepared.null, prepared.problem, evidence.candidates
     in_clusters = np.zeros(len(null.observed), bool)
     in_clusters[found.take(evidence.decide(run.level).called).members] = True
-    if is_uneven(problem.observed, prepared.fields, null, problem.smoother.resels, in_clusters):
+    if comes_in_clumps(problem.smoother, float(kernel(np.zeros(1))[0]), null, in_clusters):
+        run.audit.warn(
+            "Outside the regions, points come in pairs or small clumps far more often than chance "
+            "allows. A few such clumps side by side can pass for a cluster. If a clump is one "
+            "event, such as a household or a source split in two, keep one row for it."
+        )
+    resels = problem.smoother.resels
+    if not prepared.clustered and is_uneven(
+        problem.observed, prepared.fields, null, resels, in_clusters
+    ):
         run.audit.warn(
             "Outside the regions, the density varies far more than it would for independent "
             "points. So a region may be only a high part of a clustered or sloping background. "

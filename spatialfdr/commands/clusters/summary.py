@@ -50,8 +50,8 @@ def findings(result: Result) -> Iterator[str]:
             "A region is a knot more compact than the large-scale structure would make: the "
             f"background is as clustered as the data beyond {beyond}, and smooth within that."
         )
-        if regions.empty and facts["background"]["sigma"] > 1 and "redshift_space" not in facts:
-            yield "That background is very lumpy. If you seek the lumps, raise --bandwidth."
+        if regions.empty and facts["background"]["sigma"] > 0.5 and "redshift_space" not in facts:
+            yield "That background is lumpy. If you seek the lumps, raise --bandwidth."
 
 
 def detectable_text(result: Result, n_sites: int, effect: float) -> str:

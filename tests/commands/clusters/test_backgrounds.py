@@ -29,6 +29,15 @@ def test_the_poisson_null_warns_of_a_clustered_background_but_not_of_rich_cluste
     assert not scan(crowded[0]).warnings
 
 
+@pytest.mark.parametrize("null", ["simulated", "clustered"])
+def test_points_that_come_in_pairs_draw_a_warning(null):
+    rng = np.random.default_rng(0)
+    points = rng.random((4000, 2))
+    paired = np.vstack([points, points[:1000] + rng.normal(0, 0.003, (1000, 2))])
+    assert "in pairs" in scan(paired, null=null).summary()
+    assert "in pairs" not in scan(lognormal(0), null=null).summary()
+
+
 def test_the_clustered_null_holds_its_level_and_finds_clusters():
     results = [scan(lognormal(seed), seed, null="clustered") for seed in range(10)]
     assert sum(len(result.regions) > 0 for result in results) <= 2
