@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.report.style import GREY, PALE
+from spatialfdr.tables.spelling import chromosome_key
 
 _MOST_POINTS = 150_000
 
@@ -25,6 +26,10 @@ class GenomeAxis:
         """`sites` has `chrom` (categorical), `start` and `end`."""
         groups = sites.groupby("chrom", observed=True)
         low, high = groups["start"].min() / 1e6, groups["end"].max() / 1e6
+        # The files of a cohort may spell one chromosome in several ways. The first is shown.
+        first: dict[str, str] = {}
+        names = pd.Index([first.setdefault(chromosome_key(str(n)), str(n)) for n in low.index])
+        low, high = low.groupby(names, sort=False).min(), high.groupby(names, sort=False).max()
         length = high - low + 0.003 * (high - low).sum()
         left = length.cumsum() - length + (low.iloc[0] if len(low) == 1 else 0)
         spans = pd.DataFrame({"left": left, "right": left + high - low, "offset": left - low})
@@ -35,7 +40,9 @@ class GenomeAxis:
 
     def _rank(self, chrom: pd.Series) -> Floats:
         names = pd.Categorical(chrom)
-        return np.asarray(self.spans.index.get_indexer(names.categories.astype(str))[names.codes])
+        keys = self.spans.index.map(chromosome_key)
+        rank = keys.get_indexer(names.categories.astype(str).map(chromosome_key))
+        return np.asarray(rank[names.codes])
 
     def scatter(
         self, axes: Axes, sites: pd.DataFrame, values: Floats, least_size: float = 0.8

@@ -37,8 +37,8 @@ class Tumour:
     def min_effect(self, given: float | None) -> float:
         """By default the same part of one gained copy as 0.1 is in a pure diploid sample.
 
-        >>> round(Tumour(purity=0.3).min_effect(None), 3)
-        0.034
+        >>> Tumour(purity=0.3).min_effect(None)
+        0.0345
         """
         if given is not None:
             return real_number("min_effect", given, least=0)

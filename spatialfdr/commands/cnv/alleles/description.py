@@ -26,7 +26,10 @@ def with_allele_states(
     start = found.members[found.bounds[:-1]]
     spans = list(zip(start.tolist(), (start + found.sizes).tolist(), strict=True))
     states = [_state(search, *span) for span in spans]
-    baf = [major_fraction(search.imbalance.excess[slice(*span)]) for span in spans]
+    baf = [
+        major_fraction(search.imbalance.excess[slice(*span)], state == "imbalanced")
+        for span, state in zip(spans, states, strict=True)
+    ]
     heterozygous = search.track.snps.probe[search.track.snps.heterozygous]
     return details.assign(
         direction=details["direction"].where(found.sign != 0, "loh"),

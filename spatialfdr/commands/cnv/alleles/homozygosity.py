@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from spatialfdr.commands.cnv.alleles.snps import CLEARLY_HETEROZYGOUS, AlleleTrack
+from spatialfdr.commands.cnv.alleles.snps import CLEARLY_HETEROZYGOUS, AlleleTrack, distinct
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.scan import Scores
 
@@ -42,8 +42,8 @@ class Homozygosity:
     def of(cls, track: AlleleTrack) -> Self:
         snps, bounds = track.snps, track.line.bounds
         clear = snps.heterozygous & (np.abs(snps.fraction - 0.5) < CLEARLY_HETEROZYGOUS)
-        anchors = np.unique(snps.probe[clear])
-        counted = snps.probe.searchsorted(np.arange(len(track.line) + 1))
+        anchors = distinct(snps.probe[clear])
+        counted = np.append(0, np.bincount(snps.probe, minlength=len(track.line)).cumsum())
         start = np.sort(np.append(bounds[:-1], anchors + 1))
         stop = np.sort(np.append(bounds[1:], anchors))
         gaps = counted[stop] - counted[start]

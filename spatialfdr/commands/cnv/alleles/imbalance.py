@@ -62,7 +62,9 @@ class Imbalance:
     slack: float
     clump: int
     """A stretch has to be imbalanced without its strongest run of so many loci."""
-    pool: Floats
+    blocks: Floats
+    """Rows of neighbouring balanced values, each over its `locus_deviation`."""
+    locus_deviation: Floats
     edges: Ints
     """Loci at which the imbalance changes."""
     balanced: Bools
@@ -107,7 +109,8 @@ class Imbalance:
             running=scan.running((values - mean) / spread),
             slack=_SLACK * max(mean, _FOLDED_MEDIAN) / spread,
             clump=0 if snps.deviation is None else _CLUMP_WITH_NORMAL if snps.matched else _CLUMP,
-            pool=np.resize((pool - pool.mean()) / spread, len(pool) + _BLOCK).astype(np.float32),
+            blocks=_blocks((pool - pool.mean()) / spread),
+            locus_deviation=(1 / np.sqrt(precision)).astype(np.float32),
             edges=edges,
             balanced=balanced,
             centre=centre,
@@ -121,11 +124,10 @@ class Imbalance:
 
     def null_windows(self, rng: np.random.Generator, floor: float) -> Windows:
         """Their `site` is a probe."""
-        size, precision = len(self.first), self.scan.precision
-        assert precision is not None
-        blocks = np.lib.stride_tricks.sliding_window_view(self.pool, _BLOCK)
-        noise = blocks[rng.integers(len(blocks) - 1, size=size // _BLOCK + 1)].ravel()[:size]
-        found = self.scan(self.scan.running(noise / np.sqrt(precision)), floor)
+        size = len(self.first)
+        drawn = self.blocks.take(rng.integers(len(self.blocks), size=size // _BLOCK + 1), axis=0)
+        noise = drawn.ravel()[:size] * self.locus_deviation
+        found = self.scan(self.scan.running(noise), floor)
         return replace(found, site=self.first[found.site])
 
     def z(self, start: int, stop: int, without: int = 0) -> tuple[float, int]:
@@ -150,15 +152,22 @@ class Imbalance:
         return float(z**2 / 2 - np.log(self.scan.size / loci))
 
 
-def major_fraction(excess: Floats) -> float:
-    """The share of the commoner allele in a stretch, from its probes' `Imbalance.excess`."""
+def major_fraction(excess: Floats, imbalanced: bool = False) -> float:
+    """The share of the commoner allele in a stretch, from its probes' `Imbalance.excess`.
+
+    It is 0.5 where chance explains the rest, unless the stretch is known to be `imbalanced`.
+    """
     known = excess[np.isfinite(excess)]
     if not len(known):
         return np.nan
     low, middle, high = np.quantile(known, [0.25, 0.5, 0.75])
     # The root would make much of a median that is within three standard errors of 0.
     chance = 3 * (high - low) / np.sqrt(len(known)) * (len(known) >= 2 * FEWEST_LOCI)
-    return min(0.5 + float(np.sqrt(middle)), 1.0) if middle > chance else 0.5
+    return min(0.5 + float(np.sqrt(middle)), 1.0) if middle > chance * (not imbalanced) else 0.5
+
+
+def _blocks(pool: Floats) -> Floats:
+    return np.stack([np.roll(pool, -step) for step in range(_BLOCK)], axis=1, dtype=np.float32)
 
 
 def _centre(fraction: Floats) -> float:
@@ -205,5 +214,9 @@ def _stretches(line: Line, precision: Floats, distance: Floats) -> tuple[Ints, B
 
 
 def _by_probe(values: Floats, probe: Ints, size: int) -> Floats:
+    if (np.diff(probe) > 0).all():
+        alone = np.full(size, np.nan, np.float32)
+        alone[probe] = values
+        return alone
     medians = pd.Series(values).groupby(probe).median()
     return medians.reindex(np.arange(size)).to_numpy(np.float32)

@@ -94,13 +94,14 @@ def with_alleles(track: Track, source: SnpsOfSample | None, audit: Audit) -> Tra
     usable = snps.tumour.usable & (True if snps.normal is None else snps.normal.usable)
     _note_unused(track.sample, snps, usable, probe >= 0, audit)
     rows = np.flatnonzero(usable & (probe >= 0))
-    rows = rows[np.lexsort((snps.tumour.value[rows], snps.places.start[rows], probe[rows]))]
+    if (np.diff(probe[rows]) <= 0).any():
+        rows = rows[np.lexsort((snps.tumour.value[rows], snps.places.start[rows], probe[rows]))]
     germline = (snps.normal or snps.tumour).take(rows)
     clear = np.abs(germline.value - 0.5) < CLEARLY_HETEROZYGOUS
     heterozygous = _mixed(germline) if snps.normal is None else clear & _even(germline)
     diploid = ~_on_haploid_chromosomes(track, probe[rows], clear, audit)
     rows, heterozygous = rows[diploid], heterozygous[diploid]
-    if (count := len(np.unique(probe[rows[heterozygous]]))) < _FEWEST_HETEROZYGOUS:
+    if (count := len(distinct(probe[rows[heterozygous]]))) < _FEWEST_HETEROZYGOUS:
         raise InputError(
             f"{snps.name}: sample {track.sample} has heterozygous SNPs at {count} of its probes, "
             f"and --baf needs {_FEWEST_HETEROZYGOUS}. Give germline SNPs, not only somatic "
@@ -112,7 +113,12 @@ def with_alleles(track: Track, source: SnpsOfSample | None, audit: Audit) -> Tra
     return AlleleTrack(**vars(track), snps=placed)
 
 
-def place_keys(places: Probes, names: tuple[str, ...], sources: tuple[str, str]) -> Ints:
+def distinct(rising: Ints) -> Ints:
+    """As `np.unique`, which does not know that they are in order, and takes far longer."""
+    return np.asarray(rising[np.diff(rising, prepend=-1) > 0])
+
+
+def _place_keys(places: Probes, names: tuple[str, ...], sources: tuple[str, str]) -> Ints:
     """A number that sorts as the place does among the chromosomes `names`; negative off them."""
     matched = match_chromosomes(names, places.names, sources=sources)
     rank = {name: index for index, name in enumerate(names)}
@@ -122,7 +128,7 @@ def place_keys(places: Probes, names: tuple[str, ...], sources: tuple[str, str])
 
 def _probes_of(snps: Snps, probes: Probes) -> Ints:
     """The nearest probe within `_FLANK` bases of each SNP, or -1."""
-    place = place_keys(snps.places, probes.names, ("the data", snps.name))
+    place = _place_keys(snps.places, probes.names, ("the data", snps.name))
     offset = probes.chrom.astype(np.int64) << 41
     start, last = offset + probes.start, offset + probes.end - 1
     before = (start.searchsorted(place, "right") - 1).clip(0)
