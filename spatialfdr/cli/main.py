@@ -1,5 +1,6 @@
 """The `spatialfdr` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -45,7 +46,14 @@ def _run(arguments: Sequence[str]) -> int:
         return 0
     flags = parse_flags(rest, signature)
 
+    # The libraries' many objects last until the exit. Searching them for garbage, as they are made
+    # and again at the exit, would take a fifth of a short run.
+    gc.disable()
     from spatialfdr.cli.session import run_command
 
+    command.part("analysis")
+    gc.freeze()
+    gc.enable()
     run_command(command, signature, flags, flags.pop("settings", None))
+    gc.freeze()
     return 0
