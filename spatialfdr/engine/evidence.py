@@ -123,9 +123,9 @@ def simulated_evidence(
         replicates=tuple(replicates) if keep_replicates else (),
         null=null,
         diagnostics={"replicates": plan.replicates, "null_variance_to_mean": ratio},
-        warnings=_burst_warning(ratio, plan.replicates, request),
     )
-    return _with_pi0(evidence, request)
+    evidence = _with_pi0(evidence, request)
+    return replace(evidence, warnings=_burst_warning(evidence, ratio, plan, request.level))
 
 
 def formula_evidence(
@@ -200,11 +200,14 @@ def _useful_floor(found: Scores, pilot: list[Scores], families: int, strata: int
     return float(min(floors))
 
 
-def _burst_warning(ratio: float, replicates: int, request: Request) -> tuple[str, ...]:
+def _burst_warning(evidence: Evidence, ratio: float, plan: Plan, level: Level) -> tuple[str, ...]:
     """Only a mean is blind to bursts, and counts that vary less than Poisson's do no harm."""
-    bursts = ratio - 1 > max(0.75, 4 * np.sqrt(2 / replicates))
-    if not bursts or request.level.criterion != "fdr":
+    bursts = ratio - 1 > max(0.75, 4 * np.sqrt(2 / plan.replicates))
+    if not bursts or level.criterion != "fdr":
         return ()
+    decision = evidence.decide(level)
+    if (decision.p_fwer[decision.called] <= level.alpha).all():
+        return ()  # These regions pass a familywise test, which bursts do not harm.
     return (
         "In data like these, false regions tend to come several at a time (their number varies "
         f"{ratio:.1f} times as much as if they were independent). The false share of this run may "
