@@ -47,7 +47,10 @@ class Opened:
 
 def open_alleles(reader: Reader, data: Source | OpenedTable, reading: Reading) -> Opened:
     baf, columns = reading.baf, reading.columns
-    baf = ",".join(baf) if isinstance(baf, list | tuple) else AUTO if baf is True else baf
+    if isinstance(baf, bool):
+        baf = AUTO if baf else None
+    elif isinstance(baf, list | tuple):
+        baf = ",".join(baf)
     is_path = isinstance(data, str | os.PathLike)
     if is_path and isinstance(baf, str | os.PathLike) and str(baf) == str(data):
         baf = AUTO
@@ -126,7 +129,8 @@ class _Matcher:
             raise InputError(
                 f"{self.source} has no alleles of its own for the sample {sample!r}; it offers "
                 f"{listed(name or 'one set' for name in offered)}. Give the samples the same names "
-                "in both, name one with --baf-sample, or use a sample sheet with a column baf."
+                "in both, name one with --baf or --baf-sample (and its normal with --baf-normal), "
+                "or use a sample sheet with a column baf."
             )
         return own
 
