@@ -8,6 +8,7 @@ from typing import Any
 
 from spatialfdr.commands.cnv.cohort.checkpoint import Receipt
 from spatialfdr.commands.cnv.cohort.entry import Entry
+from spatialfdr.commands.cnv.cohort.wide import ParquetSample
 from spatialfdr.errors import listed
 from spatialfdr.tables.audit import Audit
 
@@ -15,6 +16,8 @@ from spatialfdr.tables.audit import Audit
 _ALIKE_SHOWN, _FAILURES_SHOWN = 3, 10
 # Two texts are of one kind if they begin with the same words, but for names and numbers.
 _WORDS_OF_A_KIND = 6
+# The columns of one table lose these together.
+_OF_WHOLE_ROWS = ("outside --region", "no chromosome or position")
 
 
 def without_repeats(entries: list[Entry], receipts: list[Receipt]) -> list[Receipt]:
@@ -59,9 +62,10 @@ def merge_audits(entries: list[Entry], receipts: list[Receipt], audit: Audit) ->
         audit.inputs |= receipt.audit.inputs
         audit.options_used |= receipt.audit.options_used
     called = [(entry, receipt) for entry, receipt in pairs if not receipt.error]
-    for _, receipt in called:
+    for number, (entry, receipt) in enumerate(called):
+        same_rows = number and isinstance(entry.source, ParquetSample)
         for reason, count in receipt.audit.dropped.items():
-            audit.drop(reason, count)
+            audit.drop(reason, 0 if same_rows and reason in _OF_WHOLE_ROWS else count)
     for text in _condensed([(entry, r, r.audit.notes) for entry, r in called]):
         audit.note(text)
     for text in _condensed([(entry, r, r.audit.warnings) for entry, r in called]):

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.cnv.adapter.counts import holds_depths
 from spatialfdr.commands.cnv.adapter.ratios import SAMPLE_NAMES
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
-from spatialfdr.commands.cnv.adapter.scales import NO_READS, log2_ratios
+from spatialfdr.commands.cnv.adapter.scales import MAPPABILITY_NAMES, NO_READS, log2_ratios
 from spatialfdr.commands.cnv.adapter.value_columns import names_logarithm, value_columns
 from spatialfdr.commands.cnv.alleles.columns import chosen_columns
 from spatialfdr.commands.cnv.cohort.entry import Entry, Stamp, home, leaves, stamp
-from spatialfdr.domain.arrays import Ints
+from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.genome.probes import place_columns
 from spatialfdr.tables.audit import Audit
@@ -27,6 +28,7 @@ from spatialfdr.tables.table import Table, name_key
 _STRETCHES, _STRETCH = 10, 50
 # As for a table in memory: no homozygous deletion is this common.
 _MOST_SAMPLES = 0.8
+_BESIDE_COUNTS = (*MAPPABILITY_NAMES, "bases", "blacklist", "use", "valid", "residual")
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,9 @@ class ParquetSample:
             frame = _read(file, [*self.beside, self.column])
         if len(self.unmappable):
             table = _table(reader, frame, self.path)
-            ratios = log2_ratios(table, self.column, self.scale, Audit())
-            frame.loc[self.unmappable[np.isneginf(ratios[self.unmappable])], self.column] = np.nan
+            empty = _without_reads(table, self.column, self.scale)[0][self.unmappable]
+            frame[self.column] = table.numbers(self.column)
+            frame.loc[self.unmappable[empty], self.column] = np.nan
         return OpenedTable(_table(reader, frame, self.path), name)
 
 
@@ -81,6 +84,9 @@ def wide_entries(reader: Reader, path: Any, reading: Reading) -> list[Entry]:
     if len(set(with_zeros) & set(columns.values())) > 1:
         unmappable = _unmappable(reader, path, list(columns.values()), given.scale)
     others = [name for name in names if name not in {*columns.values(), *beside}]
+    first = next(iter(columns.values()))
+    if given.scale == "counts" or (table.is_numeric(first) and holds_depths(table, first)):
+        beside += [name for name in others if name_key(name) in _BESIDE_COUNTS]
     entries = []
     for sample, column in columns.items():
         # Such as its allele fractions, S1.baf.
@@ -152,9 +158,9 @@ def _unmappable(reader: Reader, path: Any, columns: list[str], scale: str | None
         for column in columns:
             with suppress(InputError):  # It is reported when the sample is called.
                 table = Table(_read(file, [column]), column, dialect=reader.dialect)
-                ratios = log2_ratios(table, column, scale, Audit())
-                empty += np.isneginf(ratios)
-                seen += ~np.isnan(ratios)
+                unread, present = _without_reads(table, column, scale)
+                empty += unread
+                seen += present
     rows = np.flatnonzero((empty > 1) & (empty >= _MOST_SAMPLES * seen))
     if len(rows):
         reader.audit.note(
@@ -162,6 +168,15 @@ def _unmappable(reader: Reader, path: Any, columns: list[str], scale: str | None
             "find a deletion that all samples share, run one sample alone."
         )
     return rows
+
+
+def _without_reads(table: Table, column: str, scale: str | None) -> tuple[Bools, Bools]:
+    """The rows with no reads, and those with any value."""
+    if scale == "counts" or (scale is None and holds_depths(table, column)):
+        counts = table.numbers(column)
+        return counts == 0, ~np.isnan(counts)
+    ratios = log2_ratios(table, column, scale, Audit())
+    return np.isneginf(ratios), ~np.isnan(ratios)
 
 
 def parquet_columns(path: Any) -> list[str]:

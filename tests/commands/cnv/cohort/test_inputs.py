@@ -69,6 +69,20 @@ def test_bins_that_are_empty_in_every_column_are_no_deletion(tmp_path):
     assert result.labels[1300:1330, 0].all()
 
 
+def test_columns_of_counts_keep_what_describes_their_bins(tmp_path):
+    rng = np.random.default_rng(0)
+    table = TABLE.iloc[:, :2].assign(gc=rng.uniform(0.3, 0.6, len(TABLE)), blacklist=0)
+    for name in ("s1", "s2"):
+        table[name] = rng.poisson(200 * 2 ** (TABLE[name] + table["gc"]))
+    table.loc[100:109, "blacklist"] = 100
+    table.loc[300:329, ["s1", "s2"]] = 0
+    table.to_parquet(tmp_path / "wide.parquet")
+    result = call_cnv(tmp_path / "wide.parquet", gc="gc", region="1", **QUICK)
+    left_out = np.flatnonzero((result.row_site[:800] < 0).all(axis=1))
+    assert left_out.tolist() == [*range(100, 110), *range(300, 330)]
+    assert result.audit.dropped["outside --region"] == 1600
+
+
 def test_bad_files_are_reported_and_the_others_called(files, tmp_path, expected):
     bad = {"short": "chrom\tpos\tlog2\n1\t5\t0.1\n", "empty": "", "text": "no table"}
     for name, text in bad.items():
