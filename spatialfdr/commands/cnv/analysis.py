@@ -94,7 +94,8 @@ def call_cnv(
         Correct for GC content: its column, or the genome as FASTA. The input may then hold counts.
     normals
         A panel of normal samples on the same bins: files joined by commas, a folder, a pattern in
-        quotes, or a wide table. What they share is removed. The input may then hold counts.
+        quotes, a wide table, or columns of the input. What they share is removed. The input may
+        then hold counts.
     baf
         Allele fractions, to find loss of heterozygosity and weak changes: a column, two columns of
         counts as REF,ALT, 'auto' for the usual names, a VCF with allele depths, or another table.
@@ -180,7 +181,7 @@ def call_cnv(
         choices,
         None if genes is None else GeneFile(genes),
     )
-    pipeline = replace(pipeline, panel=load_panel(run.reader, normals, pipeline.reading))
+    pipeline = replace(pipeline, panel=load_panel(run.reader, normals, pipeline.reading, data))
     inputs = find_inputs(run.reader, data, pipeline.reading)
     if isinstance(inputs, list):
         return call_cohort(run, Work(pipeline, options), inputs, checkpoint)
