@@ -44,19 +44,26 @@ def _in_order(
     words: Sequence[str], valued: Collection[str], switches: Collection[str]
 ) -> Iterator[str]:
     """Flags joined to their values, which may begin with a dash (-10,0,5,5); then the inputs."""
-    rest, inputs = iter(words), list[str]()
+    rest, inputs, last_flag = iter(words), list[str](), ""
     for word in rest:
         name, known = word.partition("=")[0], [*valued, *switches]
         if word == "--":
             inputs += rest
         elif word == "-" or not word.startswith("-"):
+            if inputs and last_flag:
+                raise InputError(
+                    f"{word!r} follows the value of {last_flag}. Join the values of a flag with "
+                    "commas, put quotes around a pattern, and list all inputs together."
+                )
             inputs.append(word)
+            last_flag = ""
         elif name.startswith("--") and name not in known:
             near = "".join(f" Did you mean {n}?" for n in get_close_matches(name, known, 1))
             raise InputError(f"No such option: {name}.{near} --help-all lists them all.")
         elif word in valued or word in ("-o", "-qo"):
             if (value := next(rest, None)) is None:
                 raise InputError(f"{word} needs a value. See --help-all.")
+            last_flag = word
             yield from ["-q"] * (word == "-qo")
             yield f"{word if word in valued else '--output'}={value}"
         else:

@@ -32,7 +32,8 @@ def test_words_become_keywords(line, keywords):
         ("a --band 3", "No such option"),
         ("a --fdr", "--fdr needs a value"),
         ("a --fdr 5%", "--fdr.*'5%'"),
-        ("a --bandwidth 1 2", "one input.*'a', '2'.*commas"),
+        ("a --bandwidth 1 2", "'2' follows the value of --bandwidth.*commas"),
+        ("--fdr 0.1 a b", "one input.*'a', 'b'"),
         ("a -z", "-z"),
     ],
 )
