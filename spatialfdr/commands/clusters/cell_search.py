@@ -28,7 +28,7 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     space, kernel = sample.events.space, choices.kernel
     if sample.weighted:
         check_weights(choices)
-    pattern = bin_sample(run.reader, sample, choices.binning(space))
+    pattern = bin_sample(run.reader, sample, choices.binning(space, outlines=run.outlines))
     radii = choices.bandwidths or point_problem.pattern_bandwidths(pattern, kernel, choices.null)
     run.settings["bandwidth"] = radii
     _check_bandwidths(run, pattern, kernel, radii, choices.formula)

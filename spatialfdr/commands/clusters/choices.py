@@ -43,9 +43,10 @@ class Choices:
     def clustered(self) -> bool:
         return self.null == "clustered"
 
-    def binning(self, space: Space) -> Binning:
+    def binning(self, space: Space, *, outlines: bool) -> Binning:
         if not self.bandwidths:
-            return Binning(self.strata, self.aspect, clustered=self.clustered)
+            small = not (outlines or self.formula)
+            return Binning(self.strata, self.aspect, clustered=self.clustered, small_clusters=small)
         finest = self.bandwidths[0] * equivalent_radius(self.kernel, len(space.columns))
         named = f"{self.bandwidths[0]:g} {space.unit}".rstrip()
         return Binning(self.strata, self.aspect, finest, named, self.clustered)

@@ -69,6 +69,8 @@ class Binning:
     """That choice, for messages."""
     clustered: bool = False
     """Whether the background is taken to be."""
+    small_clusters: bool = True
+    """Whether they are sought. Outlines erase them, and a formula does not hold for them."""
 
 
 @dataclass(frozen=True)
@@ -212,7 +214,7 @@ def _spherical_cells(
     if binning.aspect is not None:
         raise InputError("Kernels on the sphere are round. Leave out --aspect.")
     finest = None if binning.finest_radius is None else binning.finest_radius / space.radius
-    if finest is None and space.kind == "sky":
+    if finest is None and space.kind == "sky" and binning.small_clusters:
         finest = resolution.finest_on_sky(window.volume, points)
     side = resolution.cell_size(np.sqrt(window.volume / resolution.usual_cells(points, 2)), finest)
     largest = (finest or np.pi) / resolution.CELLS_PER_RADIUS
