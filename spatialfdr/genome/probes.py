@@ -1,6 +1,7 @@
 """Places on a genome: from the rows of a table to sorted sites on a `Line`."""
 
 import re
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,7 +16,17 @@ from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.spelling import chromosome_key
 from spatialfdr.tables.table import Table
 
-CHROM_NAMES = ("chrom", "chromosome", "chr", "contig", "seqnames", "seqname", "chrm", "seqid")
+CHROM_NAMES = (
+    "chrom",
+    "chromosome",
+    "chr",
+    "contig",
+    "seqnames",
+    "seqname",
+    "chrm",
+    "seqid",
+    "chrs",
+)
 POSITION_NAMES = ("position", "pos", "maploc", "mapinfo", "bp", "base", "location", "coordinate")
 START_NAMES = (
     "start",
@@ -44,6 +55,7 @@ END_NAMES = (
 )
 _SHORT_CONTIG = 5
 _CONTIG = re.compile(r"(?!INF$)[\w.|:*-]+")
+_LOCUS = re.compile(r"^(\S+):([0-9][0-9,]*)-([0-9][0-9,]*)$")
 _LONGEST = 2**40
 
 
@@ -119,6 +131,25 @@ class Probes:
         """For sorted, distinct places. Strata are the chromosomes unless labels are given."""
         strata = self.chromosomes if strata is None else strata
         return Line.at(self.start, chromosomes=self.chrom, max_gap=max_gap, strata=strata)
+
+
+def with_loci_split(table: Table) -> Table:
+    """A table whose only places are names such as chr1:1-15000, with a column for each part."""
+    if table.find(CHROM_NAMES, flag="chrom") or {"start", "end"} & set(table.columns):
+        return table
+    for column in table.columns:
+        if not _LOCUS.fullmatch(str(table.frame[column].iloc[0]).strip()):
+            continue
+        text = pd.Series(table.text(column), dtype=object)
+        parts = text.str.extract(_LOCUS)
+        if (odd := parts[0].isna() & (text != "")).any():
+            remedy = "Write it as chr1:1-15000."
+            raise table.error(int(odd.argmax()), column, "is not a place", remedy)
+        start, end = (parts[n].str.replace(",", "").astype(float) for n in (1, 2))
+        split = copy(table)
+        split.frame = table.frame.drop(columns=column).assign(chrom=parts[0], start=start, end=end)
+        return split
+    return table
 
 
 def place_columns(

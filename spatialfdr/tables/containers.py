@@ -1,4 +1,4 @@
-"""Tables that are not delimited text: workbooks, Parquet and the formats of astronomers."""
+"""Tables that are not delimited text: workbooks, Parquet, WIG and the formats of astronomers."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from spatialfdr.errors import InputError, import_extra
@@ -23,6 +24,7 @@ from spatialfdr.tables.streams import BLOCK_BYTES, SPLIT_THE_FILE, File, text_bl
 # A workbook is held whole, as cells that take this much memory each, empty ones included.
 _BYTES_PER_CELL = 100
 _BYTES_PER_XML_BYTE = 8
+_WIG = re.compile(rb"(\xef\xbb\xbf)?(\s|(#|track\b|browser\b).*\n)*+(fixed|variable)Step\s")
 
 
 def container_kind(file: File) -> str | None:
@@ -41,6 +43,8 @@ def container_kind(file: File) -> str | None:
             f"{file.name} is a web page or document, not a table: it starts with "
             f"{found[1].decode()!r}. Save the table as CSV, TSV, xlsx or Parquet."
         )
+    if _WIG.match(start):
+        return "WIG"
     return next(
         (kind for kind, shows in astronomy.TEXT_FORMATS.items() if shows.search(start)), None
     )
@@ -68,6 +72,8 @@ def read_container(
     """The table in any container but a workbook, with the units that it declares in `attrs`."""
     if kind in ("FITS", "VOTable"):
         audit.options_used.add("sheet")
+    if kind == "WIG":
+        return _wig(b"".join(text_blocks(file, dialect.encoding, audit)).decode(), file.name)
     if kind in astronomy.TEXT_FORMATS:
         text = b"".join(text_blocks(file, dialect.encoding, audit)).decode()
         with _reading(file, kind):
@@ -99,6 +105,32 @@ def _unpacked(file: File) -> Iterator[IO[bytes]]:
         copy.seek(0)
         with open(copy.fileno(), "rb", closefd=False) as raw:  # Astropy wants it read-only.
             yield raw
+
+
+def _wig(text: str, name: str) -> pd.DataFrame:
+    """UCSC's wiggle format, which counts from 1, as the rows of a bedGraph file."""
+    (before, *parts), blocks = re.split(r"(?m)^[ \t]*((?:fixed|variable)Step\s.*)", text), []
+    line = before.count("\n") + 1
+    for header, body in zip(parts[::2], parts[1::2], strict=True):
+        said = dict(re.findall(r"(\w+)=(\S+)", header))
+        try:
+            numbers = np.array(re.sub(r"(?m)^#.*", "", body).replace("NA", "nan").split(), float)
+            if header.startswith("fixed"):
+                steps = int(said.get("step", 1)) * np.arange(len(numbers))
+                start, value = int(said["start"]) + steps, numbers
+            else:
+                start, value = numbers.reshape(-1, 2).T
+            places = {"chrom": said["chrom"], "start": start - 1}
+            places["end"] = start - 1 + int(said.get("span", 1))
+        except (KeyError, ValueError) as error:
+            why = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise InputError(
+                f"{name}, line {line}: the WIG block that starts here cannot be read ({why}). "
+                "Correct it, and give one track to a file."
+            ) from error
+        blocks.append(pd.DataFrame(places | {"value": value}))
+        line += body.count("\n")
+    return pd.concat(blocks, ignore_index=True)
 
 
 def _parquet(content: IO[bytes]) -> pd.DataFrame:

@@ -18,9 +18,9 @@ def read_bins(
 ) -> Probes:
     """Starts and ends are read as in BED, unless the file says or shows otherwise.
 
-    With `counts`, the table may be GATK's read counts, which are 1-based like its ratios.
+    With `counts`, the table may be GATK's read counts or GC content, which are 1-based too.
     """
-    gatk = counts and {"CONTIG", "COUNT"} <= set(table.columns)
+    gatk = counts and chrom == "CONTIG" and bool({"COUNT", "GC_CONTENT"} & set(table.columns))
     declared = 1 if gatk else _declared_origin(table, chrom, start, end)
     one_based = None if declared is None else declared == 1
     probes = read_probes(table, chrom, start, end, audit, one_based=one_based)

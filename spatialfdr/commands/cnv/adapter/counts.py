@@ -120,6 +120,22 @@ def gc_shares(table: Table, column: str) -> Floats:
     return np.where(gc > 0, gc / (100 if np.median(gc[gc > 0]) > 1 else 1), np.nan)
 
 
+def warn_of_other_files(table: Table, guessed: bool, audit: Audit) -> None:
+    """CNVkit's coverage and segments have a column `log2` too, and would pass for its ratios."""
+    if not guessed or "log2" not in table.columns:
+        return
+    if "depth" in table.columns and _is_cnvkit_coverage(table, "depth"):
+        audit.warn(
+            f"{table.name} holds coverage, not ratios, so differences between baits will be "
+            "called. Add --normals, or give the .cnr file."
+        )
+    elif {"gene", "probes"} <= set(table.columns):
+        audit.warn(
+            f"{table.name} holds segments, and the error rate needs the bins behind them. Give "
+            "the .cnr file."
+        )
+
+
 def _is_cnvkit_coverage(table: Table, depth: str) -> bool:
     """A .cnn file's `log2` is that of its depth. A .cnr file's is a ratio."""
     logs, depths = helper(table, ("log2",)), helper(table, (depth,))

@@ -17,13 +17,14 @@ from spatialfdr.commands.cnv.adapter.counts import (
     holds_log_depths,
     mappability,
     unreliable_bins,
+    warn_of_other_files,
 )
 from spatialfdr.commands.cnv.adapter.scales import log2_ratios, with_depths
 from spatialfdr.commands.cnv.adapter.value_columns import names_logarithm, value_columns
 from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError, listed
-from spatialfdr.genome.probes import Probes, place_columns
+from spatialfdr.genome.probes import Probes, place_columns, with_loci_split
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.table import Table
 
@@ -77,6 +78,7 @@ class Rows:
 def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sample") -> Rows:
     """`unnamed` is the sample's name where no column gives one."""
     if table.has_header:
+        table = table if columns.chrom or columns.position else with_loci_split(table)
         chrom, start, end = place_columns(table, columns.chrom, columns.position)
     else:
         columns, (chrom, start, end) = _numbered_columns(table, columns, audit)
@@ -116,7 +118,11 @@ def _value_columns(
     counts = columns.scale == "counts" or (columns.raw and columns.scale is None)
     if counts and columns.value is None and (column := depth_column(table, taken)):
         return {"": column}
-    return value_columns(table, columns.value, taken, audit)
+    if not counts:
+        warn_of_other_files(table, columns.value is None, audit)
+        return value_columns(table, columns.value, taken, audit)
+    # DRAGEN has a second count beside each sample's.
+    return value_columns(table, columns.value, taken | {"improper_pairs"}, audit)
 
 
 def _values(

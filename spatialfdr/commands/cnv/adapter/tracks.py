@@ -134,7 +134,8 @@ def _check(values: Floats, sample: str, rows: Rows, audit: Audit) -> None:
     elif values.min() >= 0 and np.median(values) > (_HIGHEST_LOG2 if rows.surely_log2 else 0.5):
         audit.warn(
             f"{sample} has no negative value, so it may hold depths or plain ratios. Effects and "
-            "--min-effect are in its own unit, not log2. --scale ratio takes their logarithm."
+            "--min-effect are in its own unit, not log2. --scale ratio takes their logarithm, and "
+            "--gc or --normals corrects depths."
         )
 
 

@@ -76,7 +76,8 @@ def value_columns(
     if not found:
         raise InputError(
             f"{table.name} has no column of log ratios. Its columns are: "
-            f"{', '.join(table.columns[:20])}. Name the right one with --value."
+            f"{', '.join(table.columns[:20])}. Name the right one with --value. Read counts need "
+            "--gc or --normals."
         )
     unused = [column for column in free if column not in found.values()]
     audit.note(

@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialfdr.commands.cnv.adapter.ratios import Rows
 from spatialfdr.commands.cnv.correction.bias import Term, curve, linear, waves
-from spatialfdr.commands.cnv.correction.sources import on_bins
+from spatialfdr.commands.cnv.correction.matching import on_bins
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.genome.probes import Probes
 

@@ -1,4 +1,4 @@
-"""The GC content of a sample's bins, from its own column or from the genome."""
+"""The GC content of a sample's bins, from its own column, a table of it, or the genome."""
 
 import hashlib
 import os
@@ -9,18 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from spatialfdr.commands.cnv.adapter.counts import LEAST_KNOWN
+from spatialfdr.commands.cnv.adapter.bins import read_bins
+from spatialfdr.commands.cnv.adapter.counts import LEAST_KNOWN, gc_shares
 from spatialfdr.commands.cnv.adapter.ratios import Rows
+from spatialfdr.commands.cnv.correction.matching import LEAST_MATCHED, on_bins, places_in
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.fasta import Composition, composition
-from spatialfdr.genome.probes import Probes
+from spatialfdr.genome.probes import Probes, place_columns
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.spelling import chromosome_key
+from spatialfdr.tables.streams import File
 
 Gc = str | os.PathLike[str] | None
 
 _FASTA = re.compile(r"\.(fa|fasta|fna|fas|2bit)(\.\w+)?$", re.IGNORECASE)
+_GC_NAMES = ("gc", "gc_content", "gc_percent", "pct_gc", "value")
 # About a fragment. A narrower probe gets the GC content of this many bases around it.
 _NARROWEST = 200
 # In the right assembly no reads map to unknown bases, and only small contigs can be absent.
@@ -31,21 +35,51 @@ _known: dict[tuple[object, ...], tuple[Composition, dict[str, str]]] = {}
 _lock = threading.Lock()
 
 
-def is_fasta(gc: Gc) -> bool:
+def is_file(gc: Gc) -> bool:
     if not isinstance(gc, str):
         return gc is not None
-    return bool(_FASTA.search(gc)) or os.path.isfile(gc)  # noqa: PTH113 (Path's may raise)
+    return bool(_FASTA.search(gc) or "/" in gc) or os.path.isfile(gc)  # noqa: PTH113 (Path's may raise)
 
 
 def with_gc(rows: Rows, gc: Gc, reader: Reader) -> Rows:
     """If `gc` is a column, the rows have it already."""
-    if gc is None or not is_fasta(gc):
+    if gc is None or not is_file(gc):
         return rows
+    if not _is_genome(gc):
+        return replace(rows, gc=_from_table(rows, reader, gc))
     found = _composition(reader, gc, _widened(rows.probes))
     _check_assembly(rows, found, Path(gc).name)
     # A ratio does not change with the share of a bin that is known. A count does.
     usable = found.known >= (LEAST_KNOWN if rows.depths else 0.5)
     return replace(rows, gc=np.where(usable, found.gc, np.nan))
+
+
+def _is_genome(path: str | os.PathLike[str]) -> bool:
+    """By its name, or by its first line. What is not a plain file can be read only once."""
+    if _FASTA.search(str(path)) or not Path(path).is_file():
+        return True
+    return File(Path(path), Path(path).name).start().lstrip().startswith(b">")
+
+
+def _from_table(rows: Rows, reader: Reader, path: str | os.PathLike[str]) -> Floats:
+    """A table or WIG file of GC content on the same bins, as ichorCNA and GATK keep."""
+    table = reader.table(path)
+    if table.has_header:
+        chrom, start, end = place_columns(table, None, None)
+        column = table.require(_GC_NAMES, flag="gc")
+    elif len(table.columns) == 4:
+        chrom, start, end, column = table.columns
+    else:
+        raise InputError(f"--gc {table.name} has no header, and is not bedGraph. Name its columns.")
+    theirs = read_bins(table, chrom, start, end, reader.audit, counts=True)
+    bins, row_bin = theirs.distinct(theirs.chrom >= 0)
+    places = places_in(rows.probes, bins)
+    if np.mean(places >= 0) < LEAST_MATCHED:
+        raise InputError(
+            f"--gc {table.name} is on other bins: it lacks {(places < 0).sum():,} of the "
+            f"{len(places):,} in {rows.name}. Give one on the same bins, or the genome as FASTA."
+        )
+    return np.append(on_bins(gc_shares(table, column), row_bin, len(bins)), np.nan)[places]
 
 
 def _widened(probes: Probes) -> Probes:

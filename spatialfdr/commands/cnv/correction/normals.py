@@ -8,10 +8,10 @@ import numpy as np
 from spatialfdr.commands.cnv.adapter.ratios import Columns, Rows, sample_name
 from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable, Reading
 from spatialfdr.commands.cnv.correction.covariates import Bins
-from spatialfdr.commands.cnv.correction.gc import is_fasta
+from spatialfdr.commands.cnv.correction.gc import is_file
+from spatialfdr.commands.cnv.correction.matching import LEAST_MATCHED, places_in
 from spatialfdr.commands.cnv.correction.sources import (
     levelled,
-    places_in,
     read_whole,
     samples_of,
     suffix,
@@ -22,9 +22,6 @@ from spatialfdr.genome.probes import Probes
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.spelling import chromosome_key
-
-# Callers filter a few bins from each sample, so files on one design need not match in full.
-_LEAST_MATCHED = 0.8
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ class Design:
                     f"{ours:,} in {self.name}. Align all to the same assembly."
                 )
         places = places_in(bins, self.bins)
-        if np.mean(places >= 0) < _LEAST_MATCHED:
+        if np.mean(places >= 0) < LEAST_MATCHED:
             odd = int((places < 0).argmax())
             raise InputError(
                 f"The normals are on other bins: {(places < 0).sum():,} of the {len(bins):,} in "
@@ -92,7 +89,7 @@ def read_normals(
         if design is None:
             design, first = Design(rows.name, bins.probes, rows.depths, rows.lengths), bins
         places = design.places(rows, bins.probes)
-        if (places >= 0).sum() < _LEAST_MATCHED * len(design.bins):
+        if (places >= 0).sum() < LEAST_MATCHED * len(design.bins):
             raise InputError(
                 f"The normals are on other bins: {rows.name} has only {(places >= 0).sum():,} of "
                 f"the {len(design.bins):,} in {design.name}. Leave one of them out of --normals."
@@ -123,21 +120,23 @@ def _normal_rows(
     """With those of the sample's options that fit a normal. Of its notes, none is passed on."""
     own = replace(reader, audit=Audit(reader.audit.inputs, warnings=reader.audit.warnings))
     own.audit.options_used = reader.audit.options_used
-    fasta = reading.gc if design is None and is_fasta(reading.gc) else None
+    gc_file = reading.gc if design is None and is_file(reading.gc) else None
     if suffix(source) in READS:
-        plain = replace(reading, columns=Columns(), gc=fasta)
+        plain = replace(reading, columns=Columns(), gc=gc_file)
         return read_whole(own, source, plain, None if design is None else design.bins)
     scale = reading.columns.scale
     if suffix(source) in BIGWIG:
         return read_whole(
-            own, source, Reading(Columns(scale=scale), bin_size=reading.bin_size, gc=fasta)
+            own, source, Reading(Columns(scale=scale), bin_size=reading.bin_size, gc=gc_file)
         )
     table, given = own.table(source), reading.columns
     chrom, position, value, sample, gc = (
         name if isinstance(name, str) and table.find([name], flag="normals") else None
         for name in (given.chrom, given.position, given.value, given.sample, reading.gc)
     )
-    plain = Reading(Columns(chrom, position, columns or value, sample, scale=scale), gc=fasta or gc)
+    plain = Reading(
+        Columns(chrom, position, columns or value, sample, scale=scale), gc=gc_file or gc
+    )
     return read_whole(own, OpenedTable(table, sample_name(source)), plain)
 
 

@@ -21,10 +21,11 @@ from spatialfdr.commands.cnv.adapter.read import (
     Reading,
     read_copy_number,
 )
-from spatialfdr.commands.cnv.correction.gc import is_fasta, with_gc
+from spatialfdr.commands.cnv.correction.gc import is_file, with_gc
+from spatialfdr.commands.cnv.correction.matching import on_bins
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
-from spatialfdr.genome.chromosomes import match_chromosomes, sex_chromosomes
+from spatialfdr.genome.chromosomes import sex_chromosomes
 from spatialfdr.genome.probes import Probes
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
@@ -53,7 +54,7 @@ def read_whole(
 ) -> Rows:
     """All of it, whatever the region, with its GC content. Reads are counted in `bins`."""
     gc, columns = reading.gc, reading.columns
-    column = None if gc is None or is_fasta(gc) else str(gc)
+    column = None if gc is None or is_file(gc) else str(gc)
     if suffix(source) in READS + BIGWIG and column is not None:
         raise InputError(f"{source} has no columns, and there is no file {gc}. Give --gc a FASTA.")
     if suffix(source) in READS and reading.normal is None:
@@ -80,13 +81,13 @@ def normal_columns(reader: Reader, normals: Normals, data: object) -> tuple[str,
     if not isinstance(given, list | tuple) or not all(isinstance(name, str) for name in given):
         return ()
     names = tuple(str(name).strip() for name in given)
-    is_file = isinstance(data, str | os.PathLike) and suffix(data) not in READS + BIGWIG
-    is_table = isinstance(data, pd.DataFrame) or (is_file and os.path.isfile(str(data)))  # noqa: PTH113
+    is_text = isinstance(data, str | os.PathLike) and suffix(data) not in READS + BIGWIG
+    is_table = isinstance(data, pd.DataFrame) or (is_text and os.path.isfile(str(data)))  # noqa: PTH113
     if not is_table or any(glob.glob(os.path.expanduser(name)) for name in names):  # noqa: PTH111, PTH207
         return ()
     with suppress(InputError):
-        columns = replace(reader, audit=Audit()).table(cast(Source, data)).columns
-        return names if set(names) <= set(columns) else ()
+        table = replace(reader, audit=Audit()).table(cast(Source, data))
+        return tuple(table.require([], name, flag="normals") for name in names)
     return ()
 
 
@@ -123,28 +124,6 @@ def samples_of(rows: Rows, row_bin: Ints, bins: int) -> Iterator[Sample]:
         parts = ((name, values, codes == code) for code, name in enumerate(names))
     for name, column, own in parts:
         yield Sample(name, on_bins(column, np.where(own, row_bin, -1), bins), own)
-
-
-def on_bins(column: Floats, row_bin: Ints, bins: int) -> Floats:
-    """The mean of each bin's rows, or NaN."""
-    used = (row_bin >= 0) & ~np.isnan(column)
-    with np.errstate(invalid="ignore"):
-        total = np.bincount(row_bin[used], column[used], bins)
-        return np.asarray(total / np.bincount(row_bin[used], None, bins))
-
-
-def places_in(bins: Probes, others: Probes) -> Ints:
-    """For each of `bins`, the index of the same one among `others`, which are distinct, or -1."""
-    try:
-        partner = match_chromosomes(others.names, bins.names, sources=("", ""))
-    except InputError:
-        return np.full(len(bins), -1)
-    code = {name: number for number, name in enumerate(others.names)}
-    chrom = np.array([code.get(partner.get(name, ""), -1) for name in bins.names])[bins.chrom]
-    ours, theirs = (chrom, bins.start, bins.end), (others.chrom, others.start, others.end)
-    if all(map(np.array_equal, ours, theirs)):
-        return np.arange(len(bins))
-    return pd.MultiIndex.from_arrays(theirs).get_indexer(pd.MultiIndex.from_arrays(ours))
 
 
 def levelled(values: Floats, bins: Probes, kind: Ints | None) -> Floats:

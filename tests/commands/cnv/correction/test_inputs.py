@@ -252,3 +252,41 @@ def test_reads_need_no_matched_normal(tmp_path, genome):
             call(tumour, **options)
     with pytest.raises(InputError, match="not the assembly.*60,000 bases, not 60,005"):
         call(longer, gc=genome)
+
+
+def _wig(path, values):
+    blocks = zip(CHROMS, np.reshape(values, (len(CHROMS), BINS)), strict=True)
+    head = f"start=1 step={WIDTH} span={WIDTH}"
+    lines = (f"fixedStep chrom={name} {head}\n" + "\n".join(map(str, own)) for name, own in blocks)
+    path.write_text("track type=wiggle_0\n" + "\n".join(lines))
+    return path
+
+
+def test_gc_may_be_a_file_on_the_same_bins(tmp_path):
+    reads = _wig(tmp_path / "t.wig", counts(1, gain=True))
+    PLACES.assign(gc=GC)[::-1].to_csv(tmp_path / "gc.bed", sep="\t", index=False, header=False)
+    for gc in (_wig(tmp_path / "gc.wig", GC), tmp_path / "gc.bed"):
+        assert_only_the_gain(call(reads, gc=gc))
+    PLACES.assign(end=PLACES["end"] + 50, gc=GC).to_csv(tmp_path / "other.csv", index=False)
+    with pytest.raises(InputError, match="other bins"):
+        call(reads, gc=tmp_path / "other.csv")
+
+
+def test_wig_blocks_and_names_of_bins_give_their_places(tmp_path):
+    log2 = np.random.default_rng(0).normal(0, 0.1, 30).round(3)
+    rows = "".join(f"{100 * n + 1} {value}\n" for n, value in enumerate(log2))
+    (tmp_path / "v.wig").write_text(f"variableStep chrom=7 span=100\n{rows}")
+    named = pd.DataFrame({"S": log2}, [f"7:{100 * n + 1}-{100 * n + 100:,}" for n in range(30)])
+    for data in (tmp_path / "v.wig", named):
+        sites = call(data).sites
+        assert sites[["start", "end"]].values.tolist() == [
+            [n, n + 100] for n in range(0, 3000, 100)
+        ]
+    (tmp_path / "v.wig").write_text(f"variableStep chrom=7\n{rows}fixedStep chrom=8\n1\n")
+    with pytest.raises(InputError, match="line 32.*no 'start'"):
+        call(tmp_path / "v.wig")
+
+
+def test_cnvkit_coverage_without_a_correction_gives_a_warning(tmp_path):
+    _cnvkit(tmp_path / "t.cnn", counts(1))
+    assert "Add --normals" in " ".join(call(tmp_path / "t.cnn").warnings)
