@@ -158,14 +158,11 @@ def with_known_crs(reader: Reader, shapes: "GeoDataFrame") -> "GeoDataFrame":
     """Shapes on Earth: in degrees from Greenwich, projected, or with no CRS if they are planar.
 
     Coordinates without a CRS are taken as degrees if they could be. GeoJSON always claims
-    degrees, so that claim is dropped if they could not. A projection that distorts the map is
-    undone.
+    degrees, so that claim is dropped if they could not.
     """
     crs, corners = shapes.crs, shapes.total_bounds.reshape(2, 2)
     if crs is not None and not crs.is_geographic:
-        if not crs.is_projected:
-            return shapes.set_crs(None, allow_override=True)
-        return shapes.to_crs(DEGREES) if distorts(reader.audit, crs, corners) else shapes
+        return shapes if crs.is_projected else shapes.set_crs(None, allow_override=True)
     if fits_degrees(corners):
         if crs is None:
             reader.audit.note("The shapes name no CRS, and are taken as longitude and latitude.")
@@ -179,15 +176,6 @@ def with_known_crs(reader: Reader, shapes: "GeoDataFrame") -> "GeoDataFrame":
         )
     reader.audit.note("The shapes are not in degrees, so distances are planar, in their own unit.")
     return shapes.set_crs(None, allow_override=True)
-
-
-def on_the_ground(audit: Audit, coords: Floats, crs: Any) -> tuple[Floats, Any]:
-    """(n, 2) coordinates and their pyproj CRS: as given, or in degrees if the CRS distorts them."""
-    from pyproj import CRS
-
-    if crs is None or not crs.is_projected or not distorts(audit, crs, coords):
-        return coords, crs
-    return transformed(coords, crs, DEGREES), CRS(DEGREES)
 
 
 def distorts(audit: Audit, crs: Any, coords: Floats) -> bool:

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from pyproj import CRS
 
-from spatialfdr.geo.shapes import on_the_ground, read_shapes, transformed, with_known_crs
+from spatialfdr.geo.shapes import distorts, read_shapes, transformed
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader
 
@@ -16,7 +16,7 @@ UNITED_STATES = np.array([[-122.0, 47], [-81, 26], [-70, 44]])
 
 
 @pytest.mark.parametrize(
-    ("degrees", "code", "undone"),
+    ("degrees", "code", "distorting"),
     [
         (OSLO, 3857, True),
         (OSLO, 4087, True),
@@ -27,13 +27,9 @@ UNITED_STATES = np.array([[-122.0, 47], [-81, 26], [-70, 44]])
         (np.array([[-74.0, 40.6], [-73.8, 40.9]]), 2263, False),
     ],
 )
-def test_only_a_distorting_projection_is_undone(degrees, code, undone):
+def test_only_a_distorting_projection_is_found(degrees, code, distorting):
     given, audit = transformed(degrees, 4326, code), Audit()
-    coords, crs = on_the_ground(audit, given, CRS(code))
-    assert crs.is_geographic == undone == bool(audit.notes)
-    np.testing.assert_allclose(coords, degrees if undone else given)
-    frame = gpd.GeoDataFrame(geometry=shapely.points(given), crs=code)
-    assert with_known_crs(Reader(), frame).crs.is_geographic == undone
+    assert distorts(audit, CRS(code), given) == distorting == bool(audit.notes)
 
 
 @pytest.mark.parametrize("ids", [[25003, 25001], [0, 1], None])

@@ -18,17 +18,24 @@ from spatialfdr.commands.hotspots.adapter.records import (
     combined,
     first_rows,
 )
-from spatialfdr.commands.hotspots.adapter.sheets import words_of
-from spatialfdr.commands.hotspots.adapter.subtotals import without_totals
+from spatialfdr.commands.hotspots.adapter.sheets import Sheet, splitting_columns, words_of
+from spatialfdr.commands.hotspots.adapter.subtotals import note_sums, warn_of_copies, without_totals
 from spatialfdr.commands.hotspots.adapter.times import time_columns
 from spatialfdr.domain.arrays import Ints
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.table import Table
 
 # The same people are at risk of each of these.
-_OUTCOMES = {"disease", "condition", "cause", "diagnosis", "pathogen", "outcome", "syndrome"}
+_OUTCOMES = {
+    *("disease", "condition", "cause", "diagnosis", "pathogen", "outcome", "syndrome", "organism"),
+    *("serotype", "serogroup", "variant", "icd", "measure", "indicator"),
+}
 # These count what happened in a time, and so add up over time.
-_FLOWS = {"years", "births", "bir", "tests", "tested", "total", "denominator", "visits", "days"}
+_FLOWS = {
+    *("years", "pyrs", "pyr", "py", "personyears", "time", "exposure", "months", "days"),
+    *("births", "bir", "tests", "tested", "total", "denominator", "denom", "visits"),
+}
 
 
 def clean(audit: Audit, records: Records, columns: AreaColumns) -> Records:
@@ -40,8 +47,11 @@ def clean(audit: Audit, records: Records, columns: AreaColumns) -> Records:
                 raise InputError(f"Each row is one case, so there is no count for --{name}.")
     records = _with_groups_checked(without_totals(audit, records))
     if not records.line_list:
+        note_sums(audit, records.cases)
+        warn_of_copies(audit, records)
         records = _with_new_cases(audit, records, columns)
     if records.basis in ("population", "expected"):
+        records = replace(records, base=_with_groups_of_nobody(audit, records.base))
         once = _counted_once(audit, records)
         summed = bool(np.nansum(once.amount) == np.nansum(records.base.amount))
         records = replace(records, base=once, base_summed=summed and not records.separate)
@@ -70,10 +80,26 @@ def _with_new_cases(audit: Audit, records: Records, columns: AreaColumns) -> Rec
         kept = ~series.baseline(audit, cases) if records.over_time else kept
     elif columns.cumulative is None:
         series.warn_if_running(audit, cases)
+    series.warn_if_rolling(audit, cases)
     cases = series.corrected(audit, cases)
     base = replace(records.base, amount=cases.amount) if records.basis == "cases" else records.base
     audit.drop("the start of a running total", (~kept).sum())
     return replace(records, cases=cases, base=base).where(kept)
+
+
+def _with_groups_of_nobody(audit: Audit, base: Ledger) -> Ledger:
+    """A group such as "Not stated" has a population in no area, and spoils that of none."""
+    if not (unknown := np.isnan(base.amount)).any() or unknown.all():
+        return base
+    groups = splitting_columns(base)
+    for column in (name for name in groups if not time_columns([name])):
+        labels = groups[column]
+        nobody = labels.categories.difference(labels[~unknown].unique().dropna())
+        nobody = [one for one in nobody if len(base.ids[labels == one].unique()) > 2]
+        if nobody:
+            audit.note(f"{listed(nobody)} in {column!r} has no population, and adds only cases.")
+            base = replace(base, amount=np.where(labels.isin(nobody), 0, base.amount))
+    return base
 
 
 def _counted_once(audit: Audit, records: Records) -> Ledger:
@@ -114,8 +140,16 @@ def _not_additive(base: Ledger) -> list[str]:
     assert base.origin is not None
     words, others = words_of(base.origin.column or ""), base.origin.others
     flows = words & _FLOWS and not words & {"pop", "population"}
-    outcomes = [column for column in others if words_of(column) & _OUTCOMES]
+    outcomes = [column for column in others if _is_outcome(base.origin.table, column)]
     return [*(() if flows else time_columns(others)), *outcomes]
+
+
+def _is_outcome(table: Table, column: str) -> bool:
+    """As "disease", "cause code" and "case status" are, and "disease rate" is not."""
+    words = words_of(column)
+    if not words & {*_OUTCOMES, "case"} or words & {"rate", "age", "sex"}:
+        return False
+    return words <= {*_OUTCOMES, "code", "id"} or not Sheet(table).sample.is_numeric(column)
 
 
 def _is_repeated(area: Ints, cell: Ints) -> bool:

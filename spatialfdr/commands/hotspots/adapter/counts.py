@@ -16,18 +16,23 @@ _BOUND = (
 _WITHHELD = (
     r".*(suppress|mask|redact|withh[eo]ld|censor|confidential|unreliable|insufficient|too few).*"
     r"|(data )?(not |un)(applicable|available|reported|reportable|shown|disclosed|published)"
-    r"|no data|low( count)?|small (cell|number)s?|supp\.?|n\.?[/ ]?[prs]\.?|ds[u]?|dn[acs]|lne|nsd"
+    r"|no data|low( count)?|small (cell|number)s?|supp\.?|n\.?[/ ]?[prs]\.?"
+    r"|dsu?|dn[acs]|lne|nsd|tftc"
 )
 # Statistical offices mark cells with a sign, or with a letter that is often in brackets.
 _MARK = r"[*†‡§^~#:…]+|\.{2,}|[scx]|[\[(][a-z]{1,3}[\])]"
 _SUPPRESSED = re.compile(
     rf"[\[(]?({_BOUND})( cases| deaths)?[\])]?\*?|{_WITHHELD}|{_MARK}", re.IGNORECASE
 )
-_PER = re.compile(r"(?:per|/) ?(?:(1[0, ]*)(?!\d)(k|m\b)?|(thousand|million|cent\b))|\b(10*)(k)\b")
+_PER = re.compile(
+    r"(?:per|/) ?(?:(1[0, ]*)(?!\d)(k|m\b)?|(thousand|million|cent\b))"
+    r"|\b(10*)(k)(?= pop| people| rate|\W*$)"
+)
 _UNITS = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "cent": 100}
 _RATE = re.compile(r"\b(rates?|percent|percentage|pct|ratio|smr|sir|proportion|capita)\b|%")
 # These words name rates in some tables and counts in others.
 _PERHAPS_RATE = re.compile(r"incidence|prevalence|mortality")
+_ENDS_AS_COUNT = re.compile(r"(?<!of) (cases|count|deaths|events)$")
 
 
 def read_signed(table: Table, column: str) -> Floats:
@@ -67,9 +72,13 @@ def rate_unit(column: str) -> float | None:
 
 
 def is_rate(table: Table, column: str) -> bool:
-    if (rate_unit(column) or 0) >= 100 or _RATE.search(_spaced(column)):
+    name = _spaced(column)
+    named = bool(_RATE.search(name))
+    if (rate_unit(column) or 0) >= 100 or (named and not _ENDS_AS_COUNT.search(name)):
         return True
-    return bool(_PERHAPS_RATE.search(column.lower()) and (read_signed(table, column) % 1 > 0).any())
+    return bool(
+        (named or _PERHAPS_RATE.search(name)) and (read_signed(table, column) % 1 > 0).any()
+    )
 
 
 def cases_at_rates(audit: Audit, table: Table, column: str, people: Floats | None) -> Floats:

@@ -9,7 +9,7 @@ from spatialfdr.commands.hotspots.adapter import identity, places, us_codes
 from spatialfdr.commands.hotspots.adapter.identity import Key
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, coded
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.reader import Reader
 
 
@@ -33,6 +33,14 @@ class Geography:
     filed: Places | None = None
     kind: str | None = None
 
+    def spellings(self) -> dict[str, str]:
+        """Of US counties and states, by their codes. The main table's come first."""
+        found: dict[str, str] = {}
+        for one in (self.second, self.main) if self.kind in ("county", "state") else ():
+            if one is not None and one.key is not None:
+                found |= us_codes.spellings(one.sheet, one.key, one.ids)
+        return found
+
 
 def find_geography(
     reader: Reader, main: Sheet, second: Sheet | None, shapes: Sheet | None, columns: AreaColumns
@@ -44,6 +52,10 @@ def find_geography(
         own = places.places_in(reader, main, key, columns)
     if own is None and columns.shapes is None:
         return _by_codes(reader, main, key, second, columns)
+    if own and key and key.within:
+        # Rows with one id at one position are one area, whatever their "country" or "region".
+        codes = Key(key.column).ids(main.table).codes
+        key = key if places.has_moved(codes, own.coords).any() else Key(key.column)
     ids = None if key is None else key.ids(main.table)
     if own and key and ids is not None and (moved := places.has_moved(ids.codes, own.coords)).any():
         if joins and not columns.coordinates:
@@ -103,10 +115,25 @@ def _by_files(
             return replace(found, filed=filed)
     if shapes is not None:
         filed, key = places.places_of_shapes(reader, shapes, labels, main.key, columns)
-        return replace(found, shapes=Named(shapes, key, key.ids(shapes.table)), filed=filed)
+        drawn = Named(shapes, key, key.ids(shapes.table))
+        _doubt_namesakes(reader, main, drawn)
+        return replace(found, shapes=drawn, filed=filed)
     if columns.shapes is not None:
         return replace(found, filed=places.places_of_geo_file(reader, columns.shapes, columns.crs))
     return found
+
+
+def _doubt_namesakes(reader: Reader, main: Named, shapes: Named) -> None:
+    """Warn if the very names that several shapes share have more rows than the others."""
+    rows = main.ids.value_counts()
+    drawn = identity.spelled_as(shapes.ids, main.ids).value_counts().reindex(rows.index).dropna()
+    shared, each = drawn > 1, rows[drawn.index] / drawn
+    if shared.any() and not shared.all() and each.nunique() == 1:
+        reader.audit.warn(
+            f"{listed(sorted(drawn.index[shared]), 3)} each name several shapes, and have rows for "
+            "as many areas. They are merged. If they are different places, give the cases a column "
+            "named state that tells them apart, or name codes with --id."
+        )
 
 
 def place_names(where: Geography, by_row: bool, columns: AreaColumns) -> pd.Series | None:

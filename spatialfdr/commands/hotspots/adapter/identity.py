@@ -14,7 +14,7 @@ from spatialfdr.geo.united_states import state_code
 from spatialfdr.tables.table import Table, name_key
 
 _TELLING = {"zip", "zipcode", "zcta", "fips", "county", "postcode", "geoid", "tract"}
-_LARGER = (*area_ids.STATE_NAMES, "region", "country")
+_LARGER = (*area_ids.STATE_NAMES, "admin1", "adm1", "adm1 name", "adm1 en", "region", "country")
 _COUNTY_NUMBERS = ("county", "countyfp", "county fips", "county code")
 
 
@@ -91,6 +91,12 @@ def shared_key(main: Sheet, others: list[Sheet], columns: AreaColumns) -> Key | 
     Numbers of rows match any other such numbers, so they yield to a column that does as well.
     """
     keys = candidates(main, columns.id)
+    if others and columns.id is None:
+        shared = main.named(tuple(name for other in others for name in other.table.columns))
+        words = [c for c in shared if not main.sample.is_numeric(c) and _names_rows(others, c)]
+        keys = list(dict.fromkeys([*keys, *(key for c in words for key in keys_of(main, c))]))
+    if others:
+        keys += [Key(key.column) for key in keys if _is_grouped(main, key)]
     if len(keys) < 2 or not others:
         return keys[0] if keys else None
 
@@ -104,6 +110,21 @@ def shared_key(main: Sheet, others: list[Sheet], columns: AreaColumns) -> Key | 
         return round(float(share) * (0.5 if coarse else 1), 1), not main.is_counter(key.column)
 
     return max(keys, key=merit)
+
+
+def _is_grouped(sheet: Sheet, key: Key) -> bool:
+    """Whether most ids repeat, so that "country" may be that of birth, and no larger area."""
+    labels = sheet.sample.categories(key.column)[1]
+    return bool(key.within) and 2 * len(_repeats(sheet, key.column, key.within)) > len(labels)
+
+
+def _names_rows(sheets: list[Sheet], column: str) -> bool:
+    """Whether one of them has a column of this name, with a label of its own in most rows."""
+    return any(
+        2 * len(sheet.sample.categories(own)[1]) > len(sheet.sample)
+        for sheet in sheets
+        for own in sheet.named((column,))
+    )
 
 
 def matching_key(sheet: Sheet, labels: np.ndarray, wanted: Key, what: str) -> Key:
@@ -151,7 +172,24 @@ def _best_key(sheet: Sheet, labels: np.ndarray, wanted: Key) -> tuple[Key, float
                 best = key, float(found.mean())
         if best[1] == 1 or (best[1] and column in namesakes):
             break
+    if not best[1] and len(wanted.within) == 1:
+        return _best_pair(sheet, sample, wanted)
     return best
+
+
+def _best_pair(sheet: Sheet, labels: np.ndarray, wanted: Key) -> tuple[Key, float]:
+    """For "Gaya, Bihar": the column that holds such names, within the one that holds the states."""
+    parts = np.array([label.rpartition(", ")[::2] for label in labels], object).reshape(-1, 2)
+    columns = [column for column in sheet.table.columns if _could_name(sheet.table, column)]
+    cells = {column: Key(column).labels(sheet.table) for column in columns}
+    if not cells or not len(labels):
+        return wanted, 0.0
+    own, larger = (
+        max(cells, key=lambda column: (area_ids.match_ids(part, cells[column]) >= 0).sum())
+        for part in parts.T
+    )
+    key = Key(own, (larger,))
+    return key, float(np.mean(area_ids.match_ids(labels, key.labels(sheet.table)) >= 0))
 
 
 def _keys_for(sheet: Sheet, column: str, labels: np.ndarray) -> list[Key]:

@@ -15,10 +15,12 @@ from spatialfdr.commands.hotspots.adapter.records import (
     joined,
 )
 from spatialfdr.commands.hotspots.adapter.roles import (
+    EACH_ROW,
     LABELS,
     Roles,
     check_line_list,
     find_roles,
+    person_column,
     second_source,
 )
 from spatialfdr.commands.hotspots.adapter.sheets import (
@@ -40,6 +42,7 @@ def read_tables(reader: Reader, data: Source, columns: AreaColumns) -> Records:
     where = find_geography(reader, main, second, shapes, columns)
     cases, weekly = _cases(reader, where.main, roles, columns)
     _note_roles(reader, main, roles)
+    _doubt_persons(reader, main, roles, columns)
     by_row = not roles.cases or (roles.basis == "controls" and not roles.base)
     return Records(
         table=main.table,
@@ -54,6 +57,7 @@ def read_tables(reader: Reader, data: Source, columns: AreaColumns) -> Records:
         own=where.own,
         filed=where.filed,
         geography=where.kind,
+        spellings=where.spellings(),
         names=place_names(where, by_row, columns),
     )
 
@@ -203,6 +207,24 @@ def _melted(ledger: Ledger, dated: times.Times) -> Ledger:
         rows,
         ledger.origin,
     )
+
+
+def _doubt_persons(reader: Reader, main: Sheet, roles: Roles, columns: AreaColumns) -> None:
+    """Warn if a row per person is counted twice, or by a column that only some of them have."""
+    if roles.basis not in ("population", "cases") or not (person := person_column(main)):
+        return
+    if not roles.cases:
+        cells = main.table.frame[person].dropna()
+        if again := len(cells) - cells.nunique():
+            reader.audit.warn(
+                f"{again:,} row(s) repeat the {person!r} of another, and each counts as a case. If "
+                "they are the same case, keep one row for it."
+            )
+    elif columns.cases is None and "case" not in roles.cases[0].lower():
+        reader.audit.warn(
+            f"Each row has its own {person!r}, but only those marked in {roles.cases[0]!r} count. "
+            f"If every row is a case, give --cases {EACH_ROW}; if not, --cases {roles.cases[0]!r}."
+        )
 
 
 def _note_roles(reader: Reader, main: Sheet, roles: Roles) -> None:

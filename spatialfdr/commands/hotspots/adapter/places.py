@@ -15,7 +15,7 @@ from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
 from spatialfdr.geo import united_states
-from spatialfdr.geo.shapes import DEGREES, fits_degrees, on_the_ground, with_known_crs
+from spatialfdr.geo.shapes import DEGREES, fits_degrees, with_known_crs
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table, name_key
@@ -26,6 +26,7 @@ AXES = {
     "x": ("x", "easting", "east", "x coord", "x km"),
     "y": ("y", "northing", "north", "y coord", "y km"),
 }
+_NOT_FOUND = (0, -1, 99, -99, 999, -999, 9999, -9999, 99999, -99999)
 _KINDS = "place|area|county|district|region|municipality|neighbou?rhood|town|city|borough|parish"
 _PLACE_NAME = re.compile(
     rf"({_KINDS}|site|station|location|zcta|modzcta|zip)?name(lsad)?\d*|ctyname"
@@ -88,7 +89,7 @@ def places_of_geo_file(reader: Reader, source: Source, crs: Any) -> Places:
             f"The coordinates file gives the id {ids[moved.argmax()]!r} two different positions. "
             "Keep one line for it."
         )
-    return Places(ids, *on_the_ground(reader.audit, coords, parse_crs(found)))
+    return Places(ids, coords, parse_crs(found))
 
 
 def has_moved(area: np.ndarray, coords: Floats) -> Bools:
@@ -159,9 +160,9 @@ def _from_columns(
         f"Positions are from {names[0]!r} and {names[1]!r}",
     )
     if not places.in_degrees:
-        places = Places(ids, *on_the_ground(audit, coords, crs))
-        hint = ". If they are degrees, use --lon and --lat" * (fits_degrees(known) and crs is None)
-        audit.note(f"{used}." if places.in_degrees else f"{used}, with planar distances{hint}.")
+        hint = ". If they are degrees, use --lon and --lat" * fits_degrees(known)
+        plane = f"with planar distances{hint}" if crs is None else f"in {crs.name}"
+        audit.note(f"{used}, {plane}.")
         return places
     audit.note(f"{used}, with great-circle distances.")
     if not fits_degrees(known):
@@ -178,27 +179,31 @@ def _from_columns(
 
 
 def _drop_failed_geocodes(audit: Audit, places: Places) -> None:
-    """Geocoders write 0, 0 for an address that they cannot find. Among others, it is a place."""
+    """Geocoders write 0, 0 or a code for an address that they cannot find. Near others, it is a
+    place."""
     from scipy.spatial import KDTree
 
-    at_origin = (places.coords == 0).all(axis=1)
-    if not at_origin.any():
+    x, y = places.coords.T
+    coded = x == y
+    coded[coded] = np.isin(x[coded], _NOT_FOUND)
+    if not coded.any():
         return
-    rest = places.coords[~at_origin & ~np.isnan(places.coords[:, 0])]
+    rest = places.coords[~coded & ~np.isnan(x)]
     others = np.unique(rest[:: max(1, len(rest) // 5000)], axis=0)
     if len(others) < (3 if places.crs is not None else 10):
         return
-    gap = np.hypot(*rest.T).min()
     if places.in_degrees:
-        far = gap > 3 * np.median(KDTree(others).query(others, [2])[0])
+        near = 3 * np.median(KDTree(others).query(others, [2])[0])
     else:
-        far = gap > np.hypot(*np.ptp(rest, axis=0))
-    if far:
-        places.coords[at_origin] = np.nan
-        audit.note(
-            f"{at_origin.sum():,} row(s) lie at exactly 0, 0, far from all others. They are taken "
-            "as failed geocodes, with no position."
-        )
+        near = np.hypot(*np.ptp(rest, axis=0))
+    for code in np.unique(x[coded]) + 0.0:
+        if np.hypot(*(rest - code).T).min() > near:
+            failed = coded & (x == code)
+            places.coords[failed] = np.nan
+            audit.note(
+                f"{failed.sum():,} row(s) lie at exactly {code:g}, {code:g}, far from all others. "
+                "They are taken as failed geocodes, with no position."
+            )
 
 
 def _from_shapes(reader: Reader, shapes: Any, ids: np.ndarray, crs: Any) -> Places:

@@ -16,6 +16,7 @@ from spatialfdr.commands.hotspots.adapter.totals import Totals, add_up
 from spatialfdr.domain import EARTH_RADIUS_KM, Graph
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError, listed
+from spatialfdr.geo.shapes import DEGREES, distorts, kilometres_per_unit, transformed
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 
@@ -132,6 +133,8 @@ def _usable(
             kept[out] = False
     if kept.sum() < 3:
         why = "".join(f" {note}" for note in audit.notes if note.startswith("Left out"))
+        if counted and np.isnan(records.cases.amount).any():
+            why += " Give suppressed or blank counts a value, with --suppressed."
         raise InputError(f"A scan needs at least 3 usable areas, and there are {kept.sum()}.{why}")
     missing = np.append(True, ~kept)
     if cases[missing].sum() > 0.1 * cases.sum() or rows[missing].sum() > 0.25 * rows.sum():
@@ -146,10 +149,11 @@ def _usable(
 
 def _with_names(ids: np.ndarray, names: np.ndarray) -> np.ndarray:
     """Ids for a message. A ZIP code's name begins with the code, and adds little."""
-    pairs = zip(ids, names, strict=True)
-    return np.array(
-        [id if name.startswith(id) or not name else f"{id} ({name})" for id, name in pairs], object
-    )
+    shown = [
+        f"{id} ({name})" if name and not name.startswith(id.split(",")[0]) else id
+        for id, name in zip(ids, names, strict=True)
+    ]
+    return np.array(shown, object)
 
 
 def _doubt_zeros(
@@ -176,8 +180,12 @@ def _doubt_zeros(
                 "others look high. If they did not report, add --unlisted omit; if they had no "
                 "case, --unlisted zero."
             )
-    # With a sum of 5, a complete table has no zero in under 1% of runs.
-    elif not records.separate and cases.all() and chance_of_none.sum() > 5:
+    # With a sum of 5, a complete table has no zero in under 1% of runs. A line list never has one.
+    elif (
+        not records.separate
+        and cases.all()
+        and chance_of_none.sum() > (1 if records.line_list else 5)
+    ):
         hidden = bool(np.isnan(records.cases.amount).any())
         audit.warn(
             f"No area has 0 cases, though at least {chance_of_none.sum():,.0f} should by chance. "
@@ -208,10 +216,11 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
     if records.basis in ("population", "expected"):
         mass = mass * (observed.sum() / mass.sum())
     shapes = None if places.shapes is None else places.shapes[kept]
+    coords, radius = _on_the_ground(audit, places.coords[kept], places.crs)
     domain = Graph.joining(
-        places.coords[kept],
+        coords,
         np.zeros((0, 2), np.int32),
-        radius=EARTH_RADIUS_KM if places.in_degrees else None,
+        radius=radius,
         measure=totals.people[kept],
         strata=None if sites.strata is None else sites.strata[kept],
     )
@@ -232,6 +241,17 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
         coords=places.coords[kept],
         shapes=shapes,
     )
+
+
+def _on_the_ground(audit: Audit, coords: Floats, crs: Any) -> tuple[Floats, float | None]:
+    """Coordinates that give true distances, and on a sphere its radius: in the unit of `crs`, or
+    in km for degrees."""
+    if not distorts(audit, crs, coords):
+        return coords, EARTH_RADIUS_KM if crs is not None and crs.is_geographic else None
+    degrees = transformed(coords, crs, DEGREES)
+    if np.isnan(degrees).any():
+        raise InputError(f"Some positions lie off the Earth in {crs.name}. Check --crs.")
+    return degrees, EARTH_RADIUS_KM / (kilometres_per_unit(crs) or 1)
 
 
 def _by_row(records: Records, entry_site: Ints) -> Ints:

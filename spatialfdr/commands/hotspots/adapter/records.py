@@ -2,7 +2,7 @@
 and where they lie."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -112,6 +112,10 @@ class Ledger:
     def row(self, entry: int | np.integer) -> int:
         return int(entry if self.rows is None else self.rows[entry])
 
+    def cells(self) -> Ints:
+        """A number from 0 for each area, or each area and time."""
+        return combined(self.ids.codes, *([] if self.time is None else [self.time]))
+
     def where(self, kept: Bools) -> Self:
         if kept.all():
             return self
@@ -176,6 +180,8 @@ class Records:
     """The places of another file, by id."""
     geography: str | None = None
     """What the ids are, if the package itself places them: "zip", "county" or "state"."""
+    spellings: dict[str, str] = field(default_factory=dict)
+    """What the user wrote, for the ids that were turned into such codes."""
     names: pd.Series | None = None
     """Place names, by id."""
 

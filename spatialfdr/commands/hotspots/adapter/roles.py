@@ -4,12 +4,13 @@ import os
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import counts
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, words_of
-from spatialfdr.commands.hotspots.adapter.times import dated_columns
+from spatialfdr.commands.hotspots.adapter.times import dated_columns, time_columns
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.reader import Source
 from spatialfdr.tables.table import Table, name_key
@@ -21,7 +22,7 @@ NAMES = {
     ),
     "population": (
         *("population", "pop", "total population", "pop total", "population at risk", "at risk"),
-        *("person years", "denominator", "residents", "births", "tot pop", "popestimate"),
+        *("person years", "denominator", "denom", "residents", "births", "tot pop", "popestimate"),
         # The total population, in the tables of the American Community Survey and the census.
         *("B01003_001E", "B01001_001E", "S0101_C01_001E", "DP05_0001E", "P1_001N", "P001001"),
     ),
@@ -35,6 +36,9 @@ EACH_ROW = "rows"
 _WORDS = {"cases": {"cases", "case"}, "population": {"population", "pop"}}
 _DERIVED = {"rate", "per", "percent", "pct", "density", "ratio", "share", "id", "date", "expected"}
 _ABOUT_ONE_CASE = {"number", "no", "num", "nr", "status", "type", "class", "classification", "age"}
+_OF_ONE_CASE = {"age", "interval", "delay", "year", "month", "zip", "weight"}
+# Among this many rows, some counts would be equal.
+_SERIAL = 200
 _TALLIES = {"n", "num", "freq", "frequency", "total", "count", "sum", "visits", "admissions"}
 _PERSON = {"case", "record", "patient"}
 _POPULATION_OF_YEAR = re.compile(r"(pop|population|popestimate|totpop|x|y)?(19|20)\d\d")
@@ -79,7 +83,9 @@ def find_roles(
     bases: tuple[Basis, ...] = ("expected", "population", "controls")
     given = [name for name in bases if getattr(columns, name) is not None]
     for basis in given or bases[bool(columns.covariates) :]:
-        if column := _find(main, basis, getattr(columns, basis)):
+        column = _find(main, basis, getattr(columns, basis))
+        # CDC WONDER's monthly tables have a population that is "Not Applicable" throughout.
+        if column and (given or not np.isnan(counts.read_signed(main.table, column)).all()):
             if column in cases:
                 raise InputError(f"--cases and --{basis} both name {column!r}. Name two columns.")
             return Roles(basis=basis, cases=cases, base=(column,), base_sheet=main)
@@ -103,7 +109,7 @@ def check_line_list(main: Sheet, others: tuple[str, ...], ids: pd.Categorical, t
 
     `others` are the columns with no role. Without times, a line list must repeat its areas.
     """
-    numeric = [column for column in others if _could_count(main, column)]
+    numeric = [c for c in others if _could_count(main, c) and not _is_serial(main, c)]
     if (numeric and not _repeats_itself(main, numeric)) or (
         not timed and len(ids.categories) == len(ids)
     ):
@@ -114,15 +120,30 @@ def check_line_list(main: Sheet, others: tuple[str, ...], ids: pd.Categorical, t
         )
 
 
+def person_column(sheet: Sheet) -> str | None:
+    """The column that names the person or the case of each row."""
+    for column in sheet.table.columns:
+        words = words_of(column)
+        named = (words & _PERSON and "id" in words) or name_key(column) == "mrn"
+        if named and len(sheet.sample.categories(column)[1]) > 0.7 * len(sheet.sample):
+            return column
+    return None
+
+
+def _is_serial(sheet: Sheet, column: str) -> bool:
+    labels = sheet.sample.categories(column)[1]
+    return len(labels) == len(sheet.sample) >= _SERIAL and all(map(str.isdecimal, labels))
+
+
 def _repeats_itself(sheet: Sheet, numeric: list[str]) -> bool:
     """Whether rows are alike but for any one of `numeric`, as rows of counts are not."""
     if any(words_of(column) & _TALLIES for column in numeric):
         return False
+    if person_column(sheet):
+        return True
     table = sheet.sample
     cells = {column: table.categories(column) for column in table.columns}
     distinct = [column for column, (_, labels) in cells.items() if len(labels) == len(table)]
-    if any(words_of(column) & _PERSON and "id" in words_of(column) for column in distinct):
-        return True
     # Measurements and serial numbers make any rows differ. Names and dates rightly do.
     kept = {column for column in distinct if column not in numeric and not sheet.is_counter(column)}
     rows = pd.DataFrame({column: codes for column, (codes, _) in cells.items()})
@@ -143,7 +164,9 @@ def _could_count(sheet: Sheet, column: str) -> bool:
 
 def _measurements(main: Sheet, columns: AreaColumns) -> str | None:
     counted = columns.cases or columns.population is not None or columns.controls is not None
-    if not columns.value and (counted or columns.expected or _find(main, "cases", None)):
+    if not columns.value and (counted or columns.expected or not _find(main, "value", None)):
+        return None
+    if not columns.value and _find(main, "cases", None):
         return None
     column = main.table.find(NAMES["value"], columns.value, flag="value")
     for name in ("suppressed", "cumulative"):
@@ -199,8 +222,9 @@ def _in_second(sheet: Sheet, basis: str) -> tuple[str, ...]:
         return tuple(yearly)
     if column := _find(sheet, basis, None):
         return (column,)
-    about_ids = {"id", "geoid", "m", "margin", "moe", "state", "county", "tract", "area"}
-    numeric = [c for c in table.columns if not words_of(c) & about_ids and _could_count(sheet, c)]
+    about_ids = {"id", "geo", "geoid", "m", "margin", "moe", "state", "county", "tract", "area"}
+    others = [c for c in table.columns if c not in time_columns(table.columns)]
+    numeric = [c for c in others if not words_of(c) & about_ids and _could_count(sheet, c)]
     if len(numeric) != 1:
         raise InputError(
             f"{table.name} has no column named {basis!r}. Its columns are: "
@@ -212,7 +236,8 @@ def _in_second(sheet: Sheet, basis: str) -> tuple[str, ...]:
 def _find(sheet: Sheet, role: str, given: str | None) -> str | None:
     """A column by its usual names, or else the plainest one with a telling word in its name."""
     table = sheet.table
-    found = table.find(NAMES[role], given, flag=role)
+    short = ("num",) if role == "cases" and sheet.named(("denom", "denominator")) else ()
+    found = table.find((*NAMES[role], *short), given, flag=role)
     if found and (given is not None or not _describes_one_case(sheet, found)):
         return found
     words = {name: words_of(name) for name in table.columns}
@@ -230,15 +255,17 @@ def _find(sheet: Sheet, role: str, given: str | None) -> str | None:
 
 def _describes_one_case(sheet: Sheet, column: str) -> bool:
     """Such as a line list's "case", "case number" or "case status"."""
-    if "case" not in (words := words_of(column)):
+    if "case" not in (words := words_of(column)) or "count" in words:
         return False
     labels = sheet.sample.categories(column)[1]
     if set(map(str.casefold, labels)) <= LABELS.keys():
         return False
-    distinct = len(labels) == len(sheet.sample) and bool(words & _ABOUT_ONE_CASE)
+    # Serial numbers are all as long, or many. A few counts can be distinct too.
+    serial = len(set(map(len, labels))) == 1 or len(labels) >= _SERIAL
+    distinct = len(labels) == len(sheet.sample) and serial and bool(words & _ABOUT_ONE_CASE)
     return (
         distinct
-        or "age" in words
+        or bool(words & _OF_ONE_CASE and not words & {"cases", *_TALLIES})
         or sheet.is_counter(column)
         or not sheet.sample.is_numeric(column)
     )

@@ -1,5 +1,6 @@
 """An area's counts in the order of time: running totals, and corrections of earlier reports."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,7 +10,7 @@ import pandas as pd
 from spatialfdr.commands.hotspots.adapter.records import Ledger, combined
 from spatialfdr.commands.hotspots.adapter.sheets import grouping_columns, words_of
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit
 
 _CODES = (-9, -88, -99, -888, -999, -9999, -99999)
@@ -99,13 +100,47 @@ def warn_if_running(audit: Audit, ledger: Ledger) -> None:
         )
 
 
+def warn_if_rolling(audit: Audit, ledger: Ledger) -> None:
+    """Sums over the last seven days, given every day, count each case seven times."""
+    column = (ledger.origin and ledger.origin.column) or ""
+    days = re.search(r"(?i)(?<!\d)(7|14|28)[-_ ]?d(ays?)?(?![a-z])", column)
+    if not days or ledger.time is None or ledger.time.dtype.kind != "M":
+        return
+    steps = np.diff(np.unique(ledger.time[~np.isnan(ledger.time)])) / np.timedelta64(1, "D")
+    if len(steps) and np.median(steps) < int(days[1]):
+        audit.warn(
+            f"{column!r} seems to cover {days[1]} days, and its dates are closer than that, so "
+            "each case counts on several dates and chance looks like a hotspot. Name a column of "
+            f"new cases with --cases, or keep one date in every {days[1]} days."
+        )
+
+
 def rises(audit: Audit, ledger: Ledger) -> Ledger:
     if ledger.time is None:
         raise InputError("--cumulative needs the date of each total. Name its column with --time.")
     series = _Series.of(ledger, by_group=True)
     audit.note("The counts are running totals. Each date has the rise since the one before.")
-    amount = series.written(ledger, series.changes(series.amount)).amount
+    changes, time = series.changes(series.amount), ledger.time[series.entry]
+    step, times = pd.factorize(time, sort=True)
+    now, before = (np.bincount(step, one) for one in (series.amount, series.amount - changes))
+    if (anew := (2 * now < before) & (before >= _LEAST_CHANGES)).any():
+        changes = np.where(anew[step], series.amount, changes)
+        audit.note(
+            f"The totals start again at {listed(times[anew], 3, _written)}, as those of a year to "
+            "date do: the whole map's falls by over half."
+        )
+    moves = changes[~series.starts & (changes != 0)]
+    if len(moves) >= _LEAST_CHANGES and np.mean(moves < 0) > 3 * _FALLS:
+        audit.warn(
+            f"{np.mean(moves < 0):.0%} of the changes in the counts are falls, which is not like "
+            "running totals. If they are new cases, leave out --cumulative."
+        )
+    amount = series.written(ledger, changes).amount
     return replace(ledger, amount=np.where(np.isnan(ledger.time), 0, amount))
+
+
+def _written(time: object) -> str:
+    return str(time).removesuffix(".0")[:10]
 
 
 def baseline(audit: Audit, ledger: Ledger) -> Bools:
@@ -117,7 +152,7 @@ def baseline(audit: Audit, ledger: Ledger) -> Bools:
     if whole[0] <= 1.5 * usual + 4 * np.sqrt(usual + 1):
         return np.zeros(len(step), bool)
     audit.note(
-        f"The {whole[0]:,.10g} cases up to {str(times[0]).removesuffix('.0')[:10]} may be from any "
+        f"The {whole[0]:,.10g} cases up to {_written(times[0])} may be from any "
         "earlier time, and are left out."
     )
     return np.asarray(step == 0)

@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter.ids import ID_NAMES
-from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Origin, coded
+from spatialfdr.commands.hotspots.adapter.records import (
+    AreaColumns,
+    Ledger,
+    Origin,
+    coded,
+    combined,
+)
 from spatialfdr.geo.shapes import is_shapes, read_shapes
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table, name_key
@@ -42,6 +48,9 @@ class Sheet:
         keys = [(name_key(column), column) for column in self.table.columns]
         return [column for name in map(name_key, names) for key, column in keys if key == name]
 
+    def with_column(self, column: str, cells: pd.Categorical) -> "Sheet":
+        return Sheet(_with_frame(self.table, self.table.frame.assign(**{column: cells})))
+
     def is_counter(self, column: str) -> bool:
         """Whether the column only numbers the rows, from any start."""
         cells = pd.to_numeric(self.table.frame[column].iloc[:200].astype(object), errors="coerce")
@@ -57,6 +66,17 @@ def grouping_columns(origin: Origin) -> list[str]:
     sample = Sheet(origin.table).sample
     few = [name for name in origin.others if sample.frame[name].astype(str).nunique() <= _GROUPS]
     return [*origin.adjusted, *few]
+
+
+def splitting_columns(ledger: Ledger) -> dict[str, pd.Categorical]:
+    """The labels of the entries, in each column that tells apart those of one area and time."""
+    if (origin := ledger.origin) is None or not (origin.others or origin.adjusted):
+        return {}
+    cell = ledger.cells()
+    if (cells := cell.max(initial=-1) + 1) == len(ledger):
+        return {}
+    groups = {c: ledger.per_entry(labels_of(origin.table, c)) for c in grouping_columns(origin)}
+    return {c: one for c, one in groups.items() if combined(cell, one.codes).max() >= cells}
 
 
 def words_of(column: str) -> set[str]:
@@ -86,7 +106,11 @@ def _without_label_row(reader: Reader, table: Table) -> Table:
     codes = [name_key(column) for column in table.columns]
     if "geoid" not in codes or first[codes.index("geoid")] not in ("Geography", "id", "Id"):
         return table
-    reader.audit.note(f"{table.where(0)} holds the labels of the columns, and is no area.")
+    labels = zip(table.columns, first, strict=True)
+    estimates = [f" {column} is {label!r}." for column, label in labels if "!!" in label]
+    reader.audit.note(
+        f"{table.where(0)} holds the labels of the columns, and is no area.{''.join(estimates[:1])}"
+    )
     rest = _with_frame(table, table.frame.iloc[1:])
     if table.lines is not None:
         rest.lines = np.asarray(table.lines) - [[1], [0]]

@@ -45,7 +45,16 @@ def place(audit: Audit, records: Records, columns: AreaColumns) -> Sites:
         ids, case_site, base_site = _numbered(audit, records)
         places = _places(records, ids, case_site)
     strata = _strata(records, columns, places, case_site)
-    return Sites(places, case_site, base_site, strata, _names(records, places))
+    names = _names(records, places)
+    return Sites(_as_written(places, records.spellings), case_site, base_site, strata, names)
+
+
+def _as_written(places: Places, spellings: dict[str, str]) -> Places:
+    """Unless two tables use one spelling for different areas."""
+    if not spellings:
+        return places
+    ids = np.array([spellings.get(id, id) for id in places.ids], object)
+    return replace(places, ids=np.where(pd.Index(ids).duplicated(keep=False), places.ids, ids))
 
 
 def _pooled(audit: Audit, own: Places) -> tuple[Places, Ints]:

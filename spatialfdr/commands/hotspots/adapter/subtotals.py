@@ -2,12 +2,18 @@
 
 import re
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter.records import Ledger, Records, combined
-from spatialfdr.commands.hotspots.adapter.sheets import grouping_columns, labels_of
+from spatialfdr.commands.hotspots.adapter.sheets import (
+    Sheet,
+    grouping_columns,
+    labels_of,
+    splitting_columns,
+)
 from spatialfdr.commands.hotspots.adapter.times import time_columns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import listed
@@ -21,12 +27,16 @@ _ALL_AREAS = re.compile(
     rf"(?i)({_TOTAL}|all (areas|counties|districts|regions|states|zips|zip codes)|\w+ total"
     r"|(state|city|county|nation) ?wide)(, .*)?"
 )
+# Beside these, ALL is one more.
+_LEUKAEMIAS = ("AML", "CLL", "CML")
+_RANGE = re.compile(r"(?i)(?:ages? )?(\d+) ?(?:(?:-|–|to) ?(\d+)|\+)(?: ?(?:years|yrs|y))?")
 # One group may well be half of every population, so there a sum alone proves no total.
 _CODE_OF_ALL = re.compile(r"0*|9+|[Tt]")
 
 
 def without_totals(audit: Audit, records: Records) -> Records:
-    twice = _all_areas(records.cases, records.geography) | _is_sum_of_areas(records)
+    real = _real_namesakes(records)
+    twice = _all_areas(records.cases, records.geography, real) | _is_sum_of_areas(records)
     if twice.any():
         names = listed(records.cases.ids[twice].unique(), 3)
         audit.note(f"Left out {twice.sum():,} row(s) that are totals of other areas: {names}.")
@@ -36,19 +46,106 @@ def without_totals(audit: Audit, records: Records) -> Records:
         twice |= _counted_twice(audit, records.cases, records.over_time, known, of_cases=True)
     audit.drop("counted in other rows too", twice.sum())
     records = records.where(~twice)
+    if not (records.line_list or labelled):
+        twice = _other_breakdowns(audit, records.cases)
+        audit.drop("counted in other rows too", twice.sum())
+        records = records.where(~twice)
     if not records.separate:
         return records
-    base = records.base.where(~_all_areas(records.base, records.geography))
+    base = records.base.where(~_all_areas(records.base, records.geography, real))
     twice = _counted_twice(audit, base, True, known, of_cases=False)
     return replace(records, base=base.where(~twice))
 
 
-def _all_areas(ledger: Ledger, geography: str | None) -> Bools:
+def note_sums(audit: Audit, cases: Ledger) -> None:
+    """Say which labels are added together, and warn of ranges that overlap."""
+    if not (groups := splitting_columns(cases)) or cases.origin is None:
+        return
+    cell = cases.cells()
+    for column, labels in groups.items():
+        used = sorted(labels.unique().dropna())
+        if len(used) < 2 or Sheet(cases.origin.table).sample.is_numeric(column):
+            continue
+        coarser, cell = cell, combined(cell, labels.codes)
+        if cell.max() > coarser.max() and column not in cases.origin.adjusted:
+            audit.note(f"Cases are added up over {column!r}: {listed(used, 4)}.")
+        if pair := _overlap(used):
+            audit.warn(
+                f"In {column!r}, {pair[0]!r} includes {pair[1]!r}, so those cases seem to be "
+                "counted twice. Leave out the rows of one of them."
+            )
+
+
+def warn_of_copies(audit: Audit, records: Records) -> None:
+    """Parts of an area hardly ever agree in their cases, their people and all else."""
+    cases = records.cases
+    single = cases.cells().max(initial=-1) + 1 == len(cases)
+    if single or records.separate or records.basis != "population":
+        return
+    again = cases.per_entry(records.table.frame.duplicated().to_numpy()) & (cases.amount > 1)
+    if again.any():
+        first = records.table.where(cases.row(again.argmax()))
+        audit.warn(
+            f"{again.sum():,} row(s) are exact copies of others, such as {first}. They are added "
+            "up as parts of their areas. If they are not, remove them."
+        )
+
+
+def _overlap(labels: list[str]) -> tuple[str, str] | None:
+    """Of ranges such as 18+ and 18-64, one that holds another."""
+    found = filter(None, map(_RANGE.fullmatch, labels))
+    ranges = {one[0]: (int(one[1]), float(one[2] or "inf")) for one in found}
+    for (wide, (low, high)), (narrow, (start, end)) in permutations(ranges.items(), 2):
+        if low <= start < end <= high and (low, high) != (start, end):
+            return wide, narrow
+    return None
+
+
+def _other_breakdowns(audit: Audit, ledger: Ledger) -> Bools:
+    """The entries beyond the first breakdown, where the same cases are split by sex, then by age.
+
+    One column names the breakdown, another its groups, and each breakdown has the same sums.
+    """
+    area = ledger.ids.codes + np.int64(1)
+    for (column, outer), (_, inner) in permutations(splitting_columns(ledger).items(), 2):
+        kinds = sorted(outer.unique().dropna())
+        pairs = combined(outer.codes, inner.codes).max() + 1
+        if len(kinds) < 2 or not 2 * len(kinds) <= pairs < len(kinds) * len(inner.unique()):
+            continue
+        amounts = (np.where(outer == kind, ledger.amount, 0) for kind in kinds)
+        sums = np.array([np.bincount(area, amount) for amount in amounts])
+        full = sums[:, (sums > 0).all(axis=0)]
+        if full.shape[1] >= 5 and np.mean(np.ptp(full, axis=0) == 0) >= 0.95:
+            used = kinds[np.isnan(sums).sum(axis=1).argmin()]
+            audit.note(
+                f"Each of {listed(kinds, 4)} in {column!r} holds all the cases. Only the rows of "
+                f"{used!r} are used."
+            )
+            return np.asarray(outer != used)
+    return np.zeros(len(ledger), bool)
+
+
+def _real_namesakes(records: Records) -> set[str]:
+    """Places that are called Total or All: they have a position, and too few cases for a total."""
+    cases, real = records.cases, set()
+    for label in filter(re.compile(rf"(?i){_TOTAL}|\w+ total").fullmatch, cases.ids.categories):
+        rows = np.asarray(cases.ids == label)
+        placed = records.filed is not None and label in records.filed.ids
+        if records.own is not None:
+            placed |= not np.isnan(cases.per_entry(records.own.coords[:, 0])[rows]).all()
+        others = np.bincount(cases.ids.codes + np.int64(1), np.nan_to_num(cases.amount) * ~rows)
+        if placed and cases.amount[rows].sum() < min(others.sum() / 2, 2 * others.max()):
+            real.add(label)
+    return real
+
+
+def _all_areas(ledger: Ledger, geography: str | None, real: set[str]) -> Bools:
     """Among counties, states are totals too. Only on a map of nations is the nation an area."""
     larger = {"county": r"\d\d?(000)?|united states", None: "(?!)"}.get(geography, "united states")
     labels = ledger.ids.categories.tolist()
     total = [bool(_ALL_AREAS.fullmatch(one) or re.fullmatch(larger, one.lower())) for one in labels]
-    return np.array([*total, False])[ledger.ids.codes]
+    is_real = np.append(ledger.ids.categories.isin(real), False)
+    return (np.array([*total, False]) & ~is_real)[ledger.ids.codes]
 
 
 def _is_sum_of_areas(records: Records) -> Bools:
@@ -110,6 +207,8 @@ def _counted_twice(
 def _named_total(ledger: Ledger, labels: pd.Categorical) -> str | None:
     """The label that says so. Of several, as "All ages" and "All races", the fullest."""
     named = [code for code, one in enumerate(labels.categories) if _ALL_GROUPS.fullmatch(one)]
+    if labels.categories.isin(_LEUKAEMIAS).any():
+        named = [code for code in named if labels.categories[code] != "ALL"]
     if not named:
         return None
     return str(
@@ -131,7 +230,7 @@ def _sums_the_rest(ledger: Ledger, labels: pd.Categorical, left: Bools) -> str |
 
 
 def _holds_its_parts(amount: Floats, cell: Ints, total: Bools, parts: Bools, both: Bools) -> bool:
-    """Whether totals are as large as each of their parts. ALL is also the name of a leukaemia."""
+    """Whether totals are as large as each of their parts."""
     largest, known = np.zeros(len(both)), np.nan_to_num(amount)
     np.maximum.at(largest, cell[parts], known[parts])
     short = np.bincount(cell[total], amount[total], len(both)) < largest

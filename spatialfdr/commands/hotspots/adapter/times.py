@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,17 @@ _YEAR_WEEK = re.compile(rf"(?i){_YEAR}[-_/ ]*(w|wk|ew|week|kw)?[-_ ]*(\d\d?)")
 _WEEK_YEAR = re.compile(rf"(?i)(w|wk|ew|week|kw)?[-_ ]*(\d\d?)[-_/, ]+{_YEAR}")
 _QUARTER = re.compile(rf"(?i){_YEAR}[-_/ ]*q([1-4])|q([1-4])[-_/ ]*{_YEAR}")
 _NUMBERED = re.compile(r"(?i)(?:w|wk|week|day|month|period)[-_ .]*(\d{1,3})")
-_HEADER_PREFIX = re.compile(r"(?i)^(x|y|yr|(cases|deaths|count)(?=[_ .]\d+\D))[_ .]?(?=\d)")
+_HEADER_PREFIX = re.compile(r"(?i)^(x|y|yr|fy|cases|deaths|count)?[_ .]?(?=\d)")
+_SEASON = re.compile(rf"{_YEAR}[-/–](\d\d)?\d\d")
+# A label for all times, a remark such as "(provisional)", and the prefix of a fiscal year.
+_NO_PART_OF_A_TIME = re.compile(
+    r"(?i)^((grand )?total|all( \w+s)?|overall)$| *\([a-z ]+\)$|^fy ?(?=\d{4}$)"
+)
 _YEAR_NAME = re.compile(
     r"(current|mmwr|epi|iso|report(ing)?|onset|calendar|event)*(year|yr)(code)?"
 )
 _STEPS = ("date", "day", "week", "month", "quarter", "year")
+_MOST = {"week": 53, "month": 12, "quarter": 4}
 _TIME_WORDS = {
     *_STEPS,
     "yr",
@@ -35,6 +42,8 @@ _TIME_WORDS = {
     "period",
     "time",
     "onset",
+    "season",
+    "vintage",
 }
 _NOT_TIME = {"age", "birth", "born", "case", "cases", "count", "rate", "per", "pop", "population"}
 _THURSDAY = np.datetime64("1970-01-01")
@@ -58,6 +67,7 @@ def time_columns(columns: list[str] | tuple[str, ...]) -> list[str]:
 
 def times_in(reader: Reader, sheet: Sheet, column: str) -> Times:
     """Weeks become the dates on which they start, and months or quarters their first days."""
+    sheet = _with_plain_times(sheet, column)
     table, key = sheet.table, name_key(column)
     labels = list(map(as_digits, sheet.sample.categories(column)[1]))
     step = next((one for one in ("week", "month", "quarter") if one in key), "")
@@ -65,12 +75,18 @@ def times_in(reader: Reader, sheet: Sheet, column: str) -> Times:
     years = [
         c for c in table.columns if _YEAR_NAME.fullmatch(name_key(c)) and sheet.sample.is_numeric(c)
     ]
+    if not years and step == "week":
+        years = [c for c in table.columns if _mostly(sheet.sample.categories(c)[1][:9], _SEASON)]
     in_year = years and 2 * sum(map(_is_part_of_year, labels)) > len(labels)
+    if in_year and _runs_on(sheet, column, years[0], _MOST.get(step, 31)):
+        return Times(read_times(table, column), (column,))
     if in_year and key == "day" and (months := sheet.named(("month",))):
         return _from_parts(reader, table, (column, months[0], years[0]))
     if in_year and step:
         parts = [labels_of(table, name) for name in (years[0], column)]
-        written = joined(parts, lambda year, part: year and part and _with_year(year, part, step))
+        # Seasons that last all year start with week 40, as influenza's do.
+        first = 40 if {"26", "27"} <= set(labels) else 27
+        written = joined(parts, lambda year, part: _with_year(year, part, step, first))
         used: tuple[str, ...] = (column, years[0])
     elif _mostly(labels, _QUARTER, _YEAR_WEEK, _WEEK_YEAR):
         written, used = respelled(labels_of(table, column), as_digits), (column,)
@@ -116,16 +132,29 @@ def unscanned_times(reader: Reader, sheet: Sheet, columns: tuple[str, ...]) -> T
 def dated_columns(table: Table) -> list[str]:
     """The columns whose names are times, if there are several. Times to come may be empty."""
     shapes = (_YEAR_WEEK, _WEEK_YEAR, _QUARTER, _NUMBERED, re.compile(_YEAR))
-    texts = {column: _HEADER_PREFIX.sub("", column) for column in table.columns}
+    texts = dict(zip(table.columns, _as_times(table.columns), strict=True))
     found = [c for c, text in texts.items() if split_date(text) or _mostly([text], *shapes)]
     while found and table.frame[found[-1]].isna().all():
         found.pop()
+    # Two columns such as deaths_1974 and deaths_1979 are more often alternatives than a series.
+    if len(named := [c for c in found if re.fullmatch(rf"[A-Za-z_ .]{{5,}}{_YEAR}", c)]) < 3:
+        found = [column for column in found if column not in named]
     return found if len(found) > 1 else []
+
+
+def _as_times(headers: list[str]) -> list[str]:
+    """Without prefixes. Names of months are numbered, if they stand in the order of one year."""
+    dates = {name: split_date(f"{name} 2000") for name in headers if name.isalpha()}
+    months = {name: int(date.parts[1]) for name, date in dates.items() if date}
+    if list(months.values()) != sorted(months.values()):
+        months = {}
+    bare = (_HEADER_PREFIX.sub("", name).replace("_", "-") for name in headers)
+    return [f"month {months[text]}" if text in months else text for text in bare]
 
 
 def times_of_headers(reader: Reader, table: Table, columns: list[str]) -> Times:
     """One for each of `dated_columns`, or for names that end in a year."""
-    texts = [re.sub(rf"^\D+(?={_YEAR}$)", "", _HEADER_PREFIX.sub("", name)) for name in columns]
+    texts = [re.sub(rf"^\D+(?={_YEAR}$)", "", text) for text in _as_times(columns)]
     header = reader.table(pd.DataFrame({"header": texts}))
     header.name = f"The header of {table.name}"
     found = times_in(reader, Sheet(header), "header")
@@ -140,6 +169,18 @@ def _is_part_of_year(text: str) -> bool:
     return bool(re.fullmatch(r"(?i)(w|wk|week|q)?[-_ ]*\d\d?", text) or split_date(f"{text} 2000"))
 
 
+def _runs_on(sheet: Sheet, column: str, year: str, most: int) -> bool:
+    """Whether the numbers count from the start of the study, and not from each New Year."""
+    if not sheet.sample.is_numeric(column) or not sheet.sample.is_numeric(year):
+        return False
+    numbers = pd.Series(sheet.sample.numbers(column))
+    ends = numbers.groupby(sheet.sample.numbers(year)).agg(["min", "max"]).to_numpy().ravel()
+    unbroken = numbers.nunique() == numbers.max() - numbers.min() + 1
+    return bool(
+        unbroken and (np.diff(ends) >= 0).all() and not numbers.dropna().between(1, most).all()
+    )
+
+
 def _from_parts(reader: Reader, table: Table, columns: tuple[str, str, str]) -> Times:
     """Of columns for the day, the month and the year."""
 
@@ -152,9 +193,23 @@ def _from_parts(reader: Reader, table: Table, columns: tuple[str, str, str]) -> 
     return Times(spelled.dates(columns[0]).astype("datetime64[D]"), columns)
 
 
-def _with_year(year: str, part: str, step: str) -> str:
+def _with_year(year: str, part: str, step: str, first: int = 1) -> str:
+    """In a season such as 2020-21, the numbers below `first` are of the second year."""
     month = split_date(f"{part} 2000") if step == "month" else None
-    return f"{year}-{month.parts[1] if month else re.sub('(?i)^(week|wk|w|q)?[-_ ]*', '', part)}"
+    number = str(month.parts[1] if month else re.sub("(?i)^(week|wk|w|q)?[-_ ]*", "", part))
+    if (season := _SEASON.fullmatch(year)) and number.isdecimal():
+        year = str(int(season[1]) + (int(number) < first))
+    return year and part and f"{year}-{number}"
+
+
+def _with_plain_times(sheet: Sheet, column: str) -> Sheet:
+    """A row for all times together gets none."""
+    if sheet.table.frame[column].dtype.kind in "iufM":
+        return sheet
+    labels = labels_of(sheet.table, column)
+    if not any(map(_NO_PART_OF_A_TIME.search, labels.categories)):
+        return sheet
+    return sheet.with_column(column, respelled(labels, partial(_NO_PART_OF_A_TIME.sub, "")))
 
 
 def _numbered(table: Table, column: str) -> np.ndarray:
@@ -177,10 +232,13 @@ def _year_and_number(text: str) -> tuple[int, int]:
 
 
 def _step_of(texts: list[str], numbers: np.ndarray) -> str:
-    """Without a letter or a number above 12, 202003 could be a month or a week."""
+    """202003 could be a month or a week, without a letter, a number above 12 or a New Year."""
     if any(_QUARTER.fullmatch(text) for text in texts):
         return "quarter"
-    return "week" if numbers.max() > 12 or any("w" in text.lower() for text in texts) else ""
+    if numbers.max() > 12 or any("w" in text.lower() for text in texts):
+        return "week"
+    new_years = {f"{int(text[:4]) + 1}01" for text in texts if re.fullmatch(r"\d{4}12", text)}
+    return "month" if new_years & set(texts) else ""
 
 
 def _week_starts(reader: Reader, numbers: np.ndarray, hints: str) -> np.ndarray:

@@ -43,7 +43,7 @@ class Totals:
         if (empty := (cases > 0) & (people == 0)).any():
             raise InputError(
                 f"The group {self.group_names[empty][0]!r} has cases and no population. Spell "
-                "the groups of --adjust alike in every row."
+                "the groups of --adjust alike in every row, or leave out the rows of this one."
             )
         # A group without cases keeps a trace of risk, so that no area expects exactly none.
         rate = np.maximum(cases, 1e-9) / np.where(people > 0, people, np.inf)

@@ -71,7 +71,11 @@ def _codings(main: Sheet, second: Sheet | None, columns: AreaColumns) -> Iterato
         labels = key.labels(main.sample)
         if not len(labels) or (stated[key] == "state" and _has_finer(main, keys, columns)):
             continue
-        coding = _coding(key, stated[key], labels) if stated[key] else _guessed(main, key, labels)
+        coding = (
+            _coding(key, stated[key], labels)
+            if stated[key]
+            else _guessed(main, key, labels, named=columns.id is not None)
+        )
         least = 0.9 if placed else 1e-9 if area_ids.is_zip_column(key.column) else _ENOUGH
         if coding and _share(coding, labels) >= least:
             yield coding
@@ -120,6 +124,18 @@ def case_codes(audit: Audit, main: Sheet, coding: Coding) -> pd.Categorical:
             f"{len(parts)} counties {', '.join(parts)}."
         )
     return respelled(ids, lambda code: "total" if code in totals else whole.get(code, code))
+
+
+def spellings(sheet: Sheet, key: Key, codes: pd.Categorical) -> dict[str, str]:
+    """How the table writes each code, if in one way. The state is added where names repeat."""
+    numbered = key.within and sheet.sample.is_numeric(key.column)
+    for own in (key,) if numbered else (Key(key.column), key):
+        written = own.ids(sheet.table)
+        pairs = pd.DataFrame({"code": codes, "text": written}).drop_duplicates().dropna()
+        if pairs["text"].is_unique:
+            break
+    pairs = pairs.drop_duplicates("code", keep=False).drop_duplicates("text", keep=False)
+    return dict(zip(pairs["code"], pairs["text"], strict=True))
 
 
 def base_codes(sheet: Sheet, coding: Coding, cases: pd.Categorical) -> tuple[Key, pd.Categorical]:
@@ -241,8 +257,8 @@ def _coding(key: Key, geography: str | None, labels: np.ndarray) -> Coding:
     return Coding(key, str(geography), us.state_with(labels.tolist()) if bare else "")
 
 
-def _guessed(main: Sheet, key: Key, labels: np.ndarray) -> Coding | None:
-    """Five digits can be a ZIP code, a county or the number of a row."""
+def _guessed(main: Sheet, key: Key, labels: np.ndarray, named: bool) -> Coding | None:
+    """Five digits can be a ZIP code, a county or, unless --id `named` them, the number of a row."""
     kinds = ["zip"] if "post" in name_key(key.column) else ["zip", "county"]
     if re.search("tract", name_key(key.column)):
         return None
@@ -255,7 +271,8 @@ def _guessed(main: Sheet, key: Key, labels: np.ndarray) -> Coding | None:
         return None
     numbers = [int(label) for label in labels if label.isdecimal()]
     in_a_run = len(numbers) >= 20 and np.ptp(numbers) + 1 == len(numbers)
-    counter = in_a_run or main.is_counter(key.column)
+    from_one = bool(numbers) and min(numbers) % 1000 < 2 and main.is_counter(key.column)
+    counter = (in_a_run or from_one) and not named
     if counter or second > best - 0.15:
         other = "the numbers of the rows" if counter else "county codes"
         raise InputError(

@@ -41,7 +41,9 @@ def spelled(spelling, *columns):
 def test_counties_need_no_shapes(read, same, spelling):
     areas, said = read(spelled(spelling, "cases", "population"))
     same(areas, COUNTIES)
-    assert areas.ids.tolist() == COUNTIES["fips"].tolist() and "WARNING" not in said
+    written = spelled(spelling).astype(str)
+    ids = COUNTIES["fips"] if spelling == "two codes" else written.agg(", ".join, axis=1)
+    assert areas.ids.tolist() == ids.tolist() and "WARNING" not in said
     assert areas.names[-1] == "Scioto County, OH"
     assert areas.shapes[-1].contains(shapely.Point(-82.99, 38.78))
     same(read(spelled("names", "cases"), population=spelled(spelling, "population"))[0], COUNTIES)
@@ -68,7 +70,8 @@ def test_states_need_no_shapes(read, states):
 def test_counties_of_one_state_need_not_name_it(read):
     table = pd.DataFrame({"county": ["Scioto", "Adams", "Pike", "Gallia"], "cases": 5, "pop": 99})
     areas, said = read(table)
-    assert areas.ids[0] == "39001" and "All are in Ohio" in said
+    assert areas.names[0] == "Adams County" and areas.ids[0] == "Adams"
+    assert "All are in Ohio" in said
     with pytest.raises(InputError, match="column named state"):
         read(table.assign(county=["Adams", "Washington", "Jefferson", "Franklin"]))
 
@@ -82,7 +85,7 @@ def test_unknown_small_areas_are_not_pooled_by_state(read):
 def test_changed_codes_are_resolved_or_named(read):
     codes = ["46113", "51515", "51019", "02063", "02066", "09110", "39000", "39145", "39001"]
     areas, said = read(pd.DataFrame({"fips": codes, "cases": 2, "population": range(100, 109)}))
-    assert areas.ids.tolist() == ["02261", "39001", "39145", "46102", "51019"]
+    assert areas.ids.tolist() == ["02261", "39001", "39145", "46113", "51019"]
     assert areas.observed.tolist() == [[4, 2, 2, 2, 4]]
     assert "46113 as 46102" in said and "09110 are Connecticut's planning regions" in said
 
