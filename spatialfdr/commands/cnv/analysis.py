@@ -14,6 +14,7 @@ from spatialfdr.commands.cnv.annotation import GeneFile
 from spatialfdr.commands.cnv.cohort.checkpoint import refuse_checkpoint
 from spatialfdr.commands.cnv.cohort.inputs import find_inputs
 from spatialfdr.commands.cnv.cohort.outcome import call_cohort, call_table
+from spatialfdr.commands.cnv.cohort.wide import with_normals_only
 from spatialfdr.commands.cnv.cohort.work import Work
 from spatialfdr.commands.cnv.copies import Tumour
 from spatialfdr.commands.cnv.correction.panel import load_panel
@@ -162,27 +163,28 @@ def call_cnv(
     )
     run.settings["min_effect"] = choices.min_effect
     _refuse_unused(run, choices)
-    columns = Columns(chrom, position, value, sample, probe_weight, strata, scale)
+    reading = Reading(
+        Columns(chrom, position, value, sample, probe_weight, strata, scale),
+        region,
+        normal,
+        reference,
+        base_pairs(bin_size, "bin_size"),
+        min_mapq,
+        baf=baf,
+        baf_sample=baf_sample,
+        baf_normal=baf_normal,
+        gc=gc,
+    )
     pipeline = Pipeline(
-        Reading(
-            columns,
-            region,
-            normal,
-            reference,
-            base_pairs(bin_size, "bin_size"),
-            min_mapq,
-            baf=baf,
-            baf_sample=baf_sample,
-            baf_normal=baf_normal,
-            gc=gc,
-        ),
+        reading,
         one_of("sex", sex, ("keep", "drop", "recentre")),
         base_pairs(max_gap, "max_gap"),
         choices,
         None if genes is None else GeneFile(genes),
     )
-    pipeline = replace(pipeline, panel=load_panel(run.reader, normals, pipeline.reading, data))
-    inputs = find_inputs(run.reader, data, pipeline.reading)
+    panel = load_panel(run.reader, normals, reading, with_normals_only(data, normals, reading))
+    pipeline = replace(pipeline, panel=panel)
+    inputs = find_inputs(run.reader, data, reading, panel.columns if panel else ())
     if isinstance(inputs, list):
         return call_cohort(run, Work(pipeline, options), inputs, checkpoint)
     refuse_checkpoint(checkpoint)

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,13 @@ _NO_DATA = re.compile(
 )
 
 
-def find_inputs(reader: Reader, data: Any, reading: Reading) -> list[Entry] | Source | OpenedTable:
-    """A list for a cohort, and else the one input, which is opened if it is a plain table."""
+def find_inputs(
+    reader: Reader, data: Any, reading: Reading, normals: Collection[str] = ()
+) -> list[Entry] | Source | OpenedTable:
+    """A list for a cohort, and else the one input, which is opened if it is a plain table.
+
+    `normals` are columns that are not to be called.
+    """
     given = matches(data)
     if len(given) > 1 or is_folder(given[0]):
         files = [
@@ -40,12 +46,12 @@ def find_inputs(reader: Reader, data: Any, reading: Reading) -> list[Entry] | So
         no_table = os.fspath(source).lower().endswith(NO_TABLES)
         if no_table or (reading.region is not None and has_index(source)):
             return source  # type: ignore[no-any-return]
-        if entries := wide_entries(reader, source, reading):
+        if entries := [e for e in wide_entries(reader, source, reading) if e.name not in normals]:
             return entries
     if isinstance(source, OpenedTable):
         return source
     table = reader.table(source)
-    if is_sheet(table, source):
+    if is_sheet(table, source, reading.columns.chrom):
         return sheet_entries(reader, source, table)
     return OpenedTable(table, sample_name(source))
 

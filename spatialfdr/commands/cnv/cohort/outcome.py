@@ -33,6 +33,7 @@ def call_table(run: Run, pipeline: Pipeline, source: Source | OpenedTable) -> Re
     for own in samples:
         for text in own.audit.notes:
             run.audit.note(text)
+    _forget_replicates(run, pipeline)
     whole = Joined(samples, Layout([0] * len(samples), [batch.long] * len(samples)))
     return run.result(
         *(own.evidence[0] for own in samples),
@@ -58,6 +59,12 @@ def call_cohort(
         raise
     result = _summed_up(run, work, entries, receipts, checkpoint)
     return result.in_memory() if result.n_sites <= HELD_IN_MEMORY else result
+
+
+def _forget_replicates(run: Run, pipeline: Pipeline) -> None:
+    """A formula draws none, so the record must not claim a number of them or a seed."""
+    if pipeline.choices.null == "analytic":
+        del run.settings["replicates"], run.settings["seed"]
 
 
 def _finish(run: Run, work: Work, entries: list[Entry], checkpoint: Checkpoint) -> list[Receipt]:
@@ -94,6 +101,7 @@ def _summed_up(
         )
     replicates = min(receipt.replicates for receipt in receipts if receipt.files)
     run.settings.update(replicates=replicates, seed=run.seed, jobs=run.jobs)
+    _forget_replicates(run, work.pipeline)
     source = SampleFiles(files, COMMAND, keeper=checkpoint)
     alleles = any("baf" in entry.own for entry in entries) or "baf" in source.read(0).sites
     method = method_text(work.pipeline, alleles)

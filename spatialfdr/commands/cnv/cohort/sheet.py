@@ -10,7 +10,7 @@ import numpy as np
 from spatialfdr.commands.cnv.adapter.ratios import SAMPLE_NAMES, sample_name
 from spatialfdr.commands.cnv.cohort.entry import Entry, home, is_path, stamp
 from spatialfdr.errors import listed
-from spatialfdr.genome.probes import POSITION_NAMES, START_NAMES
+from spatialfdr.genome.probes import CHROM_NAMES
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.table import Table, name_key
 
@@ -24,10 +24,10 @@ _OWN_NAMES = ("baf_sample", "baf_normal")
 _OWN_NUMBERS = ("baseline", "purity", "ploidy")
 
 
-def is_sheet(table: Table, source: Any) -> bool:
-    """It has a column of files and none of positions; or it is a bare list of files."""
+def is_sheet(table: Table, source: Any, chrom: str | None) -> bool:
+    """It has a column of files and none of chromosomes; or it is a bare list of files."""
     keys = set(map(name_key, table.columns))
-    if keys & set(map(name_key, POSITION_NAMES + START_NAMES)):
+    if keys & set(map(name_key, CHROM_NAMES if chrom is None else [str(chrom)])):
         return False
     return _file_column(table, source) is not None
 

@@ -16,7 +16,7 @@ from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
 from spatialfdr.commands.cnv.adapter.scales import MAPPABILITY_NAMES, NO_READS, log2_ratios
 from spatialfdr.commands.cnv.adapter.value_columns import names_logarithm, value_columns
 from spatialfdr.commands.cnv.alleles.columns import chosen_columns
-from spatialfdr.commands.cnv.cohort.entry import Entry, Stamp, home, leaves, stamp
+from spatialfdr.commands.cnv.cohort.entry import Entry, Stamp, home, is_path, leaves, stamp
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.genome.probes import place_columns
@@ -97,6 +97,20 @@ def wide_entries(reader: Reader, path: Any, reading: Reading) -> list[Entry]:
         label = f"{os.fspath(path)}, column {column}"
         entries.append(Entry(source, sample, label))
     return entries
+
+
+def with_normals_only(data: Any, normals: object, reading: Reading) -> Any:
+    """`data` without its other samples, if it is a Parquet file and `normals` names its columns."""
+    given = normals.split(",") if isinstance(normals, str) else normals
+    if not isinstance(given, list | tuple) or not is_path(data):
+        return data
+    names, wanted = parquet_columns(data), [n.strip() for n in given if isinstance(n, str)]
+    if not wanted or not set(wanted) <= set(names):
+        return data
+    beside = _shared_columns(Table(pd.DataFrame(columns=names), home(data).name), reading)
+    beside += [name for name in names if name_key(name) in _BESIDE_COUNTS]
+    with _parquet(data) as file:
+        return _read(file, list(dict.fromkeys([*beside, *wanted])))
 
 
 def _shared_columns(table: Table, reading: Reading) -> list[str]:

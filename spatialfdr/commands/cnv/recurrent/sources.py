@@ -100,7 +100,7 @@ class _Sorter:
         except InputError as error:
             self.unreadable.append(error)
             return [source]
-        if table is not None and self.alone and is_sheet(table, source):
+        if table is not None and self.alone and is_sheet(table, source, self.columns.chrom):
             return self._of_sheet(source, table)
         if table is not None and (part := self._segments(table, sample_name(source))):
             return [part]

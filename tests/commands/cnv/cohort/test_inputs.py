@@ -36,7 +36,8 @@ def test_files_are_called_as_the_columns_of_one_table(form, files, tmp_path, exp
         "folder": lambda: tmp_path / "in",
         "pattern": lambda: str(tmp_path / "in" / "*.tsv"),
         "sheet": lambda: sheet(
-            tmp_path, "Sample,File,age\n" + "".join(f"s{n},in/s{n}.tsv,60\n" for n in range(1, 6))
+            tmp_path,
+            "Sample,File,location\n" + "".join(f"s{n},in/s{n}.tsv,60\n" for n in range(1, 6)),
         ),
         "bare list": lambda: sheet(tmp_path, "".join(f"in/{file.name}\n" for file in files)),
         "frame": lambda: pd.DataFrame({"path": map(str, files)}),
@@ -81,6 +82,32 @@ def test_columns_of_counts_keep_what_describes_their_bins(tmp_path):
     left_out = np.flatnonzero((result.row_site[:800] < 0).all(axis=1))
     assert left_out.tolist() == [*range(100, 110), *range(300, 330)]
     assert result.audit.dropped["outside --region"] == 1600
+
+
+def test_columns_of_normals_are_not_called(tmp_path):
+    TABLE.to_parquet(tmp_path / "wide.parquet")
+    result = call_cnv(tmp_path / "wide.parquet", normals="s3,s4,s5", **QUICK)
+    assert (result.samples, result.warnings) == (["s1", "s2"], [])
+    assert_same_calls(result, call_cnv(TABLE, normals="s3,s4,s5", **QUICK))
+
+
+def test_a_table_with_a_column_of_files_is_no_sheet(expected):
+    table = TABLE.rename(columns={"chrom": "seq"}).assign(file="batch1.cel")
+    assert_same_calls(call_cnv(table, chrom="seq", **QUICK), expected)
+
+
+def test_a_sheet_pairs_tumours_with_their_normals(tmp_path):
+    from tests.commands.cnv.test_binary_files import write_reads
+
+    for name, depths in {"even": (1, 1, 1), "gain": (1, 2, 1)}.items():
+        write_reads(tmp_path / f"{name}.bam", depths)
+    text = "id,tumour,normal\nup,gain.bam,even.bam\ndown,even.bam,gain.bam\nalone,gain.bam,\n"
+    result = call_cnv(sheet(tmp_path, text), bin_size=2000, **QUICK)
+    assert dict(result.regions[["sample", "direction"]].to_numpy()) == {
+        "up": "gain",
+        "down": "loss",
+    }
+    assert any("alone was not called" in text for text in result.warnings)
 
 
 def test_bad_files_are_reported_and_the_others_called(files, tmp_path, expected):
