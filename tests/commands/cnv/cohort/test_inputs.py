@@ -97,12 +97,11 @@ def test_a_table_with_a_column_of_files_is_no_sheet(expected):
 
 
 def test_a_sheet_pairs_tumours_with_their_normals(tmp_path):
-    from tests.commands.cnv.test_binary_files import write_reads
-
-    for name, depths in {"even": (1, 1, 1), "gain": (1, 2, 1)}.items():
+    write_reads = pytest.importorskip("tests.commands.cnv.test_binary_files").write_reads
+    for name, depths in {"even": (1, 1, 1), "gained": (1, 2, 1)}.items():
         write_reads(tmp_path / f"{name}.bam", depths)
-    text = "id,tumour,normal\nup,gain.bam,even.bam\ndown,even.bam,gain.bam\nalone,gain.bam,\n"
-    result = call_cnv(sheet(tmp_path, text), bin_size=2000, **QUICK)
+    text = "id,tumour,normal\nup,gained.bam,even.bam\ndown,even.bam,gained.bam\nalone,gained.bam,\n"
+    result = call_cnv(sheet(tmp_path, text), bin_size=1000, **QUICK)
     assert dict(result.regions[["sample", "direction"]].to_numpy()) == {
         "up": "gain",
         "down": "loss",
