@@ -4,6 +4,7 @@ Cases add up over everything but their own totals. People add up over groups and
 area, and never over time or over cases.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,12 @@ from spatialfdr.commands.hotspots.adapter.records import (
     combined,
     first_rows,
 )
-from spatialfdr.commands.hotspots.adapter.sheets import Sheet, splitting_columns, words_of
+from spatialfdr.commands.hotspots.adapter.sheets import (
+    Sheet,
+    grouping_columns,
+    splitting_columns,
+    words_of,
+)
 from spatialfdr.commands.hotspots.adapter.subtotals import note_sums, warn_of_copies, without_totals
 from spatialfdr.commands.hotspots.adapter.times import time_columns
 from spatialfdr.domain.arrays import Ints
@@ -31,6 +37,7 @@ _OUTCOMES = {
     *("disease", "condition", "cause", "diagnosis", "pathogen", "outcome", "syndrome", "organism"),
     *("serotype", "serogroup", "variant", "icd", "measure", "indicator"),
 }
+_NO_CASE = re.compile(r"(?i)negative|no[nt]?[- ]?(a )?case|not detected|discarded|ruled out")
 # These count what happened in a time, and so add up over time.
 _FLOWS = {
     *("years", "pyrs", "pyr", "py", "personyears", "time", "exposure", "months", "days"),
@@ -48,8 +55,11 @@ def clean(audit: Audit, records: Records, columns: AreaColumns) -> Records:
     records = _with_groups_checked(without_totals(audit, records))
     if not records.line_list:
         note_sums(audit, records.cases)
-        warn_of_copies(audit, records)
         records = _with_new_cases(audit, records, columns)
+    else:
+        _note_outcomes(audit, records.cases)
+    if records.basis == "population" and (records.separate or not records.line_list):
+        warn_of_copies(audit, records)
     if records.basis in ("population", "expected"):
         records = replace(records, base=_with_groups_of_nobody(audit, records.base))
         once = _counted_once(audit, records)
@@ -87,6 +97,23 @@ def _with_new_cases(audit: Audit, records: Records, columns: AreaColumns) -> Rec
     return replace(records, cases=cases, base=base).where(kept)
 
 
+def _note_outcomes(audit: Audit, cases: Ledger) -> None:
+    """A line list may hold several diseases, and those who turned out not to be ill."""
+    assert cases.origin is not None
+    sample = Sheet(cases.origin.table).sample
+    for column in grouping_columns(cases.origin):
+        if not (_is_outcome(sample, column) or words_of(column) & {"result", "classification"}):
+            continue
+        labels = sorted(sample.categories(column)[1])
+        if well := list(filter(_NO_CASE.fullmatch, labels)):
+            audit.warn(
+                f"Rows with {listed(well)} in {column!r} count as cases, as all others do. If they "
+                "are none, remove them."
+            )
+        elif 1 < len(labels) < len(sample) / 2 and column not in cases.origin.adjusted:
+            audit.note(f"Every row counts, whatever its {column!r}: {listed(labels, 4)}.")
+
+
 def _with_groups_of_nobody(audit: Audit, base: Ledger) -> Ledger:
     """A group such as "Not stated" has a population in no area, and spoils that of none."""
     if not (unknown := np.isnan(base.amount)).any() or unknown.all():
@@ -115,7 +142,11 @@ def _counted_once(audit: Audit, records: Records) -> Ledger:
     by_case = not records.separate and (
         records.line_list or np.mean(records.cases.amount == 1) > 0.9
     )
-    apart = [] if by_case or records.basis == "expected" else _not_additive(base)
+    apart = [] if records.basis == "expected" else _not_additive(base)
+    if by_case:
+        # Beside each case, a population changes with the year at most.
+        varies = combined(cell, amount).max() > cell.max()
+        apart = [column for column in apart if varies and "year" in words_of(column)]
     moment = combined(cell, *(base.per_entry(origin.table.categories(c)[0]) for c in apart))
     value = combined(moment, amount)
     first = np.zeros(len(base), bool)

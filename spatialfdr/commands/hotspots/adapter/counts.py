@@ -88,7 +88,8 @@ def cases_at_rates(audit: Audit, table: Table, column: str, people: Floats | Non
         raise InputError(
             f"Column {column!r} of {table.name} holds rates, and --cases needs counts. Name a "
             "column of counts; or give crude rates a name such as rate_per_100000, with the "
-            f"population beside them; or compare the rates as they are, with --value {column!r}."
+            "population in the same table; or compare the rates as they are, with --value "
+            f"{column!r}."
         )
     audit.note(f"The rates in {column!r} are turned into cases: rate × population / {unit:,.0f}.")
     return np.asarray(np.rint(table.numbers(column, _SUPPRESSED) * people / unit))

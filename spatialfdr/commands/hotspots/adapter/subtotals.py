@@ -13,6 +13,7 @@ from spatialfdr.commands.hotspots.adapter.sheets import (
     grouping_columns,
     labels_of,
     splitting_columns,
+    words_of,
 )
 from spatialfdr.commands.hotspots.adapter.times import time_columns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
@@ -21,7 +22,7 @@ from spatialfdr.tables.audit import Audit
 
 _TOTAL = r"(grand |sub-? ?)?totals?:?|overall|all"
 _ALL_GROUPS = re.compile(
-    rf"(?i){_TOTAL}|(all|total)[ _,-](?!other).*|both( sexes| genders)?|persons|_t|tot"
+    rf"(?i){_TOTAL}|(all|total)[ _,-](?!other).*|both (sexes|genders)|persons|_t|tot"
 )
 _ALL_AREAS = re.compile(
     rf"(?i)({_TOTAL}|all (areas|counties|districts|regions|states|zips|zip codes)|\w+ total"
@@ -78,13 +79,13 @@ def note_sums(audit: Audit, cases: Ledger) -> None:
 
 def warn_of_copies(audit: Audit, records: Records) -> None:
     """Parts of an area hardly ever agree in their cases, their people and all else."""
-    cases = records.cases
-    single = cases.cells().max(initial=-1) + 1 == len(cases)
-    if single or records.separate or records.basis != "population":
+    ledger = records.base if records.separate else records.cases
+    if ledger.origin is None or ledger.cells().max(initial=-1) + 1 == len(ledger):
         return
-    again = cases.per_entry(records.table.frame.duplicated().to_numpy()) & (cases.amount > 1)
-    if again.any():
-        first = records.table.where(cases.row(again.argmax()))
+    table = ledger.origin.table
+    again = ledger.per_entry(table.frame.duplicated().to_numpy()) & (ledger.amount > 1)
+    if (again := again & (ledger.ids.codes >= 0)).any():
+        first = table.where(ledger.row(again.argmax()))
         audit.warn(
             f"{again.sum():,} row(s) are exact copies of others, such as {first}. They are added "
             "up as parts of their areas. If they are not, remove them."
@@ -177,7 +178,7 @@ def _counted_twice(
     markers = [column for column, labels in groups.items() if len(labels.categories) == 1]
     for column in sorted(groups, key=lambda c: (c not in markers, c not in origin.adjusted)):
         labels, adjusted = groups[column], column in origin.adjusted
-        label = known.get(column, _named_total(ledger, labels))
+        label = known.get(column, _named_total(ledger, labels, column))
         if summed := label is None:
             label = _sums_the_rest(ledger, labels, ~out)
             if label is None or not (of_cases or _CODE_OF_ALL.fullmatch(label)):
@@ -204,9 +205,11 @@ def _counted_twice(
     return out
 
 
-def _named_total(ledger: Ledger, labels: pd.Categorical) -> str | None:
+def _named_total(ledger: Ledger, labels: pd.Categorical, column: str) -> str | None:
     """The label that says so. Of several, as "All ages" and "All races", the fullest."""
     named = [code for code, one in enumerate(labels.categories) if _ALL_GROUPS.fullmatch(one)]
+    if words_of(column) & {"sex", "gender"}:
+        named += [code for code, one in enumerate(labels.categories) if one.lower() == "both"]
     if labels.categories.isin(_LEUKAEMIAS).any():
         named = [code for code in named if labels.categories[code] != "ALL"]
     if not named:

@@ -206,3 +206,31 @@ def test_counts_may_mention_a_rate(read, plain, same, column):
 def test_neighbouring_zip_codes_are_no_numbers_of_rows(read):
     table = pd.DataFrame({"area": range(60601, 60607), "cases": 5, "population": 900})
     assert len(read(table)[0].ids) == 6
+
+
+def test_copies_in_the_second_table_are_warned_of(read, plain):
+    people = pd.concat([plain, plain[:2]])[["zip", "population"]]
+    assert "WARNING 2 row(s) are exact" in read(plain[["zip", "cases"]], population=people)[1]
+
+
+def test_a_line_list_says_which_outcomes_it_counts(read, plain, persons):
+    def said(**column):
+        name, labels = column.popitem()
+        table = persons.assign(**{name: np.resize(labels, len(persons))})
+        return read(table, population=plain[["zip", "population"]])[1]
+
+    assert "WARNING Rows with 'Not a case'" in said(case_status=["Confirmed", "Not a case"])
+    assert "whatever its 'disease': 'Measles', 'Mumps'" in said(disease=["Measles", "Mumps"])
+
+
+def test_yearly_populations_beside_each_case_are_averaged(read, plain, persons, same):
+    table = persons.merge(plain[["zip", "population"]]).assign(year=2022 + persons.index % 2)
+    table["population"] += 20 * (table["year"] - 2022.5)
+    areas, said = read(table)
+    same(areas, plain)
+    assert "WARNING" not in said
+
+
+def test_both_eyes_are_no_total(read, plain):
+    table = stacked(plain, eye=["Left", "Right", "Both"])
+    assert read(table)[0].observed.sum() == table["cases"].sum()
