@@ -1,10 +1,12 @@
 """Run one function over many items, in order, on threads or on a Dask cluster."""
 
 import os
+import subprocess
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -38,6 +40,38 @@ def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) ->
 def on_threads(function: Callable[[Any], Any], items: Iterable[Any], jobs: int) -> list[Any]:
     with workers(function, jobs) as spread:
         return list(spread(items))
+
+
+@contextmanager
+def in_another_process(function: Callable[[], None]) -> Iterator[None]:
+    """Call a module's `function` in a new interpreter, and wait for it when the block ends.
+
+    It is for work that only fills a cache, so a failure passes in silence.
+    """
+    call = f"from {function.__module__} import {function.__name__} as call; call()"
+    # So short a life needs no garbage collection.
+    code = f"import gc; gc.disable(); {call}; gc.freeze()"
+    environment, nowhere = (
+        os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        subprocess.DEVNULL,
+    )
+    with ExitStack() as stack:
+        process = None
+        # A frozen program's executable is the program itself.
+        if sys.executable and not getattr(sys, "frozen", False):
+            with suppress(OSError):
+                process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", code],
+                    env=environment,
+                    stdin=nowhere,
+                    stdout=nowhere,
+                    stderr=nowhere,
+                )
+                stack.enter_context(process)
+                stack.callback(process.kill)
+        yield
+        if process:
+            process.wait()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from numba.core import event
+from spatialfdr.compiling import on_first_compile
 
 _PATIENCE_SECONDS, _LOG_EVERY_SECONDS = 1.0, 5.0
 
@@ -41,19 +41,7 @@ def _new_bar() -> Any:
     return bar
 
 
-class _CompileListener(event.Listener):
-    def __init__(self, quiet: bool) -> None:
-        self.said = quiet
-
-    def on_start(self, event: Any) -> None:
-        if not self.said:
-            self.said = True
-            print("Compiling for this machine. Later runs skip this.", file=sys.stderr, flush=True)
-
-    def on_end(self, event: Any) -> None:
-        """The start is all that the user needs to hear of."""
-
-
 def compile_notice(quiet: bool) -> Any:
     """A context in which the first compilation, if there is one, is announced."""
-    return event.install_listener("numba:compile", _CompileListener(quiet))
+    notice = "Compiling for this machine. Later runs skip this."
+    return on_first_compile(lambda: quiet or print(notice, file=sys.stderr, flush=True))

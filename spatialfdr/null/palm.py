@@ -87,9 +87,8 @@ def palm_p_values(z: Floats, moments: Moments) -> Floats:
     """
     r = min(moments.second / np.sqrt(moments.variance) / np.sqrt(moments.fourth), 1 - 1e-9)
     s = np.sqrt(1 - r**2)
-    p = scipy.special.ndtr(-z / s) + np.sqrt(2 * np.pi) * r * normal_density(
-        z
-    ) * scipy.special.ndtr(z * r / s)
+    crests = np.sqrt(2 * np.pi) * r * normal_density(z) * scipy.special.ndtr(z * r / s)
+    p = scipy.special.ndtr(-z / s) + crests
     return np.asarray(np.minimum(p, 1))
 
 

@@ -16,11 +16,8 @@ def moving_average_rate(z: Floats, length: float, width: float) -> Floats:
     length * z * phi(z) * nu(z * sqrt(2 / width)) / width, with Siegmund's overshoot function nu.
     """
     half = np.asarray(z) * np.sqrt(2 / width) / 2
-    overshoot = (
-        (scipy.special.ndtr(half) - 0.5)
-        / half
-        / (half * scipy.special.ndtr(half) + normal_density(half))
-    )
+    below = scipy.special.ndtr(half)
+    overshoot = (below - 0.5) / half / (half * below + normal_density(half))
     return np.asarray(length * z * normal_density(z) * overshoot / width)
 
 
@@ -63,11 +60,6 @@ def piterbarg_rate(z: Floats, volume: float, root_determinant: float, dimensions
     It rises with z below about sqrt(d), where it means nothing, so it is infinite there.
     """
     z = np.asarray(z, float)
-    rate = (
-        np.pi ** (-dimensions / 2)
-        * root_determinant
-        * volume
-        * z**dimensions
-        * scipy.special.ndtr(-z)
-    )
+    tail = scipy.special.ndtr(-z)
+    rate = np.pi ** (-dimensions / 2) * root_determinant * volume * z**dimensions * tail
     return np.where(z > np.sqrt(dimensions), rate, np.inf)

@@ -1,8 +1,8 @@
 """The baseline: the level that segments share over the most bases."""
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats
 
 # Levels that are tried as starting points, spread evenly over the bases.
@@ -11,7 +11,7 @@ _TRIALS = 64
 _STEPS = 8
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def shared_level(mean: Floats, reach: Floats, bases: Floats, held: Floats) -> tuple[float, float]:
     """The level, and the bases that share it. Segments come in order of `mean`.
 
@@ -19,7 +19,9 @@ def shared_level(mean: Floats, reach: Floats, bases: Floats, held: Floats) -> tu
     deviation is its `reach`. Bases choose the level. Its exact value is then the mean of those who
     share it, by their precision `held`.
     """
-    level, most, passed, spacing = mean[0], 0.0, 0.0, bases.sum() / _TRIALS
+    level, most, passed, spacing = mean[0], 0.0, 0.0, 0.0
+    for segment in range(len(bases)):
+        spacing += bases[segment] / _TRIALS
     for trial in range(len(mean)):
         passed += bases[trial]
         if passed >= spacing:
@@ -31,7 +33,7 @@ def shared_level(mean: Floats, reach: Floats, bases: Floats, held: Floats) -> tu
     return level, _sharing(mean, reach, bases, level)[0]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@leaf
 def _sharing(mean: Floats, reach: Floats, amount: Floats, level: float) -> tuple[float, float]:
     """How much of `amount` shares `level`, and the mean of that part."""
     total = moment = 0.0

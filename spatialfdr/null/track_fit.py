@@ -85,12 +85,8 @@ class TrackFitter:
         self._bases = np.append(0, np.cumsum(_bases_of_sites(line)))
 
     def __call__(self, values: Floats) -> TrackFit:
-        bounds, values = self.scan.bounds, values.astype(np.float32, copy=False)
-        variance = _shrink(*kernels.run_variances(values, self.deviation, bounds))
-        limit = _CLIP_DEVIATIONS * np.sqrt(variance)
-        clipped = kernels.clip_outliers(values, self.deviation, bounds, limit)
-        sums = Sums(self.scan.running(clipped), self.scan.weight, bounds, variance, self.scan.even)
-        fit = self._between(bounds, clipped, sums)
+        clipped, sums = self.clipped_sums(values)
+        fit = self._between(sums.bounds, clipped, sums)
         # An event may be clear as a whole, and yet too shallow for its edges to show as steps.
         for _ in range(_SEARCHES):
             events = self.windows(self._event_scan, fit, _EVENT_SCORE)
@@ -101,6 +97,13 @@ class TrackFitter:
                 break
             fit = self._between(edges, clipped, sums)
         return fit
+
+    def clipped_sums(self, values: Floats) -> tuple[Floats, Sums]:
+        scan, values = self.scan, values.astype(np.float32, copy=False)
+        variance = _shrink(*kernels.run_variances(values, self.deviation, scan.bounds))
+        limit = _CLIP_DEVIATIONS * np.sqrt(variance)
+        clipped = kernels.clip_outliers(values, self.deviation, scan.bounds, limit)
+        return clipped, Sums(scan.running(clipped), scan.weight, scan.bounds, variance, scan.even)
 
     def _between(self, known: Ints, clipped: Floats, sums: Sums) -> TrackFit:
         """The fit that leaves out the `known` edges, and the steps that it finds itself."""

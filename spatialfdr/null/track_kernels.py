@@ -1,8 +1,12 @@
-"""The compiled passes over a track that every null replicate repeats."""
+"""The compiled passes over a track that every null replicate repeats.
 
-import numba
+NumPy makes the arrays that are as long as the track. It asks for huge pages, and numba does not:
+at millions of sites, page faults would take a third of the time.
+"""
+
 import numpy as np
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 
 STATES = 8
@@ -10,20 +14,31 @@ STATES = 8
 MOST_DIFFERENCES = 16_384
 """They give a variance to about 1%, so more would only cost time."""
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 # E[min(Z**2, 2**2)] for a standard normal Z.
 _WINSORISED_VARIANCE = 0.920537
+# The median only sets the cut, so that of this many values will do.
+_SAMPLE = 1024
 # Sites that are filtered together, while they are in the fastest cache.
 _BLOCK = 4096
 
 
-@_compiled
 def robust_variance(values: Floats) -> float:
     """Of values centred on 0: a median, then the mean square cut at two standard deviations."""
-    step, top = 1 + len(values) // 1024, 0.0
-    for value in values:
-        top += abs(value)
-    sample = np.empty((len(values) + step - 1) // step, np.float32)
+    return winsorised_variance(values, np.empty(_SAMPLE, np.float32))
+
+
+def scratch_space() -> tuple[Floats, Floats]:
+    """Room for differences, and for the sample of them that `winsorised_variance` takes."""
+    return np.empty(MOST_DIFFERENCES), np.empty(MOST_DIFFERENCES, np.float32)
+
+
+@kernel(any_order=True)
+def winsorised_variance(values: Floats, spare: Floats) -> float:
+    """`robust_variance`, for kernels."""
+    step, top = 1 + len(values) // _SAMPLE, 0.0
+    for index in range(len(values)):
+        top += abs(values[index])
+    sample = spare[: (len(values) + step - 1) // step]
     for index in range(len(sample)):
         sample[index] = abs(values[index * step])
     high = 2 * top / max(len(values), 1)
@@ -42,30 +57,48 @@ def robust_variance(values: Floats) -> float:
     return float(np.float32(min(total / max(len(values), 1) / _WINSORISED_VARIANCE, 1e38)))
 
 
-@_compiled
 def run_variances(values: Floats, deviation: Floats, bounds: Ints) -> tuple[Floats, Floats]:
     """For each run, half the variance of neighbours' scaled differences, and their number."""
-    variance, used = np.zeros(len(bounds) - 1), np.zeros(len(bounds) - 1)
-    scratch = np.empty(MOST_DIFFERENCES)
+    variance, used = np.empty((2, len(bounds) - 1))
+    _run_variances(values, deviation, bounds, *scratch_space(), variance, used)
+    return variance, used
+
+
+@kernel
+def _run_variances(
+    values: Floats,
+    deviation: Floats,
+    bounds: Ints,
+    gaps: Floats,
+    spread: Floats,
+    variance: Floats,
+    used: Floats,
+) -> None:
     for run in range(len(bounds) - 1):
         pairs = bounds[run + 1] - bounds[run] - 1
         step, count = 1 + pairs // MOST_DIFFERENCES, 0
         for site in range(bounds[run], bounds[run] + pairs, step):
             here, there = np.uint64(site), np.uint64(site + 1)
-            spread = np.sqrt(deviation[here] ** 2 + deviation[there] ** 2)
-            scratch[np.uint64(count)] = (values[there] - values[here]) / spread
+            near, far, entry = deviation[here], deviation[there], np.uint64(count)
+            gaps[entry], spread[entry] = values[there] - values[here], near * near + far * far
             count += 1
-        variance[run], used[run] = robust_variance(scratch[:count]), count
-    return variance, used
+        for index in range(count):  # Apart from the strides, the roots are taken in vector code.
+            gaps[index] /= np.sqrt(spread[index])
+        variance[run], used[run] = winsorised_variance(gaps[:count], spread), count
 
 
-@_compiled
 def clip_outliers(values: Floats, deviation: Floats, bounds: Ints, limit: Floats) -> Floats:
     """Pull each value to within limit[run] * deviation of the median of it and its neighbours.
 
     A median of three follows any event of two or more sites, so those pass unchanged.
     """
     clipped = np.empty_like(values)
+    _clip(values, deviation, bounds, limit, clipped)
+    return clipped
+
+
+@kernel(any_order=True)
+def _clip(values: Floats, deviation: Floats, bounds: Ints, limit: Floats, clipped: Floats) -> None:
     for run in range(len(bounds) - 1):
         own, out = values[bounds[run] : bounds[run + 1]], clipped[bounds[run] : bounds[run + 1]]
         scale, reach, size = deviation[bounds[run] :], np.float32(limit[run]), len(own)
@@ -78,10 +111,8 @@ def clip_outliers(values: Floats, deviation: Floats, bounds: Ints, limit: Floats
         for end, inner in ((0, min(1, size - 1)), (size - 1, max(size - 2, 0))):
             allowed = reach * scale[end]
             out[end] = min(max(own[end], own[inner] - allowed), own[inner] + allowed)
-    return clipped
 
 
-@_compiled
 def colour(
     bits: Ints, pool: Floats, decay: Floats, gain: Floats, limit: np.float32, scale: Floats
 ) -> Floats:
@@ -89,41 +120,75 @@ def colour(
 
     Only the part of an innovation within `limit` is carried on to later sites.
     """
-    noise, size = np.empty(len(bits), np.float32), np.uint64(len(pool))
-    shocks, state = np.empty(_BLOCK, np.float32), np.zeros(STATES, np.float32)
-    for first in range(0, len(bits), _BLOCK):
-        own, drawn = noise[first : first + _BLOCK], bits[first : first + _BLOCK]
-        for index in range(len(own)):
-            own[index] = pool[(np.uint64(drawn[index]) * size) >> np.uint64(32)]
-            shocks[index] = min(max(own[index], -limit), limit)
-        # Four parts at a time, so that each one's chain of dependent steps hides the others'.
-        for part in range(0, STATES, 4):
-            if gain[part] == 0:  # The strongest parts come first.
-                break
-            a, b, c, d = state[part : part + 4]
-            keep_a, keep_b, keep_c, keep_d = decay[part : part + 4]
-            add_a, add_b, add_c, add_d = gain[part : part + 4]
-            for index in range(len(own)):
-                own[index] += (a + b) + (c + d)
-                shock = shocks[index]
-                a, b = keep_a * a + add_a * shock, keep_b * b + add_b * shock
-                c, d = keep_c * c + add_c * shock, keep_d * d + add_d * shock
-            state[part], state[part + 1], state[part + 2], state[part + 3] = a, b, c, d
-    warmed_up = noise[len(bits) - len(scale) :]
-    for site in range(len(scale)):
-        warmed_up[site] *= scale[site]
+    noise = np.empty(len(bits) + 3, np.float32)
+    shocks, state = np.zeros(_BLOCK, np.float32), np.zeros(STATES, np.float32)
+    _colour(bits, pool, decay, gain, limit, shocks, state, noise)
+    warmed_up = noise[len(bits) - len(scale) : len(bits)]
+    warmed_up *= scale
     return warmed_up
 
 
-@_compiled
+@kernel(any_order=True)
+def _colour(
+    bits: Ints,
+    pool: Floats,
+    decay: Floats,
+    gain: Floats,
+    limit: np.float32,
+    shocks: Floats,
+    state: Floats,
+    noise: Floats,
+) -> None:
+    size = np.uint64(len(pool))
+    for first in range(0, len(bits), _BLOCK):
+        own, drawn = noise[first:], bits[first : first + _BLOCK]
+        for index in range(len(drawn)):
+            own[index] = pool[(np.uint64(drawn[index]) * size) >> np.uint64(32)]
+            shocks[index] = min(max(own[index], -limit), limit)
+        for part in range(STATES):
+            if gain[part] != 0:
+                state[part] = _add_echo(
+                    own, shocks, len(drawn), decay[part], gain[part], state[part]
+                )
+
+
+@leaf
+def _add_echo(
+    noise: Floats, shocks: Floats, count: int, decay: float, gain: float, state: float
+) -> float:
+    """Add one part of the filter to `count` sites, rounded up to four, and return its state.
+
+    The state leaps four sites at a time, so that a step seldom waits for the one before.
+    """
+    squared = decay * decay
+    for four in range((count + 3) // 4):
+        site = 4 * four
+        one = shocks[site]
+        two = decay * one + shocks[site + 1]
+        three = decay * two + shocks[site + 2]
+        noise[site] += gain * state
+        noise[site + 1] += gain * (decay * state + one)
+        noise[site + 2] += gain * (squared * state + two)
+        noise[site + 3] += gain * (squared * decay * state + three)
+        state = squared * squared * state + (decay * three + shocks[site + 3])
+    return state
+
+
 def whiten(noise: Floats, decay: Floats, gain: Floats, limit: float) -> Floats:
     """The innovations that `colour` would turn into `noise`."""
-    shocks, state = np.empty(len(noise), np.float32), np.zeros(STATES)
+    shocks, parts = np.empty(len(noise), np.float32), len(np.trim_zeros(gain, "b"))
+    _whiten(noise, decay, gain, limit, np.zeros(parts), shocks)
+    return shocks
+
+
+@kernel
+def _whiten(
+    noise: Floats, decay: Floats, gain: Floats, limit: float, state: Floats, shocks: Floats
+) -> None:
     for site in range(len(noise)):
-        shock = noise[site]
-        for part in range(STATES):
+        shock = np.float64(noise[site])
+        for part in range(len(state)):
             shock -= state[part]
-        for part in range(STATES):
+        for part in range(len(state)):
             state[part] = decay[part] * state[part] + gain[part] * min(max(shock, -limit), limit)
         shocks[site] = shock
-    return shocks

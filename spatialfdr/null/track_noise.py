@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_kernels as kernels
@@ -85,21 +86,43 @@ def autoregressive_spectrum(decay: Floats, widths: Floats) -> Floats:
     return np.asarray((4 * of_sum(width) - of_sum(2 * width)) / (2 * width))
 
 
+def non_negative_fit(design: Floats, target: Floats) -> Floats:
+    """Least squares with no share below 0 (Lawson and Hanson 1974, chapter 23).
+
+    SciPy has it too, but importing `scipy.optimize` takes longer than calling a small array.
+    """
+    shares = np.zeros(design.shape[1])
+    for _ in range(3 * len(shares)):
+        free = shares > 0
+        gradient = np.where(free, 0, design.T @ (target - design @ shares))
+        if gradient.max() <= 1e-10:
+            break
+        free[gradient.argmax()] = True
+        while True:
+            best = np.zeros(len(shares))
+            best[free] = np.linalg.lstsq(design[:, free], target, rcond=None)[0]
+            if not len(negative := np.flatnonzero(best < 0)):
+                break
+            # Go towards `best` until the first share reaches 0, and hold that one there.
+            way = shares[negative] / (shares - best)[negative]
+            shares += way.min() * (best - shares)
+            free[negative[way.argmin()]] = False
+        shares = best
+    return shares
+
+
 def _innovation_filter(spectrum: Floats) -> tuple[Floats, Floats]:
     """Match `spectrum` by a non-negative mix, and solve for that mix's Kalman gain."""
-    from scipy.linalg import solve_discrete_are
-    from scipy.optimize import nnls
-
     widths = 2.0 ** np.arange(len(spectrum))
     decays = np.concatenate([[0, 0.25], 1 - 1 / (2 * widths[: max(len(widths) - 5, 1)])])
     design = autoregressive_spectrum(decays, widths) / spectrum[:, None]
-    shares = nnls(design, np.ones(len(widths)), maxiter=1000)[0]
+    shares = non_negative_fit(design, np.ones(len(widths)))
     reach = (shares * design.max(axis=0))[1:]
     parts = 1 + np.argsort(-reach)[: min(kernels.STATES, int((reach > 0.01).sum()))]
     decay, gain = np.zeros((2, kernels.STATES), np.float32)
     if len(parts):
         own, white = decays[parts], max(shares[0], 1e-6)
         drive, seen = np.diag(shares[parts] * (1 - own**2)), np.ones((len(own), 1))
-        error = solve_discrete_are(np.diag(own), seen, drive, np.array([[white]]))
+        error = scipy.linalg.solve_discrete_are(np.diag(own), seen, drive, np.array([[white]]))
         decay[: len(own)], gain[: len(own)] = own, own * error.sum(axis=1) / (error.sum() + white)
     return decay, gain

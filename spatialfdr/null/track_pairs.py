@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import leaf
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.track_kernels import MOST_DIFFERENCES, robust_variance
+from spatialfdr.null.track_kernels import MOST_DIFFERENCES, winsorised_variance
 
 SHORTEST = 2
 """Sites between two steps. One site alone is an outlier."""
@@ -15,9 +15,6 @@ SHORTEST = 2
 _BLUNT = 2.0
 # Pairs that are screened together, in vector code.
 _CHUNK = 256
-
-# No reordering of sums: freshly compiled and cached code would round differently.
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nsz"})
 
 
 class Sums(NamedTuple):
@@ -34,7 +31,7 @@ class Sums(NamedTuple):
     """Whether every site has a precision of 1."""
 
 
-@compiled
+@leaf
 def difference(running: Floats, weight: Floats, a: int, cut: int, b: int) -> tuple[float, float]:
     """Of the means over [a, cut) and [cut, b), scaled; and its variance in unit white noise."""
     # Unsigned indices spare the checks for negative ones, which would prevent vector code.
@@ -44,44 +41,52 @@ def difference(running: Floats, weight: Floats, a: int, cut: int, b: int) -> tup
     return gap, first * second * (first + second)
 
 
-@compiled
-def pair_variance(sums: Sums, edges: Ints, width: int) -> tuple[float, float]:
+@leaf
+def _even_difference(running: Floats, cut: int, width: int) -> float:
+    """Of the sums over `width` sites on each side of `cut`, where all have a precision of 1."""
+    i, j, k = np.uint64(cut - width), np.uint64(cut), np.uint64(cut + width)
+    return running[k] - 2 * running[j] + running[i]
+
+
+@leaf
+def pair_variance(
+    sums: Sums, edges: Ints, width: int, scratch: tuple[Floats, Floats]
+) -> tuple[float, float]:
     """The variance of standardised differences of adjacent windows that hold none of `edges`.
 
     It is 1 in white noise. Also returns about how many independent pairs it rests on.
     """
-    running, weight, bounds, run_variance, _ = sums
+    running, weight, bounds, run_variance, even = sums
     starts, pairs = 0, 0.0
     for stretch in range(len(edges) - 1):
         free = edges[stretch + 1] - edges[stretch] - 2 * width + 1
         if free > 0:
             starts, pairs = starts + free, pairs + 0.5 + free / width
-    stride, scratch = max(width // 4, 1 + starts // MOST_DIFFERENCES), np.empty(MOST_DIFFERENCES)
+    stride, (gaps, spare) = max(width // 4, 1 + starts // MOST_DIFFERENCES), scratch
     count = skip = run = 0
     for stretch in range(len(edges) - 1):
         run += edges[stretch] == bounds[run + 1]
         free = max(edges[stretch + 1] - edges[stretch] - 2 * width + 1, 0)
+        scale = 1 / np.sqrt(2 * width * run_variance[run])
         for site in range(edges[stretch] + skip, edges[stretch] + free, stride):
-            gap, spread = difference(running, weight, site, site + width, site + 2 * width)
-            scratch[np.uint64(count)] = gap / np.sqrt(spread * run_variance[run])
+            if even:
+                gaps[np.uint64(count)] = _even_difference(running, site + width, width) * scale
+            else:
+                gap, spread = difference(running, weight, site, site + width, site + 2 * width)
+                gaps[np.uint64(count)] = gap / np.sqrt(spread * run_variance[run])
             count += 1
         skip = (skip - free) % stride
-    return robust_variance(scratch[:count]), min(pairs, count)
+    return winsorised_variance(gaps[:count], spare), min(pairs, count)
 
 
-@compiled
-def peaks(
-    sums: Sums,
-    edges: Ints,
-    width: int,
-    lowest: float,
-) -> tuple[Ints, Floats]:
-    """Local maxima of the squared difference above `lowest`. Windows stop short at `edges`."""
+@leaf
+def peaks(sums: Sums, edges: Ints, width: int, lowest: float, place: Ints, height: Floats) -> int:
+    """Fill `place` and `height` with the local maxima of the squared difference above `lowest`.
+
+    Windows stop short at `edges`. Returns the number of maxima.
+    """
     running, weight, bounds, run_variance, _ = sums
-    stride = max(width // 4, 1)
-    # Only the pages that are written to take memory.
-    room = bounds[-1] // stride + len(edges)
-    place, height, count, run = np.empty(room, np.int64), np.empty(room), 0, 0
+    stride, count, run = max(width // 4, 1), 0, 0
     for stretch in range(len(edges) - 1):
         low, high, first = edges[stretch], edges[stretch + 1], count
         run += low == bounds[run + 1]
@@ -106,10 +111,10 @@ def peaks(
             b = min(cut + width, place[peak + 1] if peak + 1 < count else high)
             place[peak] = sharpest(running, weight, a, cut, b)
             height[peak] /= run_variance[run]
-    return place[:count].copy(), height[:count].copy()
+    return count
 
 
-@compiled
+@leaf
 def drop_blunt(
     sums: Sums,
     peak: Ints,
@@ -123,7 +128,8 @@ def drop_blunt(
     """
     running, weight, bounds, run_variance, _ = sums
     run = 0
-    for own, cut in enumerate(peak):
+    for own in range(len(peak)):
+        cut = peak[own]
         while bounds[run + 1] <= cut:
             run += 1
         a, b = max(cut - quarter, bounds[run]), min(cut + quarter, bounds[run + 1])
@@ -133,7 +139,7 @@ def drop_blunt(
             height[own] = 0.0
 
 
-@compiled
+@leaf
 def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
     """The cut that parts [a, b) best, by grids of 32 that close in. `cut` if there is no room."""
     low, high, best = a + SHORTEST, b - SHORTEST, 0.0
@@ -149,16 +155,18 @@ def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
     return cut
 
 
-@compiled
+@leaf
 def _any_above(sums: Sums, start: int, stop: int, stride: int, width: int, limit: float) -> bool:
     running, weight, above = sums.running, sums.weight, 0
+    bar = np.sqrt(2 * width * limit) * (1 - 1e-9)
     # Vector code looks at every cut faster than plain code looks at every other, and without
     # weights at every fourth.
     if sums.even and stride <= 4:
-        bar = np.sqrt(2 * width * limit) * (1 - 1e-9)
         for cut in range(start, stop):
-            i, j, k = np.uint64(cut - width), np.uint64(cut), np.uint64(cut + width)
-            above += abs(running[k] - 2 * running[j] + running[i]) > bar
+            above += abs(_even_difference(running, cut, width)) > bar
+    elif sums.even:
+        for cut in range(start, stop, stride):
+            above += abs(_even_difference(running, cut, width)) > bar
     elif stride <= 2:
         for cut in range(start, stop):
             gap, spread = difference(running, weight, cut - width, cut, cut + width)

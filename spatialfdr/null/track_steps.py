@@ -7,8 +7,10 @@ Pairs that hold it are left out from then on, so it cannot pass for a wave at th
 
 import numpy as np
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.track_pairs import Sums, compiled, drop_blunt, pair_variance, peaks
+from spatialfdr.null.track_kernels import scratch_space
+from spatialfdr.null.track_pairs import Sums, drop_blunt, pair_variance, peaks
 
 # In standard deviations. Noise all but never reaches a step's height, so a step stays for good.
 _STEP = 4.5
@@ -37,21 +39,37 @@ _NEGLIGIBLE = 0.002
 _SWEEPS, _ROUNDS = 3, 5
 
 
-@compiled
 def separate(sums: Sums, edges: Ints) -> tuple[Floats, Ints, Ints]:
     """The noise's spectrum, `edges` with the steps added, and weaker peaks.
 
     `edges` holds the runs' bounds and any steps that are known. The spectrum is the variance of
     differences of windows of 1, 2, 4, ... sites, relative to white noise.
     """
-    bounds, longest = sums.bounds, 1
-    for run in range(len(bounds) - 1):
-        longest = max(longest, bounds[run + 1] - bounds[run])
-    spectrum, weaker = np.ones(int(np.log2(longest)) + 2), bounds[:0]
+    longest = int((sums.bounds[1:] - sums.bounds[:-1]).max(initial=1))
+    spectrum, room = np.empty(longest.bit_length() + 1), len(sums.running)
+    # Only the pages that are written to take memory.
+    lists, heights = np.empty((4, room), np.int64), np.empty(room)
+    lists[0, : len(edges)] = edges
+    steps, weaker = _sweep(sums, spectrum, len(edges), lists, heights, scratch_space())
+    return spectrum, lists[0, :steps].copy(), lists[1, :weaker].copy()
+
+
+@kernel
+def _sweep(
+    sums: Sums,
+    spectrum: Floats,
+    known: int,
+    lists: Ints,
+    heights: Floats,
+    scratch: tuple[Floats, Floats],
+) -> tuple[int, int]:
+    """Fill `spectrum`, and the first two `lists` with edges and weaker peaks. Count those."""
+    bounds, edges, weaker, places, cuts = sums.bounds, lists[0], lists[1], lists[2], lists[3]
+    weak = np.int64(0)
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.
     for _ in range(_SWEEPS):
-        disturbed, weaker = 0, bounds[:0]
-        white = pair_variance(sums, edges, 1)[0]
+        disturbed = weak = np.int64(0)
+        white = pair_variance(sums, edges[:known], np.int64(1), scratch)[0]
         spectrum[0], slope, highest = max(white, 1e-3), 0.0, 0.0
         for octave in range(1, len(spectrum)):
             width, finer, finer_slope = 1 << octave, spectrum[octave - 1], slope
@@ -60,37 +78,38 @@ def separate(sums: Sums, edges: Ints) -> tuple[Floats, Ints, Ints]:
             highest = max(highest, finer)
             # Peaks of under two standard deviations are everywhere.
             lowest = max(2 * (rarity + _LOWEST_PEAK), 4.0)
-            peak, height = peaks(sums, edges, width, lowest * highest)
+            count = peaks(sums, edges[:known], width, lowest * highest, places, heights)
+            peak, height = places[:count], heights[:count]
             if width >= _NARROWEST_COUNTED:
                 noise = spectrum[octave - 2]
                 drop_blunt(sums, peak, height, width // 4, noise)
             # Start from the expected variance. Among waves it rises until no peak is a suspect.
             noise, suspects = max(finer * np.exp(_FADING * slope), highest), -1
             for _ in range(_ROUNDS):
-                least = min(step_height(height / noise, width, rarity), _SUSPECT**2)
-                cuts = _joined(edges, peak, height, least * noise)
-                if len(cuts) == suspects:
+                least = min(step_height(height, noise, width, rarity), _SUSPECT**2)
+                count = _join(edges[:known], peak, height, least * noise, cuts)
+                if count == suspects:
                     break
-                measured, pairs = pair_variance(sums, cuts, width)
+                measured, pairs = pair_variance(sums, cuts[:count], width, scratch)
                 spectrum[octave], slope = follow(finer, finer_slope, measured, pairs)
-                noise, suspects = max(spectrum[octave], highest), len(cuts)
-            known = len(edges)
-            edges = _joined(edges, peak, height, step_height(height / noise, width, rarity) * noise)
-            disturbed += (len(edges) - known) * width
-            weaker = _joined(weaker, peak, height, lowest * noise)
+                noise, suspects = max(spectrum[octave], highest), count
+            least = step_height(height, noise, width, rarity)
+            count = _extend(edges, known, peak, height, least * noise, cuts)
+            disturbed, known = disturbed + (count - known) * width, count
+            weak = _extend(weaker, weak, peak, height, lowest * noise, cuts)
         if disturbed <= _NEGLIGIBLE * bounds[-1]:
             break
-    return spectrum, edges, weaker
+    return known, weak
 
 
-@compiled
-def step_height(height: Floats, width: int, rarity: float) -> float:
+@leaf
+def step_height(height: Floats, noise: float, width: int, rarity: float) -> float:
     """The squared z above which peaks are steps. Noise gives about exp(rarity - z**2 / 2)."""
     z = _LOWEST_STEP
     while z < _STEP and width >= _NARROWEST_COUNTED:
         above = 0
-        for own in height:
-            above += own > z * z
+        for own in range(len(height)):
+            above += height[own] > z * z * noise
         if above >= _EXCESS * (np.exp(rarity - z * z / 2) + 1):
             return z * z
         z += 0.25
@@ -98,7 +117,7 @@ def step_height(height: Floats, width: int, rarity: float) -> float:
     return max(_STEP**2, 2 * (rarity + 3))
 
 
-@compiled
+@leaf
 def follow(finer: float, slope: float, measured: float, pairs: float) -> tuple[float, float]:
     """An octave's variance and the slope of its log, from those of the last octave.
 
@@ -123,10 +142,19 @@ def follow(finer: float, slope: float, measured: float, pairs: float) -> tuple[f
     return finer * np.exp(max(rise, 0.0)), slope
 
 
-@compiled
-def _joined(known: Ints, peak: Ints, height: Floats, limit: float) -> Ints:
-    """`known` with the peaks above `limit`, all in rising order."""
-    joined, count, taken = np.empty(len(known) + len(peak), np.int64), 0, 0
+@leaf
+def _extend(own: Ints, count: int, peak: Ints, height: Floats, limit: float, spare: Ints) -> int:
+    """Add the peaks above `limit` to the first `count` of `own`, and return the new count."""
+    count = _join(own[:count], peak, height, limit, spare)
+    for index in range(count):
+        own[index] = spare[index]
+    return count
+
+
+@leaf
+def _join(known: Ints, peak: Ints, height: Floats, limit: float, joined: Ints) -> int:
+    """Fill `joined` with `known` and the peaks above `limit`, in rising order, and count them."""
+    count = taken = 0
     for index in range(len(peak) + 1):
         while taken < len(known) and (index == len(peak) or known[taken] <= peak[index]):
             joined[count], count, taken = known[taken], count + 1, taken + 1
@@ -134,4 +162,4 @@ def _joined(known: Ints, peak: Ints, height: Floats, limit: float) -> Ints:
             continue
         if count == 0 or joined[count - 1] < peak[index]:
             joined[count], count = peak[index], count + 1
-    return joined[:count]
+    return count

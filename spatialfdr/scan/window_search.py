@@ -1,10 +1,12 @@
 """The compiled search behind `WindowScan`: screen, pick greedily, refine, merge and split."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 
 # Refinement can lift a window over the floor, so the screen looks this far below it.
@@ -13,15 +15,12 @@ SCREEN_MARGIN = 1.5
 # that a strong window comes out the same whatever the floor is.
 CLEAR_SCORE = 3.0
 SPLIT_SCORE = 10.0
+# The screen's windows start a quarter of their width apart.
+_STARTS_PER_WIDTH = 4
 # Windows that are screened together, in vector code.
 _CHUNK = 256
 # Up to this many sites, setting up a run's screen costs more than looking at all its windows.
 _SHORT_RUN = 256
-# Up to this many hits, one sort is cheaper than several rounds.
-_SORTED_AT_ONCE = 1000
-
-# No reordering of sums: freshly compiled and cached code would round differently.
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nsz"})
 
 
 class _Test(NamedTuple):
@@ -35,17 +34,49 @@ class _Test(NamedTuple):
     """Whether every site has a precision of 1."""
 
 
-@_compiled
+class Workspace(NamedTuple):
+    """Room for one search. Windows are rows of start, stop and sign."""
+
+    hits: Ints
+    hit_scores: Floats
+    heap: Ints
+    kept: Ints
+    kept_scores: Floats
+    found: Ints
+    found_scores: Floats
+    limits: Floats
+
+
+def workspace(sites: int, longest_run: int, widths: Ints) -> Callable[[], Workspace]:
+    """A maker of them. Only the pages that are written to take memory."""
+    hits = int((longest_run // np.maximum(widths // _STARTS_PER_WIDTH, 1) + 2).sum())
+    return partial(_new_workspace, hits, longest_run + 3, sites // int(widths[0]) + 1)
+
+
+def _new_workspace(hits: int, kept: int, found: int) -> Workspace:
+    return Workspace(
+        np.empty((hits, 3), np.int64),
+        np.empty(hits),
+        np.empty(hits, np.int64),
+        np.empty((kept, 3), np.int64),
+        np.empty(kept),
+        np.empty((found, 3), np.int64),
+        np.empty(found),
+        np.zeros(_SHORT_RUN + 1),
+    )
+
+
+@leaf
 def _put(windows: Ints, scores: Floats, row: int, a: int, b: int, sign: int, score: float) -> None:
     windows[row, 0], windows[row, 1], windows[row, 2], scores[row] = a, b, sign, score
 
 
-@_compiled
+@leaf
 def _stride(width: int) -> int:
-    return max(1, width // 4)
+    return max(1, width // _STARTS_PER_WIDTH)
 
 
-@_compiled
+@leaf
 def _inflation_at(inflation: Floats, width: int) -> float:
     octave = np.log2(width)
     below = int(octave)
@@ -54,7 +85,7 @@ def _inflation_at(inflation: Floats, width: int) -> float:
     return inflation[below] * (inflation[below + 1] / inflation[below]) ** (octave - below)
 
 
-@_compiled
+@leaf
 def _evidence(running: Floats, weight: Floats, test: _Test, sign: int, a: int, b: int) -> float:
     """The squared z of a window in white noise of unit variance, or 0 on the wrong side."""
     held = weight[b] - weight[a]
@@ -62,13 +93,13 @@ def _evidence(running: Floats, weight: Floats, test: _Test, sign: int, a: int, b
     return max(excess, 0.0) ** 2 / held
 
 
-@_compiled
+@leaf
 def _score(evidence: float, inflation: Floats, test: _Test, width: int) -> float:
     variance = test.variance * _inflation_at(inflation, width)
     return evidence / (2 * variance) - np.log(test.size / width)
 
 
-@_compiled
+@leaf
 def _excess(
     running: Floats, weight: Floats, test: _Test, a: int, width: int
 ) -> tuple[float, float]:
@@ -80,67 +111,62 @@ def _excess(
     return max(abs(total) - test.slack * held, 0.0), held
 
 
-@_compiled
+@leaf
 def _any_pass(
-    running: Floats, weight: Floats, test: _Test, limit: float, width: int, starts: range
+    running: Floats, weight: Floats, test: _Test, limit: float, width: int, first: int, end: int
 ) -> bool:
-    passes = 0
+    passes, expected, stride = 0, test.centre * width, _stride(width)
+    bar = (np.sqrt(limit * width) + test.slack * width) * (1 - 1e-9)
     # Vector code looks at every start faster than plain code looks at every other, and without
     # weights at every fourth.
-    if test.even and starts.step <= 4:
-        bar = (np.sqrt(limit * width) + test.slack * width) * (1 - 1e-9)
-        for a in range(starts.start, starts.stop):
-            total = running[np.uint64(a + width)] - running[np.uint64(a)]
-            passes += abs(total - test.centre * width) >= bar
-    elif starts.step <= 2:
-        for a in range(starts.start, starts.stop):
+    if test.even and stride <= 4:
+        for a in range(first, end):
+            passes += abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar
+    elif test.even:
+        for a in range(first, end, stride):
+            passes += abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar
+    elif stride <= 2:
+        for a in range(first, end):
             excess, held = _excess(running, weight, test, a, width)
             passes += excess * excess >= limit * held
     else:
-        for a in starts:
+        for a in range(first, end, stride):
             excess, held = _excess(running, weight, test, a, width)
             passes += excess * excess >= limit * held
     return passes > 0
 
 
-@_compiled
-def _busy_runs(
+@leaf
+def _is_quiet(
     running: Floats,
     weight: Floats,
-    bounds: Ints,
-    widths: Ints,
-    run_variance: Floats,
     inflation: Floats,
     test: _Test,
+    widths: Ints,
+    low: int,
+    high: int,
     floor: float,
-) -> Ints:
-    """The long runs, and the short ones in which some window may reach `floor`.
+    limits: Floats,
+) -> bool:
+    """Whether no window of a short run reaches `floor`. `limits` remembers each width's, or is 0.
 
     With thousands of short runs, setting up `_screen` for each would cost more than its work.
     """
-    limits = np.empty(_SHORT_RUN + 1)
-    for width in range(1, _SHORT_RUN + 1):
-        penalty = np.log(test.size / width)
-        limits[width] = _inflation_at(inflation, width) * max(2 * (floor + penalty), 4.0)
-    busy = np.zeros(len(bounds) - 1, np.bool_)
-    for run in range(len(busy)):
-        low, size = bounds[run], bounds[run + 1] - bounds[run]
-        passes = int(size > _SHORT_RUN)
-        for level in range(len(widths)):
-            width = min(widths[level], size)
-            if passes:
-                break
-            limit = limits[width] * run_variance[run] * (1 - 1e-9)
-            for a in range(low, low + size - width + 1):
-                excess, held = _excess(running, weight, test, a, width)
-                passes += excess * excess >= limit * held
-            if width == size:
-                break
-        busy[run] = passes > 0 and size >= widths[0]
-    return np.flatnonzero(busy)
+    for level in range(len(widths)):
+        width, passes = min(widths[level], high - low), 0
+        if limits[width] == 0:
+            penalty = np.log(test.size / width)
+            limits[width] = _inflation_at(inflation, width) * max(2 * (floor + penalty), 4.0)
+        limit = limits[width] * test.variance * (1 - 1e-9)
+        for a in range(low, high - width + 1):
+            excess, held = _excess(running, weight, test, a, width)
+            passes += excess * excess >= limit * held
+        if passes or width == high - low:
+            return passes == 0
+    return True
 
 
-@_compiled
+@leaf
 def _screen(
     running: Floats,
     weight: Floats,
@@ -154,8 +180,9 @@ def _screen(
     scores: Floats,
 ) -> int:
     """Fill `hits` and `scores` with the grid's windows in [low, high) that reach `floor`."""
-    count = 0
-    for nominal in widths:
+    count = np.int64(0)
+    for level in range(len(widths)):
+        nominal = widths[level]
         width = min(nominal, high - low)
         variance = test.variance * _inflation_at(inflation, width)
         penalty = np.log(test.size / width)
@@ -163,15 +190,13 @@ def _screen(
         stride, last = _stride(width), high - width
         for first in range(low, last + stride, _CHUNK * stride):
             end = first + _CHUNK * stride
-            if end <= last and not _any_pass(
-                running, weight, test, limit, width, range(first, end, stride)
-            ):
+            if end <= last and not _any_pass(running, weight, test, limit, width, first, end):
                 continue
             for nominal_start in range(first, min(end, last + stride), stride):
                 a = min(nominal_start, last)  # The last window ends where the run does.
                 excess, held = _excess(running, weight, test, a, width)
                 if excess * excess >= limit * held:
-                    sign = 1 if running[a + width] - running[a] > test.centre * held else -1
+                    sign = 2 * (running[a + width] - running[a] > test.centre * held) - 1
                     score = excess * excess / (2 * variance * held) - penalty
                     _put(hits, scores, count, a, a + width, sign, score)
                     count += 1
@@ -180,7 +205,7 @@ def _screen(
     return count
 
 
-@_compiled
+@leaf
 def _refine(
     running: Floats,
     weight: Floats,
@@ -213,7 +238,7 @@ def _refine(
     return a, b, best
 
 
-@_compiled
+@leaf
 def _pick(
     running: Floats,
     weight: Floats,
@@ -224,20 +249,30 @@ def _pick(
     high: int,
     hits: Ints,
     hit_scores: Floats,
+    heap: Ints,
     kept: Ints,
     scores: Floats,
 ) -> int:
     """Take disjoint hits, strongest first, into `kept` in order of position.
 
-    A long event holds about as many hits as sites. So they are sorted in rounds, from the top, and
-    those that a kept window has ruled out are dropped in between.
+    A long event holds about as many hits as sites. So they are taken in rounds, and those that a
+    kept window has ruled out are dropped in between. While that drops many, a round takes one hit.
     """
-    count, left_over = 0, len(hit_scores)
-    while left_over:
-        top = hit_scores[:left_over].max()
-        least = top / 16 if top > SPLIT_SCORE and left_over > _SORTED_AT_ONCE else -np.inf
-        chosen = np.flatnonzero(hit_scores[:left_over] >= least)
-        for hit in chosen[np.argsort(-hit_scores[chosen])]:
+    count, waiting, in_round = np.int64(0), len(hit_scores), 1
+    for hit in range(waiting):
+        heap[hit] = hit
+    while waiting:
+        before, waiting = (
+            waiting,
+            _still_open(heap, waiting, hits, hit_scores, kept, count, low, high),
+        )
+        in_round = 4 * in_round if count and waiting > 0.9 * before else 1
+        for node in range(waiting // 2 - 1 if in_round > 1 else -1, -1, -1):
+            _sink(heap, hit_scores, node, waiting)
+        for _ in range(min(in_round, waiting)):
+            waiting -= 1
+            hit, heap[0] = heap[0], heap[waiting]
+            _sink(heap, hit_scores, np.int64(0), waiting)
             a, b, sign, score = hits[hit, 0], hits[hit, 1], hits[hit, 2], hit_scores[hit]
             slot, left, right = _opening(kept, count, a, low, high)
             if a < left or b > right:
@@ -248,17 +283,46 @@ def _pick(
             score = max(score, _score(evidence, inflation, test, b - a))
             _put(kept, scores, slot, a, b, sign, score)
             count += 1
-        waiting, left_over = left_over, 0
-        for hit in range(waiting):
-            a, b, score = hits[hit, 0], hits[hit, 1], hit_scores[hit]
-            _, left, right = _opening(kept, count, a, low, high)
-            if score < least and left <= a and b <= right:
-                _put(hits, hit_scores, left_over, a, b, hits[hit, 2], score)
-                left_over += 1
     return count
 
 
-@_compiled
+@leaf
+def _still_open(
+    heap: Ints,
+    waiting: int,
+    hits: Ints,
+    scores: Floats,
+    kept: Ints,
+    count: int,
+    low: int,
+    high: int,
+) -> int:
+    """Gather the hits that overlap no kept window at the front of `heap`, the strongest first."""
+    size = 0
+    for node in range(waiting):
+        hit = heap[node]
+        _, left, right = _opening(kept, count, hits[hit, 0], low, high)
+        if left <= hits[hit, 0] and hits[hit, 1] <= right:
+            heap[size] = hit
+            if scores[hit] > scores[heap[0]]:
+                heap[0], heap[size] = hit, heap[0]
+            size += 1
+    return size
+
+
+@leaf
+def _sink(heap: Ints, scores: Floats, node: int, size: int) -> None:
+    """Move an entry down a binary heap of hits, until none below it is stronger."""
+    while 2 * node + 1 < size:
+        child = 2 * node + 1
+        if child + 1 < size and scores[heap[child + 1]] > scores[heap[child]]:
+            child += 1
+        if scores[heap[child]] <= scores[heap[node]]:
+            break
+        heap[node], heap[child], node = heap[child], heap[node], child
+
+
+@leaf
 def _opening(kept: Ints, count: int, a: int, low: int, high: int) -> tuple[int, int, int]:
     """The row for a window that starts at `a`, and the ends of the room between its neighbours."""
     slot, above = 0, count
@@ -268,10 +332,10 @@ def _opening(kept: Ints, count: int, a: int, low: int, high: int) -> tuple[int, 
     return slot, kept[slot - 1, 1] if slot else low, kept[slot, 0] if slot < count else high
 
 
-@_compiled
+@leaf
 def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) -> int:
     """Join clear neighbours of one sign, drop those below `floor`, and reverse the order."""
-    merged = 0
+    merged = np.int64(0)
     for row in range(count):
         a, b, sign, score = kept[row, 0], kept[row, 1], kept[row, 2], scores[row]
         if score < min(floor, CLEAR_SCORE):
@@ -291,7 +355,7 @@ def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) ->
     return merged
 
 
-@_compiled
+@leaf
 def _odd_part(
     running: Floats,
     weight: Floats,
@@ -321,7 +385,7 @@ def _odd_part(
     return (i, j) if clear and j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
 
 
-@_compiled
+@kernel
 def search(
     running: Floats,
     weight: Floats,
@@ -335,22 +399,19 @@ def search(
     floor: float,
     size: float,
     even: bool,
-) -> tuple[Ints, Floats]:
-    """Rows of start, stop and sign, and their scores. `side` is +1, -1, or 0 for both."""
-    longest, room = 0, 0
+    space: Workspace,
+) -> int:
+    """Fill `space.found` and its scores, and count them. `side` is +1, -1, or 0 for both."""
+    hits, hit_scores, heap, kept, scores, found, found_scores, limits = space
+    total, screen = np.int64(0), floor - SCREEN_MARGIN
     for run in range(len(bounds) - 1):
-        longest = max(longest, bounds[run + 1] - bounds[run])
-    for width in widths:
-        room += longest // _stride(width) + 2
-    # Only the pages that are written to take memory.
-    hits, hit_scores = np.empty((room, 3), np.int64), np.empty(room)
-    kept, scores = np.empty((longest + 3, 3), np.int64), np.empty(longest + 3)
-    most = bounds[-1] // widths[0] + 1
-    found, found_scores, total = np.empty((most, 3), np.int64), np.empty(most), 0
-    test, screen = _Test(centre, slack, 1.0, size, even), floor - SCREEN_MARGIN
-    for run in _busy_runs(running, weight, bounds, widths, run_variance, inflation, test, screen):
         low, high = bounds[run], bounds[run + 1]
         test = _Test(centre, slack, run_variance[run], size, even)
+        if high - low < widths[0] or (
+            high - low <= _SHORT_RUN
+            and _is_quiet(running, weight, inflation, test, widths, low, high, screen, limits)
+        ):
+            continue
         count = _screen(
             running, weight, inflation, test, widths, low, high, screen, hits, hit_scores
         )
@@ -366,6 +427,7 @@ def search(
             high,
             hits,
             hit_scores[:count],
+            heap,
             kept,
             scores,
         )
@@ -385,7 +447,7 @@ def search(
             for start, stop in ((j, b), (i, j), (a, i)):
                 if stop - start >= widths[0]:
                     level = (running[stop] - running[start]) / (weight[stop] - weight[start])
-                    sign = 1 if level > centre else -1
+                    sign = 2 * (level > centre) - 1
                     first, last, evidence = _refine(
                         running, weight, test, widths, sign, start, stop, start, stop, np.inf
                     )
@@ -393,4 +455,4 @@ def search(
                         score = _score(evidence, inflation, test, last - first)
                         _put(kept, scores, count, first, last, sign, score)
                         count += 1
-    return found[:total].copy(), found_scores[:total].copy()
+    return total

@@ -6,13 +6,13 @@ about the same number of false regions, so that short windows do not drown long 
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive
-from spatialfdr.scan.window_search import search
+from spatialfdr.scan.window_search import search, workspace
 
 FAMILY_BUDGET = np.array([0.1, 0.2, 0.55, 0.15])
 """Shares of the false regions for windows of up to 3 sites, up to 8, up to 1% of all, and more.
@@ -62,10 +62,10 @@ class WindowScan:
         size: int | None = None,
     ) -> None:
         self.line, self.precision, self.size = line, precision, size or len(line)
-        self.weight = (
-            np.arange(len(line) + 1.0) if precision is None else _running_sum(precision, None)
-        )
         self.even = precision is None or bool((precision == 1).all())
+        self.weight = np.arange(len(line) + 1.0)
+        if not self.even:
+            np.cumsum(precision, dtype=float, out=self.weight[1:])
         self.bounds = line.bounds.astype(np.int64)
         longest = int(np.diff(self.bounds).max())
         self.max_width = max(min(max_width or longest, longest), min_width)
@@ -74,11 +74,14 @@ class WindowScan:
         self.widths = np.unique(np.append(widths, self.max_width)).astype(np.int64)
         self._family_widths = np.array([3, 8, max(32, self.size // 100)])
         self._side = 0 if len(signs) == 2 else signs[0]
+        self._workspace = workspace(len(line), longest, self.widths)
         self._unit_variance = np.ones(len(self.bounds) - 1)
 
     def running(self, values: Floats) -> Floats:
         """Cumulative precision-weighted values, from which any window's sum is a difference."""
-        return _running_sum(np.asarray(values), self.precision)
+        running = np.empty(len(values) + 1)
+        _add_up(np.asarray(values), None if self.even else self.precision, running)
+        return running
 
     def __call__(
         self,
@@ -96,7 +99,8 @@ class WindowScan:
         total precision. In white noise about 20 windows pass a floor of 0, and e times as many
         for each unit lower.
         """
-        rows, score = search(
+        space = self._workspace()
+        count = search(
             running,
             self.weight,
             self.bounds,
@@ -109,8 +113,10 @@ class WindowScan:
             float(floor),
             float(self.size),
             self.even,
+            space,
         )
-        start, stop, sign = rows.T
+        # Copies, which let go of the search's large buffers.
+        (start, stop, sign), score = space.found[:count].T.copy(), space.found_scores[:count].copy()
         middle = ((start + stop) // 2).astype(np.int32)
         return Windows(score, middle, self.family(stop - start), start, stop, sign)
 
@@ -119,11 +125,9 @@ class WindowScan:
         return np.searchsorted(self._family_widths, widths).astype(np.int8)
 
 
-@numba.njit(cache=True, nogil=True)
-def _running_sum(values: Floats, precision: Floats | None) -> Floats:
-    running, total = np.empty(len(values) + 1), 0.0
-    running[0] = 0.0
+@kernel
+def _add_up(values: Floats, precision: Floats | None, running: Floats) -> None:
+    running[0] = total = 0.0
     for site in range(len(values)):
         total += values[site] if precision is None else values[site] * precision[site]
         running[site + 1] = total
-    return running

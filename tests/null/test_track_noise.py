@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from scipy import ndimage, signal, stats
+from scipy.optimize import nnls
 
 from spatialfdr.domain import Line
 from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.probe_precision import probe_precision
 from spatialfdr.null.track_fit import TrackFitter
-from spatialfdr.null.track_noise import FittedNoise
+from spatialfdr.null.track_noise import FittedNoise, autoregressive_spectrum, non_negative_fit
 from tests.commands.cnv import cases
 
 BOUNDS = np.array([0, 400, 1000])
@@ -78,3 +79,15 @@ def test_precision_follows_the_noise_of_each_kind_and_weight():
     precision = probe_precision(values, kind, weight.astype(float))
     scaled = [(values * precision**0.5)[kind * 2 + weight == group].std() for group in range(4)]
     assert max(scaled) / min(scaled) < 1.15
+
+
+@pytest.mark.parametrize("octaves", [2, 5, 9, 17])
+def test_the_non_negative_fit_equals_scipys(octaves):
+    rng, widths = np.random.default_rng(octaves), 2.0 ** np.arange(octaves)
+    decays = np.concatenate([[0, 0.25], 1 - 1 / (2 * widths[: max(octaves - 5, 1)])])
+    for _ in range(50):
+        spectrum = np.exp(np.cumsum(rng.exponential(0.4, octaves) * (rng.random(octaves) < 0.6)))
+        design, ones = autoregressive_spectrum(decays, widths) / spectrum[:, None], np.ones(octaves)
+        shares = non_negative_fit(design, ones)
+        assert shares.min() >= 0
+        np.testing.assert_allclose(design @ shares, design @ nnls(design, ones)[0], atol=1e-6)

@@ -1,15 +1,29 @@
 """The fine-to-coarse search against its plain twin, and against noise that is known."""
 
+from functools import cache
 from itertools import pairwise
 
+import numba
 import numpy as np
 import pytest
 
 from spatialfdr.domain import Line
 from spatialfdr.null import track_pairs, track_steps
 from spatialfdr.null.track_fit import TrackFitter
+from spatialfdr.null.track_kernels import scratch_space
 from tests.commands.cnv import cases
 from tests.null.test_track_noise import plain_variance
+
+
+@cache
+def entered(inner):
+    """A function that only kernels call, compiled with an entry for Python."""
+    return numba.njit(inner.py_func)
+
+
+def peak_places(sums, edges, width):
+    place, height = np.empty(edges[-1], np.int64), np.empty(edges[-1])
+    return place[: entered(track_pairs.peaks)(sums, edges, width, 10.0, place, height)]
 
 
 def sums(values):
@@ -67,7 +81,7 @@ def test_the_search_agrees_with_its_plain_twin():
 @pytest.mark.parametrize("width", [1, 2, 4])
 def test_pair_variance(width):
     values, edges = np.random.default_rng(0).standard_t(3, 1000), np.array([0, 3, 400, 1000])
-    variance = track_pairs.pair_variance(sums(values), edges, width)[0]
+    variance = entered(track_pairs.pair_variance)(sums(values), edges, width, scratch_space())[0]
     assert variance == pytest.approx(plain_variance(plain_pairs(values, edges, width)), rel=0.02)
 
 
@@ -76,7 +90,7 @@ def test_the_sharpest_cut_is_that_of_an_exhaustive_search(seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(2.0 * (np.arange(2000) >= rng.integers(50, 1950)))
     best = max(range(2, 1999), key=lambda cut: abs(plain_z(values, 0, cut, 2000)))
-    assert track_pairs.sharpest(*sums(values)[:2], 0, 1000, 2000) == best
+    assert entered(track_pairs.sharpest)(*sums(values)[:2], 0, 1000, 2000) == best
 
 
 @pytest.mark.parametrize("noise", ["white", "AR(1) 0.5", "t3", "wavy"])
@@ -107,8 +121,6 @@ def test_the_baseline_is_weighted_by_bases_and_lies_on_a_level():
 @pytest.mark.parametrize("width", [2, 8, 16])
 def test_the_screen_for_equal_weights_misses_no_peak(width):
     even, edges = sums(np.random.default_rng(0).normal(size=30_000)), np.array([0, 30_000])
-    quick = track_pairs.peaks(even, edges, width, 10.0)[0]
+    quick = peak_places(even, edges, width)
     assert len(quick) > 3
-    np.testing.assert_array_equal(
-        quick, track_pairs.peaks(even._replace(even=False), edges, width, 10.0)[0]
-    )
+    np.testing.assert_array_equal(quick, peak_places(even._replace(even=False), edges, width))

@@ -7,10 +7,10 @@ judged again, and so on. The breakpoints above any score are then one whole segm
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 import pandas as pd
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.control import Level, SimulatedNull, decide
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.track_fit import TrackFit
@@ -26,8 +26,6 @@ _SURE_SCORE = 6.0
 # Noise may spend this share of the FDR. The rest is left for true changes that are misplaced by
 # several probes, of which null tracks know nothing.
 _SHARE_FOR_NOISE = 0.5
-
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
 @dataclass(frozen=True)
@@ -90,16 +88,25 @@ def ending_at_breakpoints(windows: Windows, found: Breakpoints, scan: WindowScan
     return replace(windows, start=start, stop=stop)
 
 
-@_compiled
-def eliminate(
+def eliminate(sums: Sums, spectrum: Floats, cuts: Ints) -> Floats:
+    """The score that each of `cuts` survives up to; -inf for a bound. It also moves the cuts."""
+    before, after = np.arange(-1, len(cuts) - 1), np.arange(1, len(cuts) + 1)
+    current, final = np.full(len(cuts), np.inf), np.full(len(cuts), -np.inf)
+    _eliminate(sums, spectrum, cuts, before, after, current, final)
+    return final
+
+
+@kernel
+def _eliminate(
     sums: Sums,
     spectrum: Floats,
     cuts: Ints,
-) -> Floats:
-    """The score that each of `cuts` survives up to; -inf for a bound. It also moves the cuts."""
+    before: Ints,
+    after: Ints,
+    current: Floats,
+    final: Floats,
+) -> None:
     running, weight, bounds, run_variance, _ = sums
-    before, after = np.arange(len(cuts)) - 1, np.arange(len(cuts)) + 1
-    current, final = np.full(len(cuts), np.inf), np.full(len(cuts), -np.inf)
     last = 0
     for run in range(len(run_variance)):
         first, variance, reached = last, run_variance[run], -np.inf
@@ -127,10 +134,9 @@ def eliminate(
             left, right = before[weakest], after[weakest]
             after[left], before[right] = right, left
             stale = range(left, right + 1, right - left)
-    return final
 
 
-@_compiled
+@leaf
 def _score(
     running: Floats, weight: Floats, variance: float, spectrum: Floats, a: int, cut: int, b: int
 ) -> tuple[float, int]:

@@ -1,6 +1,8 @@
 """The default search: regions from windows of every width."""
 
+import operator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from spatialfdr.null.replicates import Plan
 from spatialfdr.null.track_fit import TrackFit
 from spatialfdr.scan import Candidates, Marking, Scores
 from spatialfdr.scan.windows import FAMILY_BUDGET, Windows, WindowScan
+from spatialfdr.workers import on_threads
 
 # Noise gives about 400 windows above it, which is more than any error level lets pass.
 _LOWEST_SCORE = -3.0
@@ -71,9 +74,14 @@ def by_windows(
         return candidates(windows, model.fit)
 
     breakpoints = find_breakpoints(model.fit)
+    by_depth = choices.direction != "loh"
+    searches = [partial(observed, choices.min_effect, alleles)]
+    if choices.min_effect and by_depth:
+        searches.append(partial(observed, 0.0))
+    found, *any_effect = on_threads(operator.call, searches, plan.jobs)
     evidence = simulated_evidence(
         scan.line,
-        observed(choices.min_effect, alleles),
+        found,
         lambda rngs, floor: [replicate(rng, floor) for rng in rngs],
         plan,
         choices.request,
@@ -83,11 +91,10 @@ def by_windows(
         keep_replicates=True,
     )
     null = [own.breakpoints for own in evidence.replicates if isinstance(own, _Replicate)]
-    by_depth = choices.direction != "loh"
     return Scanned(
         evidence=replace(evidence, replicates=()),
         widest=scan.max_width,
-        any_effect=observed(0.0) if choices.min_effect and by_depth else None,
+        any_effect=any_effect[0] if any_effect else None,
         breakpoints=breakpoints,
         null_breakpoints=null,
         reach=reach_table(model, scan, evidence, choices, plan)

@@ -15,6 +15,7 @@ from spatialfdr.commands.cnv.annotation import GeneFile, with_genes
 from spatialfdr.commands.cnv.calling import call_sample
 from spatialfdr.commands.cnv.correction.corrected import read_corrected
 from spatialfdr.commands.cnv.correction.panel import Panel
+from spatialfdr.commands.cnv.first_run import compile_kernels
 from spatialfdr.commands.cnv.model import Choices
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.result import Result
@@ -101,6 +102,8 @@ def spreads_samples(count: int, jobs: int, scheduler: object) -> bool:
 
 def call_batch(batch: Batch) -> Iterator[Result]:
     tracks, pipeline, plan = batch.tracks, batch.pipeline, batch.plan
+    if plan.jobs > 1 and plan.scheduler is None:
+        compile_kernels()
     total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
     if not spreads_samples(len(tracks), plan.jobs, plan.scheduler):
         for number, track in enumerate(tracks):

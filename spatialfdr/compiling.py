@@ -1,0 +1,90 @@
+"""Decorators for hot loops, which keep the time that numba takes to compile them small.
+
+They can neither make nor return an array: the caller gives them room. That spares the counting of
+references, which is slow to compile and to run.
+
+A function is compiled anew for each set of argument types, and a bare 0 or 1 counts as a type of
+its own. So kernels pass `np.int64(0)` where the callee also gets other integers.
+"""
+
+import gc
+import inspect
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.extending import is_jitted
+
+from spatialfdr.workers import in_another_process
+
+
+def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = False) -> Any:
+    """For a loop that Python calls. It is cached on disk, and lets other threads run.
+
+    `any_order` lets the compiler reorder arithmetic. Freshly compiled and cached code may then
+    round differently.
+    """
+    if function is None:
+        return partial(kernel, any_order=any_order)
+    # Numba names its cache after the function, and renews it only when the function's own file
+    # changes. Without this, an upgrade of a callee in another file would go unseen.
+    if others := set(_kernel_files(function.__globals__)) - {inspect.getfile(function)}:
+        sources = b"".join(Path(name).read_bytes() for name in sorted(others))
+        function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    return _compiled(function, cache=True, fastmath=any_order or {"nsz"})
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """For a function that only kernels call. Python must not: it has no entry for Python."""
+    return _compiled(function, no_cpython_wrapper=True, fastmath={"nsz"})
+
+
+def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
+    """Call `here`. If that has to compile, another process fills the cache by calling `there`."""
+    with ExitStack() as stack:
+
+        def start() -> None:
+            stack.enter_context(in_another_process(there))
+            if gc.isenabled():  # The compiler makes many objects, and keeps most of them.
+                gc.disable()
+                stack.callback(gc.enable)
+
+        with on_first_compile(start):
+            here()
+
+
+def on_first_compile(action: Callable[[], object]) -> Any:
+    """A context in which `action` is called once, if anything is compiled, as that starts."""
+    return event.install_listener("numba:compile", _Once(action))
+
+
+class _Once(event.Listener):
+    def __init__(self, action: Callable[[], object]) -> None:
+        self.waiting = [action]
+
+    def on_start(self, event: Any) -> None:
+        if self.waiting:
+            self.waiting.pop()()
+
+    def on_end(self, event: Any) -> None:
+        """Only the start matters."""
+
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(
+        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
+    )
+
+
+def _kernel_files(names: dict[str, Any]) -> Iterator[str]:
+    """Where the kernels among a module's `names` are written, and those that they can call."""
+    for value in names.values():
+        if is_jitted(value):
+            yield inspect.getfile(value.py_func)
+            if value.py_func.__globals__ is not names:
+                yield from _kernel_files(value.py_func.__globals__)

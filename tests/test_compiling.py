@@ -1,0 +1,40 @@
+import os
+import subprocess
+import sys
+
+from spatialfdr.compiling import kernel, side_by_side
+
+CALLEE = "from spatialfdr.compiling import leaf\n@leaf\ndef value():\n    return {}\n"
+CALLER = """from spatialfdr.compiling import kernel
+from callee import value
+@kernel
+def doubled():
+    return 2 * value()
+"""
+
+
+def test_a_cached_kernel_follows_a_callee_in_another_file(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    code = "from caller import doubled; print(doubled(), len(doubled.stats.cache_hits))"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+
+    def run(value):
+        (tmp_path / "callee.py").write_text(CALLEE.format(value))
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, env=environment, text=True).split()
+
+    assert [run(1), run(1), run(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+def test_the_other_process_runs_only_if_this_one_compiles(tmp_path, monkeypatch):
+    source = (
+        "def here():\n    return 1\ndef there():\n    open(__file__ + '.ran', 'a').write('x')\n"
+    )
+    (tmp_path / "halves.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    import halves
+
+    here = kernel(halves.here)
+    side_by_side(here, halves.there)
+    side_by_side(here, halves.there)
+    assert (tmp_path / "halves.py.ran").read_text() == "x"
