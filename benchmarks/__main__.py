@@ -3,6 +3,9 @@
 import argparse
 import multiprocessing
 import os
+import re
+import sys
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +14,7 @@ from benchmarks.harness import Unavailable
 from benchmarks.memory import with_peak_memory
 from validation.modules import chosen, modules_under
 
+FOLDER = Path(__file__).parent
 HEADER = (
     "| job | program | seconds | ratio | CPU seconds | peak GB | regions | false share | power |\n"
     "|---|---|---|---|---|---|---|---|---|"
@@ -33,35 +37,60 @@ def table_line(title, program, measured, gigabytes, ratio=""):
     return f"| {' | '.join(cells)} |"
 
 
-def run_job(job):
+def job_lines(job):
     ours, gigabytes = measure(job.ours)
-    print(table_line(job.title, "spatialfdr", ours, gigabytes), flush=True)
+    yield table_line(job.title, "spatialfdr", ours, gigabytes)
     if job.peer:
         try:
             peer, gigabytes = measure(job.peer)
         except Unavailable as reason:
-            print(f"| | {job.peer_name}: {reason} | | | | | | | |", flush=True)
+            yield f"| | {job.peer_name}: {reason} | | | | | | | |"
         else:
             ratio = peer.seconds / ours.seconds
-            shown = f"{ratio:.{2 if ratio < 3 else 1 if ratio < 30 else 0}f}×"
-            print(table_line("", job.peer_name, peer, gigabytes, shown), flush=True)
+            digits = 3 if ratio < 0.2 else 2 if ratio < 3 else 1 if ratio < 30 else 0
+            yield table_line("", job.peer_name, peer, gigabytes, f"{ratio:.{digits}f}×")
+
+
+def write_rows(module, title, rows):
+    """Put one job's rows in the table beside its module. The other jobs keep theirs."""
+    path = Path(module.__file__).with_suffix(".md")
+    earlier = path.read_text("utf-8") if path.exists() else ""
+    # A job's rows start at its title, and go on while the first cell is empty.
+    found = re.finditer(r"^\| ([^| ][^|]*) \|.*(\n\| +\|.*)*", earlier, re.MULTILINE)
+    by_title = {match[1]: match[0] for match in found} | {title: rows}
+    table = [by_title[job.title] for job in module.JOBS if job.title in by_title]
+    path.write_text("\n".join([f"{module.__doc__.strip()}\n", HEADER, *table, ""]), "utf-8")
 
 
 def main():
-    names = modules_under(Path(__file__).parent, "JOBS")
+    names = modules_under(FOLDER, "JOBS")
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(names)}")
     parser.add_argument("--large", action="store_true", help="add the jobs at ten times the size")
     parser.add_argument("--match", default="", help="only jobs whose title holds this text")
     parser.add_argument("--satscan", help="path of SaTScan's batch program")
+    parser.add_argument("--seconds", default="8", help="repeat a call for at most about so long")
+    parser.add_argument("--write", action="store_true", help="update the tables beside the code")
     options = parser.parse_args()
     if options.satscan:
         os.environ["SATSCAN"] = options.satscan
+    os.environ["BENCHMARK_SECONDS"], failed = options.seconds, []
     print(HEADER)
     for name in chosen(parser, names, options.names):
-        for job in import_module(f"benchmarks.{name.replace('/', '.')}").JOBS:
-            if (options.large or not job.large) and options.match in job.title:
-                run_job(job)
+        module = import_module(f"benchmarks.{name.replace('/', '.')}")
+        for job in module.JOBS:
+            if (job.large and not options.large) or options.match not in job.title:
+                continue
+            try:
+                rows = "\n".join(job_lines(job))
+            except Exception:  # The other jobs are still worth their minutes.
+                traceback.print_exc()
+                failed.append(job.title)
+                continue
+            print(rows, flush=True)
+            if options.write:
+                write_rows(module, job.title, rows)
+    sys.exit(f"These jobs failed: {'; '.join(failed)}" if failed else 0)
 
 
 if __name__ == "__main__":

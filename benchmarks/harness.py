@@ -1,5 +1,6 @@
 """What a benchmark job is. A module in a folder of benchmarks/ has a list JOBS."""
 
+import os
 import resource
 import shutil
 import subprocess
@@ -40,11 +41,11 @@ class Job:
 def timed(call, warm_up=None):
     """The result of `call`, its wall time and its CPU time, after `warm_up` has compiled it.
 
-    A quick call is repeated up to five times, and the times are the medians.
+    A call is repeated up to five times, until BENCHMARK_SECONDS have passed. Times are medians.
     """
     (warm_up or call)()
-    walls, cpus = [], []
-    while len(walls) < 5 and sum(walls) < 8:
+    walls, cpus, enough = [], [], float(os.environ.get("BENCHMARK_SECONDS", 8))
+    while len(walls) < 5 and sum(walls) <= enough:
         result = None  # Or the last result would count towards the peak memory.
         wall, cpu = time.perf_counter(), time.process_time()
         result = call()

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from statistics import median
 
 from benchmarks.harness import Job, Measurement, timed_program
 
@@ -17,16 +18,24 @@ EXAMPLES = {
     "hotspots": "data/ny_leukemia.csv",
     "clusters": "data/shapley.csv --window data/shapley_footprint.geojson",
 }
+# An installed package has its bytecode compiled, and a checkout keeps it from the first run.
+_ENVIRONMENT = {key: text for key, text in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 
 
-def whole_command(arguments, compiled=True):
+def repeated(command, runs):
+    """Medians, after one run that fills the caches."""
+    times = [timed_program(command, env=_ENVIRONMENT) for _ in range(1 + runs)]
+    return Measurement(*map(median, zip(*times[1:], strict=True)))
+
+
+def whole_command(arguments, runs=1):
+    return repeated([*PROGRAM, *arguments.split()], runs)
+
+
+def first_run(arguments):
     with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | ({} if compiled else {"NUMBA_CACHE_DIR": empty})
-        command = [*PROGRAM, *arguments.split()]
-        run = partial(timed_program, command, env=environment)
-        if compiled:
-            run()
-        return Measurement(*run())
+        environment = _ENVIRONMENT | {"NUMBA_CACHE_DIR": empty}
+        return Measurement(*timed_program([*PROGRAM, *arguments.split()], env=environment))
 
 
 def interruption():
@@ -45,11 +54,17 @@ def interruption():
 
 JOBS = [
     Job("cnv --help", partial(whole_command, "cnv --help")),
+    Job(
+        "cnv on its example, the whole command, median of five",
+        partial(whole_command, f"cnv {EXAMPLES['cnv']}", 5),
+        partial(repeated, [sys.executable, "-c", "import numpy, pandas, numba"], 5),
+        "floor: import numpy, pandas, numba",
+    ),
     *(
         Job(
             f"{name} on its example, the whole command",
             partial(whole_command, f"{name} {arguments}"),
-            partial(whole_command, f"{name} {arguments}", compiled=False),
+            partial(first_run, f"{name} {arguments}"),
             "first run, compiling",
         )
         for name, arguments in EXAMPLES.items()

@@ -77,11 +77,17 @@ JOBS = [
     _beside_dnacopy("85,000 probes, AR(1) 0.5", 85_000, "AR(1) 0.5", None),
     _beside_dnacopy("85,000 probes, AR(1) 0.5, 20 events", 85_000, "AR(1) 0.5"),
     Job(
-        "cnv, 850,000 probes, 20 events, two threads",
-        partial(ours, 850_000, "white", jobs=2),
-        partial(ours, 850_000, "white", jobs=1),
+        "cnv, 850,000 probes, 200 cuts, two threads",
+        partial(ours, 850_000, "white", "tumour", jobs=2),
+        partial(ours, 850_000, "white", "tumour", jobs=1),
         "one thread",
     ),
     Job("cnv, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),
-    Job("cnv, 8.5 million probes", partial(ours, 8_500_000, "white"), large=True),
+    Job(
+        "cnv, 8.5 million probes, 200 cuts",
+        partial(ours, 8_500_000, "white", "tumour"),
+        partial(ours, 850_000, "white", "tumour"),
+        "a tenth of the size",
+        large=True,
+    ),
 ]
