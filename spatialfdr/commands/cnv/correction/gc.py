@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,7 +31,6 @@ _MOST_IN_GAPS, _MOST_ABSENT = 0.005, 0.1
 # Enough for the targets and antitargets of a cohort.
 _KEPT = 4
 _known: dict[tuple[object, ...], tuple[Composition, dict[str, str]]] = {}
-_lock = threading.Lock()
 
 
 def is_file(gc: Gc) -> bool:
@@ -95,13 +93,13 @@ def _composition(reader: Reader, path: str | os.PathLike[str], bins: Probes) -> 
     digest = hashlib.sha256(np.array([bins.chrom, bins.start, bins.end]).tobytes()).digest()
     status = place.stat()
     key = str(path), status.st_ino, status.st_mtime_ns, status.st_size, bins.names, digest
-    with _lock:
-        if key not in _known:
-            if len(_known) == _KEPT:
-                del _known[next(iter(_known))]
-            found = composition(reader.file(path), bins)
-            _known[key] = found, {k: v for k, v in reader.audit.inputs.items() if k == str(path)}
-        found, checksum = _known[key]
+    if (kept := _known.get(key)) is None:
+        found = composition(reader.file(path), bins)
+        kept = found, {k: v for k, v in reader.audit.inputs.items() if k == str(path)}
+        if len(_known) >= _KEPT:
+            _known.clear()
+        _known[key] = kept
+    found, checksum = kept
     reader.audit.inputs.update(checksum)
     return found
 

@@ -53,12 +53,12 @@ class Design:
                 "were measured on the same bins or probes, in the same assembly."
             )
         if rows.depths != self.depths:
-            ours, theirs = (
+            normal, sample = (
                 "counts or coverage" if depths else "ratios"
                 for depths in (self.depths, rows.depths)
             )
             raise InputError(
-                f"{rows.name} holds {theirs}, and the normal {self.name} holds {ours}. Give the "
+                f"{rows.name} holds {sample}, and the normal {self.name} holds {normal}. Give the "
                 "same kind of file for all, or say what they hold with --scale."
             )
         return places
