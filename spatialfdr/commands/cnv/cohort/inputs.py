@@ -48,7 +48,10 @@ def find_inputs(
             return source  # type: ignore[no-any-return]
         if entries := [e for e in wide_entries(reader, source, reading) if e.name not in normals]:
             return entries
-    if isinstance(source, OpenedTable):
+    # `open_alleles` knows by its path a table that is also given as `baf`.
+    if isinstance(source, OpenedTable) or (
+        is_path(reading.baf) and str(reading.baf) == str(source)
+    ):
         return source
     table = reader.table(source)
     if is_sheet(table, source, reading.columns.chrom):

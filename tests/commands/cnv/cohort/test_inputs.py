@@ -96,12 +96,14 @@ def test_a_table_with_a_column_of_files_is_no_sheet(expected):
     assert_same_calls(call_cnv(table, chrom="seq", **QUICK), expected)
 
 
-def test_a_sheet_pairs_tumours_with_their_normals(tmp_path):
+def test_a_sheet_pairs_tumours_with_their_normals(tmp_path, caplog):
     write_reads = pytest.importorskip("tests.commands.cnv.test_binary_files").write_reads
     for name, depths in {"even": (1, 1, 1), "gained": (1, 2, 1)}.items():
         write_reads(tmp_path / f"{name}.bam", depths)
     text = "id,tumour,normal\nup,gained.bam,even.bam\ndown,even.bam,gained.bam\nalone,gained.bam,\n"
-    result = call_cnv(sheet(tmp_path, text), bin_size=1000, **QUICK)
+    for _ in range(2):
+        result = call_cnv(sheet(tmp_path, text), bin_size=1000, checkpoint=tmp_path / "k", **QUICK)
+    assert "Resuming: 2 of 3" in caplog.text
     assert dict(result.regions[["sample", "direction"]].to_numpy()) == {
         "up": "gain",
         "down": "loss",
