@@ -100,6 +100,7 @@ class AreaMap:
     @property
     def break_labels(self) -> list[str]:
         decimals = 1 - int(np.floor(np.log10(np.diff(self.breaks).min())))
+        decimals = min(decimals, 2) if np.diff(self.breaks).min() > 0.015 else decimals
         return [f"{value + 0:.10g}" for value in self.breaks.round(decimals)]
 
     def borders_on_top(self, panel: Panel) -> bool:

@@ -1,5 +1,6 @@
 """The map of risk and hotspots, for paper. map_page.py draws the same one for the screen."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from spatialfdr.report.style import GREY, INK, PALE, new_figure
 __all__ = ["extra_figures", "figure", "interactive"]
 
 _LINES = {"high": "solid", "low": (0, (3, 1.5))}
-_NUMBERED, _LISTED = 30, 10
+_NUMBERED, _LISTED, _NAME_LETTERS = 30, 10, 52
 _LINE_INCHES, _TIMELINE_INCHES = 0.165, (3.6, 1.4)
 _AROUND = [(r * np.cos(a), r * np.sin(a)) for r in (1, 1.7) for a in np.radians(range(45, 405, 45))]
 
@@ -158,6 +159,15 @@ def _draw_legend(colours: Axes, outlines: Axes, layout: AreaMap, regions: pd.Dat
         outlines.legend(handles=keys, loc="center", ncols=2).set_in_layout(False)
 
 
+def _shortened(name: str) -> str:
+    """To the width of its column, at the end of a word, and still with its "and 3 more"."""
+    if len(name) <= _NAME_LETTERS:
+        return name
+    more = "".join(re.findall(r" and [\d,]+ more$", name))
+    start = name[: _NAME_LETTERS - len(more)]
+    return (re.sub(r"\W+\w*$", "", start) or start) + "…" + more
+
+
 def _draw_key(axes: Axes, layout: AreaMap, regions: pd.DataFrame) -> None:
     axes.set_axis_off()
     rows = [(str(one["region"]), *described(one)) for _, one in regions.head(_LISTED).iterrows()]
@@ -169,7 +179,7 @@ def _draw_key(axes: Axes, layout: AreaMap, regions: pd.DataFrame) -> None:
     for line, (number, name, figures) in enumerate(rows):
         height = 1 - (line + 0.5) / count
         axes.text(0.02, height, number, weight="bold", ha="right", **style)
-        axes.text(0.035, height, name if len(name) <= 52 else f"{name[:32]}…{name[-18:]}", **style)
+        axes.text(0.035, height, _shortened(name), **style)
         axes.text(0.5, height, figures, **style)
     if layout.remarks:
         axes.text(

@@ -32,6 +32,9 @@ from spatialfdr.commands.hotspots.adapter.sheets import (
 from spatialfdr.errors import InputError
 from spatialfdr.tables.reader import Reader, Source
 
+# To compare more persons' ids would take as much memory as to read the table.
+_COMPARED = 1_000_000
+
 
 def read_tables(reader: Reader, data: Source, columns: AreaColumns) -> Records:
     main, shapes = read_sheet(reader, data, columns), _shapes(reader, columns)
@@ -214,17 +217,23 @@ def _doubt_persons(reader: Reader, main: Sheet, roles: Roles, columns: AreaColum
     if roles.basis not in ("population", "cases") or not (person := person_column(main)):
         return
     if not roles.cases:
-        cells = main.table.frame[person].dropna()
+        cells = main.table.frame[person].iloc[:_COMPARED].dropna()
         if again := len(cells) - cells.nunique():
+            among = f" of the first {_COMPARED:,}" * (len(main.table) > _COMPARED)
             reader.audit.warn(
-                f"{again:,} row(s) repeat the {person!r} of another, and each counts as a case. If "
-                "they are the same case, keep one row for it."
+                f"{again:,} row(s){among} repeat the {person!r} of another, and each counts as a "
+                "case. If they are the same case, keep one row for it."
             )
-    elif columns.cases is None and "case" not in roles.cases[0].lower():
+    elif columns.cases is None and _marks_some(main, roles.cases[0]):
         reader.audit.warn(
             f"Each row has its own {person!r}, but only those marked in {roles.cases[0]!r} count. "
             f"If every row is a case, give --cases {EACH_ROW}; if not, --cases {roles.cases[0]!r}."
         )
+
+
+def _marks_some(sheet: Sheet, column: str) -> bool:
+    """As "deaths" does in a line list."""
+    return "case" not in column.lower() and {*sheet.sample.categories(column)[1]} == {"0", "1"}
 
 
 def _note_roles(reader: Reader, main: Sheet, roles: Roles) -> None:

@@ -183,7 +183,7 @@ def _doubt_zeros(
     # With a sum of 5, a complete table has no zero in under 1% of runs. A line list never has one.
     elif (
         not records.separate
-        and cases.all()
+        and cases.min() >= 1
         and chance_of_none.sum() > (1 if records.line_list else 5)
     ):
         hidden = bool(np.isnan(records.cases.amount).any())

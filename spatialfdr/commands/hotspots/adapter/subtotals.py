@@ -1,4 +1,4 @@
-"""Rows that are the sums of other rows: of all areas, or of all groups within one."""
+"""Rows that count the same cases again: totals of areas or of groups, overlaps and copies."""
 
 import re
 from dataclasses import replace
@@ -45,12 +45,9 @@ def without_totals(audit: Audit, records: Records) -> Records:
     labelled = records.basis == "controls" and records.base.origin is records.cases.origin
     if not (records.line_list or labelled):
         twice |= _counted_twice(audit, records.cases, records.over_time, known, of_cases=True)
+        twice[~twice] = _other_breakdowns(audit, records.cases.where(~twice))
     audit.drop("counted in other rows too", twice.sum())
     records = records.where(~twice)
-    if not (records.line_list or labelled):
-        twice = _other_breakdowns(audit, records.cases)
-        audit.drop("counted in other rows too", twice.sum())
-        records = records.where(~twice)
     if not records.separate:
         return records
     base = records.base.where(~_all_areas(records.base, records.geography, real))

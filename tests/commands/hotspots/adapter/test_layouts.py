@@ -234,3 +234,7 @@ def test_yearly_populations_beside_each_case_are_averaged(read, plain, persons, 
 def test_both_eyes_are_no_total(read, plain):
     table = stacked(plain, eye=["Left", "Right", "Both"])
     assert read(table)[0].observed.sum() == table["cases"].sum()
+
+
+def test_fractions_of_a_case_do_not_suggest_missing_zeros(read, plain):
+    assert "WARNING" not in read(plain.assign(cases=np.linspace(0.01, 0.6, 12)))[1]
