@@ -70,9 +70,10 @@ def load_panel(
         * (len(values) < 3)
     )
     shared = shared_by(values, bins.probes.chrom[usable])
-    # Two males for each pattern that the normals differ in, and two for the mean.
-    if sexes and sexes.females and reading.gc is None and 0 < sexes.males < 2 * shared.clear + 2:
-        sexes = replace(sexes, calls_y=not shared.clear)
+    if sexes and sexes.females:
+        # The males must show each pattern on Y, and the more surely if GC bias is among them.
+        per_pattern = 1 if reading.gc is not None else 2
+        sexes = replace(sexes, calls_y=sexes.males >= 2 + per_pattern * shared.clear)
     if sexes and not (sexes.males and sexes.calls_y) and x_and_y(design.bins)[1].any():
         reader.audit.note("Too few of the normals are male to correct Y, which counts as missing.")
     has_cram = any(suffix(source) == ".cram" for source in sources)

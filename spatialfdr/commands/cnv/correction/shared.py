@@ -70,10 +70,12 @@ def shared_by(normals: Floats, chrom: Ints) -> Shared:
         fit = _fit(clipped, _counted(seen, own), noise, spread)
     # A short change marks a place where people differ. A long one, as a trisomy, is that normal's.
     seen &= _counted(seen, own) | ~np.array([_in_long_runs(row, chrom) for row in own])
-    rest = (apart - fit.shift - fit.scores[:, : fit.clear] @ fit.patterns[: fit.clear]) * seen
-    freedom = (seen.sum(axis=0) - 1) * (1 - fit.clear / (len(normals) - 1))
+    # A pattern of few normals holds much of their noise, which would then go unseen.
+    taken = min(fit.clear, len(normals) // _NORMALS_PER_PATTERN)
+    rest = (apart - fit.shift - fit.scores[:, :taken] @ fit.patterns[:taken]) * seen
+    freedom = (seen.sum(axis=0) - 1) * (1 - taken / (len(normals) - 1))
     variance = _variances(rest**2, freedom, median, chrom)
-    variance *= _in_blocks(rest / np.sqrt(variance), chrom, len(normals) - 1 - fit.clear)
+    variance *= _in_blocks(rest / np.sqrt(variance), chrom, len(normals) - 1 - taken)
     # The mean of fewer normals, as on Y, adds more noise of its own.
     variance *= 1 + 1 / seen.sum(axis=0)
     return Shared(median + fit.shift, fit.patterns, fit.clear, variance.astype(np.float32))

@@ -46,7 +46,7 @@ def test_a_panel_of_mixed_sex_leaves_the_changes_and_nothing_else():
     assert_rates(scores, 0.75)
 
 
-@pytest.mark.parametrize("males", [(0, 0, 0), (1, 1, 1), (1, 0, 0), (1, 1, 0)])
+@pytest.mark.parametrize("males", [(0, 0, 0), (1, 1, 1), (1, 0, 0), (1, 1, 1, 0)])
 @pytest.mark.parametrize("male", [False, True])
 def test_x_is_compared_with_the_samples_own_sex(males, male):
     assay = Assay(1, size=2400, artefacts=False)
@@ -54,7 +54,7 @@ def test_x_is_compared_with_the_samples_own_sex(males, male):
     result = call(assay.sample(mean, male), normals=assay.normals(males), gc="gc")
     on_x = result.sites.query("chrom == 'X'")["value"].to_numpy()
     assert (on_x[:80].mean(), on_x[80:].mean()) == pytest.approx((0, 0.6), abs=0.12)
-    assert (result.sites["chrom"] == "Y").any() == (male and any(males))
+    assert (result.sites["chrom"] == "Y").any() == (male and sum(males) > 1)
 
 
 def test_pseudoautosomal_bins_stay_level_against_the_other_sex():
