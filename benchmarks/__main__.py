@@ -44,21 +44,25 @@ def job_lines(job):
         try:
             peer, gigabytes = measure(job.peer)
         except Unavailable as reason:
-            yield f"| | {job.peer_name}: {reason} | | | | | | | |"
+            yield f"|  | {job.peer_name}: {reason} | | | | | | | |"
         else:
             ratio = peer.seconds / ours.seconds
             digits = 3 if ratio < 0.2 else 2 if ratio < 3 else 1 if ratio < 30 else 0
             yield table_line("", job.peer_name, peer, gigabytes, f"{ratio:.{digits}f}×")
 
 
-def write_rows(module, title, rows):
+def write_rows(module, job, rows):
     """Put one job's rows in the table beside its module. The other jobs keep theirs."""
     path = Path(module.__file__).with_suffix(".md")
-    earlier = path.read_text("utf-8") if path.exists() else ""
-    # A job's rows start at its title, and go on while the first cell is empty.
-    found = re.finditer(r"^\| ([^| ][^|]*) \|.*(\n\| +\|.*)*", earlier, re.MULTILINE)
-    by_title = {match[1]: match[0] for match in found} | {title: rows}
-    table = [by_title[job.title] for job in module.JOBS if job.title in by_title]
+    text = path.read_text("utf-8") if path.exists() else ""
+    # A job's rows are the one with its title, and its peer's, whose first cell is empty.
+    earlier = re.findall(r"^\| \S.*(?:\n\|  \|.*)?", text, re.MULTILINE)
+
+    def rows_of(own):
+        peer = f"\n|  | {own.peer_name}" if own.peer else ""
+        return [old for old in earlier if old.startswith(f"| {own.title} |") and peer in old][:1]
+
+    table = [part for own in module.JOBS for part in ([rows] if own is job else rows_of(own))]
     path.write_text("\n".join([f"{module.__doc__.strip()}\n", HEADER, *table, ""]), "utf-8")
 
 
@@ -89,7 +93,7 @@ def main():
                 continue
             print(rows, flush=True)
             if options.write:
-                write_rows(module, job.title, rows)
+                write_rows(module, job, rows)
     sys.exit(f"These jobs failed: {'; '.join(failed)}" if failed else 0)
 
 

@@ -31,13 +31,13 @@ def _floor(replicates, draw, one_pass, together=1):
         return Measurement(*timed(partial(run, replicates), partial(run, 1))[1:])
 
 
+def _bits(count, rng):
+    return rng.bit_generator.random_raw(count // 2).view(np.uint32)
+
+
 def uniform_numbers(count, replicates):
     """32 random bits for each probe or coordinate, and their sum."""
-
-    def draw(rng):
-        return rng.bit_generator.random_raw(count // 2).view(np.uint32)
-
-    return _floor(replicates, draw, lambda drawn: drawn[0].sum(dtype=np.uint32))
+    return _floor(replicates, partial(_bits, count), lambda drawn: drawn[0].sum(dtype=np.uint32))
 
 
 def relabelled_sums(sites, samples, replicates):
@@ -52,25 +52,25 @@ def relabelled_sums(sites, samples, replicates):
 
 
 def circle_sums(count, share, replicates):
-    """The cases dealt out to the areas, and the total of each circle."""
-    areas = hotspots.simulated(count)[0]
-    places, cases = areas[["x", "y"]].to_numpy(), int(areas["cases"].sum())
+    """A random number for each area, and the total of each circle."""
+    places = hotspots.simulated(count)[0][["x", "y"]].to_numpy()
     nearest = KDTree(places).query(places, int(share * count))[1].astype(np.uint32)
-    chances = (areas["population"] / areas["population"].sum()).to_numpy()
 
     def one_pass(maps):
-        return _running_totals(np.ascontiguousarray(np.transpose(maps), np.int32), nearest)
+        return _running_totals(np.ascontiguousarray(np.transpose(maps)), nearest)
 
-    return _floor(replicates, lambda rng: rng.multinomial(cases, chances), one_pass, 4 * _TOGETHER)
+    return _floor(replicates, partial(_bits, count), one_pass, 2 * _TOGETHER)
 
 
 @numba.njit
 def _running_totals(cases, nearest):
     totals = np.zeros_like(cases)
     for centre in range(len(nearest)):
-        for area in nearest[centre]:
-            for replicate in range(cases.shape[1]):
-                totals[centre, replicate] += cases[area, replicate]
+        total = totals[centre]
+        for rank in range(nearest.shape[1]):
+            own = cases[nearest[centre, rank]]
+            for replicate in range(len(own)):
+                total[replicate] += own[replicate]
     return totals
 
 
@@ -103,7 +103,7 @@ JOBS = [
         999,
         partial(hotspots.ours, 3000, overdispersion=False),
         partial(circle_sums, 3000, 0.1),
-        "counts, and each circle's total",
+        "a number for each area, and each circle's total",
     ),
     _beside_floor(
         "clusters, 135,864 uniform points",
