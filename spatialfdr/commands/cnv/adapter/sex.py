@@ -41,8 +41,12 @@ def recentred(
         own = probes.take(here)
         shared, shift = chromosome_shift(own, values[here] - target)
         for possible in _pseudoautosomal(own):
-            somewhere = np.any(possible, axis=0)
-            if somewhere.any() and not shared[somewhere].any() and abs(shift) > _CLEAR_SHIFT:
+            has_probes = all(share.any() for share in possible)
+            if (
+                has_probes
+                and not shared[np.any(possible, axis=0)].any()
+                and abs(shift) > _CLEAR_SHIFT
+            ):
                 audit.note(
                     f"{sample}: an end of {name} that is pseudoautosomal in humans lies at the "
                     "level of the rest, and was moved with it. A change of all of it would hide so."
