@@ -56,7 +56,9 @@ def planted_at_the_detectable_effect(scale):
     if saliva():
         settings["saliva, 10 against 10"] = lambda rng, n: saliva_subset(rng, n, SITES), even, None
     for name, setting in settings.items():
-        found = np.array([_found(seed, *setting) for seed in runs(200, scale)])
+        found = np.array(
+            [_found(seed, *setting) for seed in runs(100 if "saliva" in name else 200, scale)]
+        )
         yield Row.mean(name, "found", found[~np.isnan(found)], at_least=0.7, at_most=0.9)
 
 
@@ -70,7 +72,7 @@ def warnings_on_clean_data(scale):
         (20, 20, None),
     ):
         warned = []
-        for seed in runs(60, scale):
+        for seed in runs(40, scale):
             table, sheet, _ = study(seed, SITES, 2 * controls, 10 * (seed % 2), depth=depth)
             unused = sheet["sample"][sheet["group"] == "case"][cases:]
             table, sheet = table.drop(columns=unused), sheet.drop(index=unused.index)

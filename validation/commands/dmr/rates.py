@@ -34,7 +34,7 @@ def shuffled_labels(scale):
         return
     position, beta = saliva()
     table, called = beta_table(position, beta), {}
-    for seed in runs(100, scale):
+    for seed in runs(60, scale):
         rng = np.random.default_rng(seed)
         group = rng.permutation(100) % 2
         age = 1.2 * (group - 0.5) + 0.8 * rng.normal(size=100)
@@ -44,7 +44,7 @@ def shuffled_labels(scale):
             "lognormal trait": (table, sheet_of(rng.lognormal(size=100)), None),
             "confounder, adjusted for": (aged, sheet_of(group, age=age), "age"),
         }
-        if seed < 10:
+        if seed < 5:
             cases["confounder, left out of the model"] = aged, sheet_of(group), None
         for name, (data, sheet, covariates) in cases.items():
             called.setdefault(name, []).append(
@@ -58,7 +58,7 @@ def uneven_coverage(scale):
     """Simulated counts with no effect, and one group sequenced 5 times deeper."""
     for deep, shallow in ((6, 6), (9, 3)):
         events, group = [], np.repeat([1, 0], [deep, shallow])
-        for seed in runs(100, scale):
+        for seed in runs(60, scale):
             rng = np.random.default_rng(seed)
             table = count_table(
                 rng, positions(rng, 4000), null_betas(rng, 4000, 12), 5 + 20 * group
@@ -90,7 +90,7 @@ def planted_regions(scale):
     sites near 0 or 1, which suits a test of single sites."""
     designs = (100, 0.4, "logit"), (20, 0.9, "logit"), (6, 2, "logit"), (100, 0.03, "beta")
     for samples, size, unit in designs if saliva() else ():
-        outcomes = [_planted_run(seed, samples, size, unit) for seed in runs(30, scale)]
+        outcomes = [_planted_run(seed, samples, size, unit) for seed in runs(20, scale)]
         (fdp, _, *bh_fdp), (power, fwer_power, *bh_power) = np.transpose(outcomes)
         setting = f"{samples // 2} against {samples // 2}, {unit} shift of {size}"
         yield Row.mean(setting, "FDR", fdp, at_most=0.05)

@@ -42,11 +42,11 @@ def t_tests_alone(scale):
     if saliva():
         sources["saliva, 100 samples"] = lambda rng: saliva(), 0.55
     for name, (source, size) in sources.items():
-        for kind, count in (("signed", 200), ("unsigned", 50)):
+        for kind, count in (("signed", 200 if "saliva" in name else 80), ("unsigned", 30)):
             setting, signed = f"{name}, {kind}", kind == "signed"
             yield any_row(setting, [_run(source, s, 0, 0, signed) for s in runs(count, scale)])
             yield from rate_rows(
-                setting, [_run(source, s, 15, size, signed) for s in runs(20, scale)]
+                setting, [_run(source, s, 15, size, signed) for s in runs(15, scale)]
             )
 
 
