@@ -108,7 +108,9 @@ def stratify(size: int, labels: object | None) -> tuple[Ints, tuple[str, ...]]:
         return np.zeros(size, np.int32), ("all",)
     import pandas as pd
 
-    groups = pd.Categorical(labels).remove_unused_categories()
+    groups = pd.Categorical(labels)
     if len(groups) != size or (groups.codes < 0).any():
         raise ValueError(f"strata needs one label for each of the {size} sites")
-    return groups.codes.astype(np.int32), tuple(map(str, groups.categories))
+    used = np.bincount(groups.codes, minlength=len(groups.categories)) > 0
+    codes = (np.cumsum(used, dtype=np.int32) - 1)[groups.codes]
+    return codes, tuple(map(str, groups.categories[used]))

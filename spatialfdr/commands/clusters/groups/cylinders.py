@@ -1,15 +1,12 @@
 """Neighbours of galaxies in cylinders along the line of sight, in time linear in their number."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Floats, Ints
-
-# For kernels that allocate nothing. Counting references to their arrays would be slow.
-_LEAF: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-leaf_kernel = numba.njit(**_LEAF)
 
 
 class Galaxies(NamedTuple):
@@ -84,7 +81,7 @@ def _sort_by_cell(
     return order, starts
 
 
-@leaf_kernel
+@kernel
 def neighbours(
     index: Index,
     centre: tuple[float, float, float, float],
@@ -119,7 +116,7 @@ def neighbours(
     return count
 
 
-@leaf_kernel
+@kernel
 def place_of(direction: Floats, velocity: Floats, galaxy: int) -> tuple[float, float, float, float]:
     return direction[galaxy, 0], direction[galaxy, 1], direction[galaxy, 2], velocity[galaxy]
 

@@ -17,10 +17,10 @@ from spatialfdr.commands.clusters.groups.cylinders import (
     Galaxies,
     Index,
     indexed,
-    leaf_kernel,
     neighbours,
     place_of,
 )
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan import Candidates
 
@@ -112,7 +112,7 @@ def _groups(
     return scores[:groups], rows[0, :groups], rows[1, :groups], rows[2, :groups], members[:filled]
 
 
-@leaf_kernel
+@kernel
 def _score(
     index: Index,
     galaxy: int,
@@ -155,13 +155,13 @@ def _score(
     return best, best_level, max(in_ring / ring_volume(cylinders), density)
 
 
-@leaf_kernel
+@kernel
 def ring_volume(cylinders: Cylinders) -> float:
     area = np.pi * cylinders.size**2 * (RING[1] ** 2 - RING[0] ** 2)
     return float(2 * cylinders.reach[-1] * area)
 
 
-@leaf_kernel
+@kernel
 def kernel_volume(cylinders: Cylinders, level: int) -> float:
     """In square Mpc times km/s. The last entry of the profile is the mean of the others."""
     volume = 2 * np.pi * cylinders.radius[level] ** 2 * cylinders.reach[level]
