@@ -6,5 +6,5 @@ COMMAND = Command(
     "Hotspots",
     example="data/ny_leukemia.geojson -o out\n"
     "counts.csv --population census.csv --time date -o out",
-    common="id cases population shapes time prospective max_duration min_risk adjust overdispersion fdr",
+    common="id cases population shapes time prospective max_duration min_risk adjust fdr",
 )
