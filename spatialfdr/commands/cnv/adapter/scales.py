@@ -47,7 +47,7 @@ def with_depths(values: Floats, table: Table) -> Floats:
         # It may be a share or a percentage. A GC content of -1 or 0 marks unknown bases.
         blind |= ~(mappability >= np.nanmedian(mappability) / 2) | (helper(table, ("gc",)) <= 0)
     unread: Bools = helper(table, DEPTH_NAMES) == 0
-    if unread.mean() < 1 and np.isfinite(values[~unread]).any():
+    if 0 < unread.mean() < 1 and np.isfinite(values[~unread]).any():
         # No reads at an ordinary ratio means that the reference has none either.
         blind |= unread & (values > np.median(values[~unread & np.isfinite(values)]) - 2)
         empty |= unread & (judged | ~np.isnan(values))

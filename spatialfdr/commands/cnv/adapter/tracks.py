@@ -117,6 +117,10 @@ def _faults(rows: Rows, values: Floats) -> Iterator[tuple[str, Bools]]:
 
 
 def _mean(column: Floats, row_site: Ints, sites: int) -> Floats:
+    if len(row_site) == sites and row_site.min(initial=0) >= 0:  # One row for each site.
+        mean = np.empty(sites)
+        mean[row_site] = column
+        return mean
     used = row_site >= 0
     return np.asarray(
         np.bincount(row_site[used], column[used], sites) / np.bincount(row_site[used], None, sites)
