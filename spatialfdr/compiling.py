@@ -1,10 +1,7 @@
 """Decorators for hot loops, which keep the time that numba takes to compile them small.
 
-They can neither make nor return an array: the caller gives them room. That spares the counting of
-references, which is slow to compile and to run.
-
-A function is compiled anew for each set of argument types, and a bare 0 or 1 counts as a type of
-its own. So kernels pass `np.int64(0)` where the callee also gets other integers.
+Such a loop can neither make nor return an array: the caller gives it room. That spares the
+counting of references, which is slow to compile and to run.
 """
 
 import gc
@@ -14,13 +11,24 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import is_jitted
 
 from spatialfdr.workers import in_another_process
+
+ZERO = cast("int", np.int64(0))
+"""To numba a bare 0 is a type of its own, for which a callee would be compiled once more."""
+
+_ALWAYS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = False) -> Any:
@@ -76,9 +84,7 @@ class _Once(event.Listener):
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    return numba.njit(
-        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
-    )
+    return numba.njit(function, **(_ALWAYS | options))
 
 
 def _kernel_files(names: dict[str, Any]) -> Iterator[str]:

@@ -7,7 +7,7 @@ Pairs that hold it are left out from then on, so it cannot pass for a wave at th
 
 import numpy as np
 
-from spatialfdr.compiling import kernel, leaf
+from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.track_kernels import scratch_space
 from spatialfdr.null.track_pairs import Sums, drop_blunt, pair_variance, peaks
@@ -65,11 +65,11 @@ def _sweep(
 ) -> tuple[int, int]:
     """Fill `spectrum`, and the first two `lists` with edges and weaker peaks. Count those."""
     bounds, edges, weaker, places, cuts = sums.bounds, lists[0], lists[1], lists[2], lists[3]
-    weak = np.int64(0)
+    weak = ZERO
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.
     for _ in range(_SWEEPS):
-        disturbed = weak = np.int64(0)
-        white = pair_variance(sums, edges[:known], np.int64(1), scratch)[0]
+        disturbed = weak = ZERO
+        white = pair_variance(sums, edges[:known], ZERO + 1, scratch)[0]
         spectrum[0], slope, highest = max(white, 1e-3), 0.0, 0.0
         for octave in range(1, len(spectrum)):
             width, finer, finer_slope = 1 << octave, spectrum[octave - 1], slope

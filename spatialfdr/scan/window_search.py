@@ -1,4 +1,4 @@
-"""The compiled search behind `WindowScan`: screen, pick greedily, refine, merge and split."""
+"""The compiled search behind `WindowScan`: of the screen's hits, pick, refine, merge and split."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,32 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialfdr.compiling import kernel, leaf
+from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.scan.window_screen import (
+    SHORT_RUN,
+    STARTS_PER_WIDTH,
+    Hypothesis,
+    evidence_of,
+    is_quiet,
+    put,
+    score_of,
+    screen,
+)
 
 # Refinement can lift a window over the floor, so the screen looks this far below it.
 SCREEN_MARGIN = 1.5
-# Merging and exact ends are for windows that noise gives about once. These levels are fixed, so
+# Merging and exact ends are for windows that noise gives about once. This level is fixed, so
 # that a strong window comes out the same whatever the floor is.
 CLEAR_SCORE = 3.0
+# Only a window this clear is searched for a part at another level, which must be as clear.
 SPLIT_SCORE = 10.0
-# The screen's windows start a quarter of their width apart.
-_STARTS_PER_WIDTH = 4
-# Windows that are screened together, in vector code.
-_CHUNK = 256
-# Up to this many sites, setting up a run's screen costs more than looking at all its windows.
-_SHORT_RUN = 256
-
-
-class _Test(NamedTuple):
-    """Of |mean - centre| > slack, among `size` sites."""
-
-    centre: float
-    slack: float
-    variance: float
-    size: float
-    even: bool
-    """Whether every site has a precision of 1."""
 
 
 class Workspace(NamedTuple):
@@ -49,7 +43,7 @@ class Workspace(NamedTuple):
 
 def workspace(sites: int, longest_run: int, widths: Ints) -> Callable[[], Workspace]:
     """A maker of them. Only the pages that are written to take memory."""
-    hits = int((longest_run // np.maximum(widths // _STARTS_PER_WIDTH, 1) + 2).sum())
+    hits = int((longest_run // np.maximum(widths // STARTS_PER_WIDTH, 1) + 2).sum())
     return partial(_new_workspace, hits, longest_run + 3, sites // int(widths[0]) + 1)
 
 
@@ -62,154 +56,15 @@ def _new_workspace(hits: int, kept: int, found: int) -> Workspace:
         np.empty(kept),
         np.empty((found, 3), np.int64),
         np.empty(found),
-        np.zeros(_SHORT_RUN + 1),
+        np.zeros(SHORT_RUN + 1),
     )
-
-
-@leaf
-def _put(windows: Ints, scores: Floats, row: int, a: int, b: int, sign: int, score: float) -> None:
-    windows[row, 0], windows[row, 1], windows[row, 2], scores[row] = a, b, sign, score
-
-
-@leaf
-def _stride(width: int) -> int:
-    return max(1, width // _STARTS_PER_WIDTH)
-
-
-@leaf
-def _inflation_at(inflation: Floats, width: int) -> float:
-    octave = np.log2(width)
-    below = int(octave)
-    if below >= len(inflation) - 1:
-        return inflation[-1]
-    return inflation[below] * (inflation[below + 1] / inflation[below]) ** (octave - below)
-
-
-@leaf
-def _evidence(running: Floats, weight: Floats, test: _Test, sign: int, a: int, b: int) -> float:
-    """The squared z of a window in white noise of unit variance, or 0 on the wrong side."""
-    held = weight[b] - weight[a]
-    excess = sign * (running[b] - running[a] - test.centre * held) - test.slack * held
-    return max(excess, 0.0) ** 2 / held
-
-
-@leaf
-def _score(evidence: float, inflation: Floats, test: _Test, width: int) -> float:
-    variance = test.variance * _inflation_at(inflation, width)
-    return evidence / (2 * variance) - np.log(test.size / width)
-
-
-@leaf
-def _excess(
-    running: Floats, weight: Floats, test: _Test, a: int, width: int
-) -> tuple[float, float]:
-    """A window's sum beyond the slack, on either side, and its precision."""
-    # Unsigned indices spare the checks for negative ones, which would prevent vector code.
-    first, last = np.uint64(a), np.uint64(a + width)
-    held = weight[last] - weight[first]
-    total = running[last] - running[first] - test.centre * held
-    return max(abs(total) - test.slack * held, 0.0), held
-
-
-@leaf
-def _any_pass(
-    running: Floats, weight: Floats, test: _Test, limit: float, width: int, first: int, end: int
-) -> bool:
-    passes, expected, stride = 0, test.centre * width, _stride(width)
-    bar = (np.sqrt(limit * width) + test.slack * width) * (1 - 1e-9)
-    # Vector code looks at every start faster than plain code looks at every other, and without
-    # weights at every fourth.
-    if test.even and stride <= 4:
-        for a in range(first, end):
-            passes += abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar
-    elif test.even:
-        for a in range(first, end, stride):
-            passes += abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar
-    elif stride <= 2:
-        for a in range(first, end):
-            excess, held = _excess(running, weight, test, a, width)
-            passes += excess * excess >= limit * held
-    else:
-        for a in range(first, end, stride):
-            excess, held = _excess(running, weight, test, a, width)
-            passes += excess * excess >= limit * held
-    return passes > 0
-
-
-@leaf
-def _is_quiet(
-    running: Floats,
-    weight: Floats,
-    inflation: Floats,
-    test: _Test,
-    widths: Ints,
-    low: int,
-    high: int,
-    floor: float,
-    limits: Floats,
-) -> bool:
-    """Whether no window of a short run reaches `floor`. `limits` remembers each width's, or is 0.
-
-    With thousands of short runs, setting up `_screen` for each would cost more than its work.
-    """
-    for level in range(len(widths)):
-        width, passes = min(widths[level], high - low), 0
-        if limits[width] == 0:
-            penalty = np.log(test.size / width)
-            limits[width] = _inflation_at(inflation, width) * max(2 * (floor + penalty), 4.0)
-        limit = limits[width] * test.variance * (1 - 1e-9)
-        for a in range(low, high - width + 1):
-            excess, held = _excess(running, weight, test, a, width)
-            passes += excess * excess >= limit * held
-        if passes or width == high - low:
-            return passes == 0
-    return True
-
-
-@leaf
-def _screen(
-    running: Floats,
-    weight: Floats,
-    inflation: Floats,
-    test: _Test,
-    widths: Ints,
-    low: int,
-    high: int,
-    floor: float,
-    hits: Ints,
-    scores: Floats,
-) -> int:
-    """Fill `hits` and `scores` with the grid's windows in [low, high) that reach `floor`."""
-    count = np.int64(0)
-    for level in range(len(widths)):
-        nominal = widths[level]
-        width = min(nominal, high - low)
-        variance = test.variance * _inflation_at(inflation, width)
-        penalty = np.log(test.size / width)
-        limit = variance * max(2 * (floor + penalty), 4.0)
-        stride, last = _stride(width), high - width
-        for first in range(low, last + stride, _CHUNK * stride):
-            end = first + _CHUNK * stride
-            if end <= last and not _any_pass(running, weight, test, limit, width, first, end):
-                continue
-            for nominal_start in range(first, min(end, last + stride), stride):
-                a = min(nominal_start, last)  # The last window ends where the run does.
-                excess, held = _excess(running, weight, test, a, width)
-                if excess * excess >= limit * held:
-                    sign = 2 * (running[a + width] - running[a] > test.centre * held) - 1
-                    score = excess * excess / (2 * variance * held) - penalty
-                    _put(hits, scores, count, a, a + width, sign, score)
-                    count += 1
-        if nominal >= high - low:
-            break
-    return count
 
 
 @leaf
 def _refine(
     running: Floats,
     weight: Floats,
-    test: _Test,
+    test: Hypothesis,
     widths: Ints,
     sign: int,
     a: int,
@@ -219,18 +74,18 @@ def _refine(
     score: float,
 ) -> tuple[int, int, float]:
     """Move each end in turn to where it fits best, staying inside [low, high)."""
-    best = _evidence(running, weight, test, sign, a, b)
+    best = evidence_of(running, weight, test, sign, a, b)
     for _ in range(4):
         before, reach = best, max(2, (b - a) // 2)
         step = 1 if score > CLEAR_SCORE else 1 + reach // 16
         first, last = max(low, a - reach, b - widths[-1]), min(a + reach, b - widths[0])
         for start in range(first, last + 1, step):
-            evidence = _evidence(running, weight, test, sign, start, b)
+            evidence = evidence_of(running, weight, test, sign, start, b)
             if evidence > best:
                 best, a = evidence, start
         first, last = max(b - reach, a + widths[0]), min(high, b + reach, a + widths[-1])
         for stop in range(last, first - 1, -step):
-            evidence = _evidence(running, weight, test, sign, a, stop)
+            evidence = evidence_of(running, weight, test, sign, a, stop)
             if evidence > best:
                 best, b = evidence, stop
         if best == before:
@@ -243,7 +98,7 @@ def _pick(
     running: Floats,
     weight: Floats,
     inflation: Floats,
-    test: _Test,
+    test: Hypothesis,
     widths: Ints,
     low: int,
     high: int,
@@ -258,7 +113,7 @@ def _pick(
     A long event holds about as many hits as sites. So they are taken in rounds, and those that a
     kept window has ruled out are dropped in between. While that drops many, a round takes one hit.
     """
-    count, waiting, in_round = np.int64(0), len(hit_scores), 1
+    count, waiting, in_round = ZERO, len(hit_scores), 1
     for hit in range(waiting):
         heap[hit] = hit
     while waiting:
@@ -272,16 +127,16 @@ def _pick(
         for _ in range(min(in_round, waiting)):
             waiting -= 1
             hit, heap[0] = heap[0], heap[waiting]
-            _sink(heap, hit_scores, np.int64(0), waiting)
+            _sink(heap, hit_scores, ZERO, waiting)
             a, b, sign, score = hits[hit, 0], hits[hit, 1], hits[hit, 2], hit_scores[hit]
             slot, left, right = _opening(kept, count, a, low, high)
             if a < left or b > right:
                 continue
             a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, score)
             for row in range(count - 1, slot - 1, -1):
-                _put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
-            score = max(score, _score(evidence, inflation, test, b - a))
-            _put(kept, scores, slot, a, b, sign, score)
+                put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
+            score = max(score, score_of(evidence, inflation, test, b - a))
+            put(kept, scores, slot, a, b, sign, score)
             count += 1
     return count
 
@@ -335,7 +190,7 @@ def _opening(kept: Ints, count: int, a: int, low: int, high: int) -> tuple[int, 
 @leaf
 def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) -> int:
     """Join clear neighbours of one sign, drop those below `floor`, and reverse the order."""
-    merged = np.int64(0)
+    merged = ZERO
     for row in range(count):
         a, b, sign, score = kept[row, 0], kept[row, 1], kept[row, 2], scores[row]
         if score < min(floor, CLEAR_SCORE):
@@ -345,13 +200,13 @@ def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) ->
             if a - stop <= 1 + min(b - a, stop - start) // 2 and b - start <= widest:
                 merged -= 1
                 a, score = start, max(score, scores[merged])
-        _put(kept, scores, merged, a, b, sign, score)
+        put(kept, scores, merged, a, b, sign, score)
         merged += 1
     for row in range(merged // 2):
         other = merged - 1 - row
         a, b, sign, score = kept[row, 0], kept[row, 1], kept[row, 2], scores[row]
-        _put(kept, scores, row, kept[other, 0], kept[other, 1], kept[other, 2], scores[other])
-        _put(kept, scores, other, a, b, sign, score)
+        put(kept, scores, row, kept[other, 0], kept[other, 1], kept[other, 2], scores[other])
+        put(kept, scores, other, a, b, sign, score)
     return merged
 
 
@@ -360,7 +215,7 @@ def _odd_part(
     running: Floats,
     weight: Floats,
     inflation: Floats,
-    test: _Test,
+    test: Hypothesis,
     widths: Ints,
     a: int,
     b: int,
@@ -369,8 +224,8 @@ def _odd_part(
 ) -> tuple[int, int]:
     """A stretch of [a, b) at clearly under half or over twice the level of the rest, or (0, 0)."""
     held, total = weight[b] - weight[a], running[b] - running[a]
-    inner = _Test(total / held, 0.0, test.variance, float(b - a), test.even)
-    count = _screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores)
+    inner = Hypothesis(total / held, 0.0, test.variance, float(b - a), test.even)
+    count = screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores)
     best = -1
     for hit in range(count):
         if 3 <= hits[hit, 1] - hits[hit, 0] < b - a and (best < 0 or scores[hit] > scores[best]):
@@ -381,7 +236,7 @@ def _odd_part(
     i, j, evidence = _refine(running, weight, inner, widths, sign, i, j, a, b, np.inf)
     part, amount = running[j] - running[i], weight[j] - weight[i]
     ratio = (part / amount - test.centre) / ((total - part) / (held - amount) - test.centre)
-    clear = _score(evidence / (1 - amount / held), inflation, inner, j - i) > SPLIT_SCORE
+    clear = score_of(evidence / (1 - amount / held), inflation, inner, j - i) > SPLIT_SCORE
     return (i, j) if clear and j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
 
 
@@ -403,17 +258,17 @@ def search(
 ) -> int:
     """Fill `space.found` and its scores, and count them. `side` is +1, -1, or 0 for both."""
     hits, hit_scores, heap, kept, scores, found, found_scores, limits = space
-    total, screen = np.int64(0), floor - SCREEN_MARGIN
+    total, lowest = ZERO, floor - SCREEN_MARGIN
     for run in range(len(bounds) - 1):
         low, high = bounds[run], bounds[run + 1]
-        test = _Test(centre, slack, run_variance[run], size, even)
+        test = Hypothesis(centre, slack, run_variance[run], size, even)
         if high - low < widths[0] or (
-            high - low <= _SHORT_RUN
-            and _is_quiet(running, weight, inflation, test, widths, low, high, screen, limits)
+            high - low <= SHORT_RUN
+            and is_quiet(running, weight, inflation, test, widths, low, high, lowest, limits)
         ):
             continue
-        count = _screen(
-            running, weight, inflation, test, widths, low, high, screen, hits, hit_scores
+        count = screen(
+            running, weight, inflation, test, widths, low, high, lowest, hits, hit_scores
         )
         if not count:
             continue
@@ -441,7 +296,7 @@ def search(
                 i, j = _odd_part(running, weight, inflation, test, widths, a, b, hits, hit_scores)
             if i == j:
                 if score >= floor and sign * side >= 0:
-                    _put(found, found_scores, total, a, b, sign, score)
+                    put(found, found_scores, total, a, b, sign, score)
                     total += 1
                 continue
             for start, stop in ((j, b), (i, j), (a, i)):
@@ -452,7 +307,7 @@ def search(
                         running, weight, test, widths, sign, start, stop, start, stop, np.inf
                     )
                     if evidence > 0:
-                        score = _score(evidence, inflation, test, last - first)
-                        _put(kept, scores, count, first, last, sign, score)
+                        score = score_of(evidence, inflation, test, last - first)
+                        put(kept, scores, count, first, last, sign, score)
                         count += 1
     return total

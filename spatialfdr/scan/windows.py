@@ -64,7 +64,7 @@ class WindowScan:
         self.line, self.precision, self.size = line, precision, size or len(line)
         self.even = precision is None or bool((precision == 1).all())
         self.weight = np.arange(len(line) + 1.0)
-        if not self.even:
+        if precision is not None and not self.even:
             np.cumsum(precision, dtype=float, out=self.weight[1:])
         self.bounds = line.bounds.astype(np.int64)
         longest = int(np.diff(self.bounds).max())
