@@ -83,7 +83,7 @@ def call_cnv(
     value
         The column or columns of log2 ratios.
     sample
-        The column of sample names in a long table, or the samples to take from a wide one.
+        The samples to take, or the column of sample names in a long table.
     probe_weight
         A column that is larger for less noisy probes. Default: 'weight', if there is one.
     strata

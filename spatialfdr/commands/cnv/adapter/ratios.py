@@ -73,6 +73,8 @@ class Rows:
     """Of the sequences, where the input declares them."""
     variance: Floats | None = None
     """Of each row's noise, up to a factor."""
+    taken: Sequence[str] = ()
+    """The samples of a long table that are to be called, if not all."""
 
 
 def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sample") -> Rows:
@@ -89,13 +91,13 @@ def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sam
     gc = table.find([], columns.gc, flag="gc")
     found = _value_columns(table, columns, {chrom, start, end, sample, weight, strata, gc}, audit)
     named = {name or unnamed: column for name, column in found.items()}
+    if columns.sample is not None and sample is None:
+        named = _chosen_samples(named, columns.sample, table)
     if sample and len(named) > 1:
         raise InputError(
             f"{table.name} has a column of samples, {sample!r}, and several of values "
             f"({', '.join(named.values())}). Choose one with --value."
         )
-    if columns.sample is not None and sample is None:
-        named = _chosen_samples(named, columns.sample, table)
     values, depths = _values(table, named, columns, len(found) == 1, audit)
     return Rows(
         table.name,
@@ -109,6 +111,7 @@ def table_rows(table: Table, columns: Columns, audit: Audit, unnamed: str = "sam
         depths,
         gc_shares(table, gc) if gc else None,
         mappability(table) if depths else None,
+        taken=_taken(table, sample, columns.sample) if sample else (),
     )
 
 
@@ -185,15 +188,25 @@ def _numbered_columns(
 
 
 def sample_column(table: Table, given: str | None) -> str | None:
-    """`given` names the column of a long table, or else samples of a wide one."""
+    """`given` names the column of a long table, or else samples, of a long or a wide one."""
     if given is None:
         found = table.find(SAMPLE_NAMES, flag="sample")
         fractional = found and table.is_numeric(found) and (table.numbers(found) % 1 > 0).any()
         return None if fractional else found
     found = table.find([given], flag="sample")
     if found is None or (table.is_numeric(found) and (table.numbers(found) % 1 > 0).any()):
-        return None
+        usual = sample_column(table, None)
+        return usual if usual and _taken(table, usual, given) else None
     return found
+
+
+def _taken(table: Table, column: str, given: str | None) -> list[str]:
+    """The samples of a long table that `given` names. Empty if it names anything else."""
+    if given is None or table.find([given], flag="sample") == column:
+        return []
+    names = set(table.categories(column)[1])
+    wanted = [given] if given in names else [name.strip() for name in given.split(",")]
+    return wanted if set(wanted) <= names else []
 
 
 def _chosen_samples(named: dict[str, str], given: str, table: Table) -> dict[str, str]:
@@ -201,7 +214,7 @@ def _chosen_samples(named: dict[str, str], given: str, table: Table) -> dict[str
     if not set(wanted) <= set(named):
         raise InputError(
             f"{table.name} has no column of sample names, and no sample, called {given!r}. "
-            f"Give --sample one of its columns: {', '.join(table.columns[:20])}."
+            f"Give --sample a sample's name, or one of its columns: {listed(table.columns)}."
         )
     return {name: named[name] for name in wanted}
 

@@ -104,7 +104,9 @@ def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:
     audit.drop("no sample name", int((codes < 0).sum()))
     if not names:
         raise InputError(f"The column of samples in {rows.name} is empty. Fill it or remove it.")
-    for code in np.argsort(names):
+    wanted = np.isin(names, rows.taken or names)
+    audit.drop("not of a sample that --sample names", int(np.append(~wanted, False)[codes].sum()))
+    for code in (code for code in np.argsort(names) if wanted[code]):
         yield names[code], values, codes == code
 
 
