@@ -10,8 +10,7 @@ from spatialfdr.commands.cnv import first_run
 from tests.commands.cnv import cases
 
 def loaded():
-    kernels = [own for own in gc.get_objects() if type(own).__module__.startswith("numba")]
-    ours = [own for own in kernels if is_jitted(own) and own.__module__.startswith("spatialfdr")]
+    ours = [own for own in gc.get_objects() if is_jitted(own) and "spatialfdr" in own.__module__]
     return sum(len(own.signatures) for own in ours)
 
 first_run._steps_and_breakpoints()
