@@ -21,7 +21,8 @@ def _planted(
     fits: SiteFits, treated: float | None, df: int, sites: Ints, noise: Floats, effects: Floats
 ) -> Floats:
     """The `treated` share of the samples moves towards one half; without groups, along a slope."""
-    level, steps, variance = fits.mean[sites], effects[:, None, None], np.ones(1, np.float32)
+    level, steps = fits.mean[sites], effects[:, None, None]
+    variance: Floats = np.ones(1, np.float32)
     if treated is None:
         z = noise + steps * fits.steepness[sites] * fits.gain[sites]
     else:
