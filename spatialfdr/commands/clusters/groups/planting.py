@@ -97,6 +97,8 @@ def _scores(
     cylinders: Cylinders, hosts: Galaxies, around: Floats, rings: Floats, members: Floats
 ) -> Floats:
     """Of each planted group, at its best galaxy and cylinder."""
+    # The host stays where it is, at the centre.
+    members = np.pad(members, ((0, 0), (0, 1), (0, 0)))
     gaps = members[:, :, None] - members[:, None]
     own = _weights(cylinders, gaps[..., 0] ** 2 + gaps[..., 1] ** 2, gaps[..., 2]).sum(axis=3)
     scores, ring_means = np.zeros(around.shape), hosts.density * ring_volume(cylinders)
