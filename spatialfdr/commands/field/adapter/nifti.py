@@ -24,6 +24,8 @@ _STATISTICS = {
     24: "logarithms of p-values",
     1002: "labels",
 }
+# Surfaces are saved as volumes one voxel wide: fsaverage 4 to 7, and the meshes of the HCP.
+_VERTICES = (2562, 10242, 40962, 163842, 32492, 59292)
 _SPM = re.compile(rb"SPM\{([TFPX])(?:_\[(\d+\.?\d*))?")
 _SPM_INTENTS = {b"T": _T_TEST, b"F": 4, b"X": 6, b"P": 22}
 
@@ -50,6 +52,8 @@ def read_nifti(file: File, second: bool) -> Image:
 def from_nibabel(image: Any, name: str) -> Image:
     if hasattr(image, "nifti_header"):
         raise surface_error(name, "CIFTI")
+    if image.shape[1:2] == (1,) and np.prod(image.shape[:3]) in _VERTICES:
+        raise surface_error(name, "FreeSurfer or HCP surface")
     if (volumes := int(np.prod(image.shape[3:]))) > 1:
         raise InputError(
             f"{name} has the shape {image.shape}: {volumes:,} volumes, along an axis that is time "

@@ -20,6 +20,7 @@ from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.vectors import positive
 
+_TIME_AXIS = re.compile(r"(?i)(time|utc|tai|tt|tdb|tcb|mjd|jd)\b")
 _MOST_STRATA = 1000
 _WIDTH = re.compile(r"(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?(mm)?")
 
@@ -75,11 +76,12 @@ def read_statistic_map(
 ) -> StatisticMap:
     image, audit = read_image(reader, source), reader.audit
     df, sigma = _degrees_of_freedom(audit, image, df), positive("sigma", sigma)
-    masked = None if mask is None else np.nan_to_num(_aligned(reader, mask, image, "mask")) != 0
+    masked = None if mask is None else _mask(audit, _aligned(reader, mask, image, "mask"))
     labels = None if strata is None else _aligned(reader, strata, image, "strata")
     inside = _finite_cells(audit, image, _foreground(audit, image.values, masked, sigma))
     z = _to_z(image.values[inside] / sigma, df)
     _check_scale(audit, z)
+    _note_time_axis(audit, image)
     grid = Grid.over(inside, strata=None if labels is None else _strata(labels, inside))
     return StatisticMap(grid, z, image, sigma, df)
 
@@ -106,6 +108,29 @@ def _degrees_of_freedom(audit: Audit, image: Image, given: float | None) -> floa
             "are taken as z, which lets false regions through in a small study. Give --df."
         )
     return image.df
+
+
+def _mask(audit: Audit, values: Floats) -> Bools:
+    """A tissue probability map, or a mask that was interpolated, is above 0 far outside."""
+    values = np.nan_to_num(values)
+    inside = values != 0
+    faint = np.count_nonzero(inside & (np.abs(values) < 0.5))
+    if 0 < np.abs(values).max() <= 1.01 and faint > 0.1 * inside.sum():
+        audit.warn(
+            f"Every cell of --mask that is not 0 is tested, and {faint / inside.sum():.0%} of them "
+            "are below 0.5. If they are meant to be outside, give a mask of 0 and 1."
+        )
+    return np.asarray(inside)
+
+
+def _note_time_axis(audit: Audit, image: Image) -> None:
+    cards = image.geometry.get("cards", {})
+    for axis, cells in enumerate(image.geometry["shape"][::-1], 1):
+        if cells > 1 and _TIME_AXIS.match(str(cards.get(f"CTYPE{axis}"))):
+            audit.warn(
+                f"Axis {axis} of {image.name} is time. It is searched like the others, so a region "
+                "is a patch that lasts for a while. For regions in space alone, give one image."
+            )
 
 
 def _foreground(audit: Audit, values: Floats, mask: Bools | None, sigma: float) -> Bools:
