@@ -29,6 +29,8 @@ TEXT_FORMATS = {
     "RDB": re.compile(rb"\A(#.*\n)*+.*\n\d*[NS](\t\d*[NS])+\r?\n(?!\d*[NS]\t)"),
     "TDAT": re.compile(rb"\A(#.*\n|\s*\n)*+<HEADER>"),
     "DAOPHOT": re.compile(rb"\A#K \w+ += "),
+    "LaTeX": re.compile(rb"\A(%.*\n|\s*\n)*+\\begin\{(table|tabular)\}"),
+    "AASTeX": re.compile(rb"\A(%.*\n|\s*\n)*+\\begin\{deluxetable\}"),
 }
 """What the start of a file shows, by the name of its format."""
 
@@ -63,6 +65,8 @@ def read_fits(
     def read(unit: Any) -> Any:
         check_limit("decompressed bytes", unit.size, SPLIT_THE_FILE)
         table = Table.read(unit)
+        system = unit.header.get("RADESYS", unit.header.get("RADECSYS", ""))
+        table.meta["b1950"] = "FK4" in str(system) or "1950" in str(unit.header.get("EQUINOX"))
         for column in unit.columns:
             # As written: astropy rejects spellings such as DEGREES.
             if column.unit and column.name in table.colnames:
@@ -87,6 +91,7 @@ def read_votable(
 ) -> pd.DataFrame:
     from astropy.io import votable
 
+    document = votable.parse(content)
     members = [
         _Member(
             number,
@@ -95,11 +100,15 @@ def read_votable(
             len(table.array),
             partial(table.to_table, use_names_over_ids=True),
         )
-        for number, table in enumerate(votable.parse(content).iter_tables(), 1)
+        for number, table in enumerate(document.iter_tables(), 1)
     ]
     if not members:
         raise InputError(f"{name} is a VOTable with no table in it. Check the query that made it.")
-    return astropy_frame(_choose(members, name, sheet, suitable, audit).read())
+    chosen = _choose(members, name, sheet, suitable, audit).read()
+    chosen.meta["b1950"] = {"FK4" in str(system.system) for system in document.iter_coosys()} == {
+        True
+    }
+    return astropy_frame(chosen)
 
 
 def _choose(
@@ -126,7 +135,7 @@ def _choose(
 
 
 def astropy_frame(table: Any) -> pd.DataFrame:
-    """The scalar columns of an Astropy table, with their units in `attrs`."""
+    """The scalar columns of an Astropy table, with `attrs` for their units and old equinox."""
     scalars = table[[name for name in table.colnames if np.ndim(table[name]) == 1]]
     frame: pd.DataFrame = scalars.to_pandas()
     units = {}
@@ -138,6 +147,9 @@ def astropy_frame(table: Any) -> pd.DataFrame:
         for axis in getattr(column, "representation_component_names", ()):  # Of a SkyCoord.
             units[f"{name}.{axis}"] = str(getattr(column, axis).unit)
     frame.attrs["units"] = units
+    frames = (getattr(scalars[name], "frame", None) for name in scalars.colnames)
+    in_fk4 = any(getattr(system, "name", "") == "fk4" for system in frames)
+    frame.attrs["b1950"] = in_fk4 or table.meta.get("b1950") is True
     return frame
 
 

@@ -16,8 +16,18 @@ _SPELLINGS = {
     r"kpc": "kpc",
     r"mpc": "Mpc",
     r"km ?(/ ?s(ec)?|[. ]?s(ec)?(\^|\*\*)?-1)": "km/s",
+    r"m ?(/ ?s(ec)?|[. ]s(ec)?(\^|\*\*)?-1)": "m/s",
+    r"[uµμ]m|microns?|micromet(er|re)s?": "um",
+    r"met(er|re)s?": "m",
+    r"px|pix(els?)?": "pix",
 }
-_IN_NAME = re.compile(rf"(?i)(?P<name>.+?)\s*[(\[](?P<unit>{'|'.join(_SPELLINGS)})[)\]]")
+_SEXAGESIMAL = r"(hh?|dd?)[: ]?mm?[: ]?ss?(\.s+)?"
+_IN_NAME = re.compile(
+    rf"(?i)(?P<name>.+?)\s*[(\[](?P<unit>{'|'.join(_SPELLINGS)}|{_SEXAGESIMAL}"
+    # A lone m is a length only after an axis. In "cases (M)" it is men, or millions.
+    r"|[nmc]m|pc|[km]pc/h|(?:(?<=\b[xyz].)|(?<=\b[xyz]..)|(?<=[st][th]ing..))m)[)\]]"
+)
+_EPOCH = re.compile(r"[(\[]?\b([JB]?(19|20)\d\d(\.\d*)?|ICRS|FK[45])\b[)\]]?")
 
 
 def in_names(columns: Iterable[str]) -> dict[str, str]:
@@ -31,6 +41,12 @@ def bare_name(column: str) -> str:
     return found["name"] if found else column
 
 
+def sexagesimal(declared: str) -> str:
+    """The first of the three parts that a unit like hh:mm:ss names: "h", "d", or else ""."""
+    found = re.fullmatch(rf"(?i)\W*{_SEXAGESIMAL}\W*", declared)
+    return found[1][0].lower() if found else ""
+
+
 def factor(declared: str, wanted: str) -> float | None:
     """What turns the `declared` unit into the `wanted` one, or None if it is no known unit.
 
@@ -39,7 +55,7 @@ def factor(declared: str, wanted: str) -> float | None:
     >>> factor("Hours", "deg")
     15.0
     """
-    unit = declared.strip()
+    unit = _EPOCH.sub("", declared).strip(" ,")
     unit = next((to for text, to in _SPELLINGS.items() if re.fullmatch(text, unit, re.I)), unit)
     if unit == wanted:
         return 1.0

@@ -55,8 +55,12 @@ def find_layout(
     if header is not False and not is_header:
         for i in reversed(range(top)):
             if comments[i] and (names := _commented_header(rows[i], len(rows[top]), separator)):
+                units = {}
+                above = i and _commented_header(rows[i - 1], len(names), separator)
+                if above and len(names) > 1 and all(map(_UNIT.fullmatch, names)):
+                    names, units = above, _units(_named(above), [names])
                 hashed = (j for j in range(i, top) if is_row_with_hash(rows[j], names, has_values))
-                return Layout(next(hashed, top), _named(names), i, decimal, has_values)
+                return Layout(next(hashed, top), _named(names), i, decimal, has_values, units)
     if header or is_header:
         names = list(rows[top])
         if not ragged and _lacks_row_label(names, body, separator):
@@ -165,8 +169,9 @@ def _commented_header(row: Row, width: int, separator: str) -> list[str]:
         names = names[1:]
     if len(names) != width or not all(names) or (width == 1 and " " in names[0]):
         return []
-    # A row of data that has been commented out is no header.
-    return names if not any(map(is_value, names[:3])) else []
+    # A row of data that has been commented out is no header, nor is a line of a numbered list.
+    listed = re.fullmatch(r"\(?\d+\)", names[0]) and names[1:2] != ["(2)"]
+    return [] if listed or any(map(is_value, names[:3])) else names
 
 
 def _lacks_row_label(names: Row, body: Sequence[Row], separator: str) -> bool:

@@ -98,3 +98,28 @@ def parse_numbers(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray
     good = written.to_numpy(zero_copy_only=False) | matches(cells, _INFINITY)
     values = pc.if_else(pa.array(good), plain, None).cast(pa.float64())
     return values.to_numpy(zero_copy_only=False), ~good & ~matches(cells, MISSING_NUMBER)
+
+
+def choose_decimal(
+    cells: pa.Array, given: str | None, elsewhere: str | None, *, whole: bool, point: bool
+) -> tuple[str, np.ndarray]:
+    """A column's decimal mark, and the cells that leave it in doubt.
+
+    The user may have `given` one, and the other columns may show one `elsewhere`. `whole` says
+    that these are counts, and `point` that files with this separator usually have decimal points.
+    """
+    votes, none = decimal_votes(cells), np.zeros(len(cells), bool)
+    # What a column proves outranks --decimal, which may be meant for another input of the run.
+    if len(votes) == 1:
+        return next(iter(votes)), none
+    if mark := given or max(votes, key=votes.__getitem__, default=None) or elsewhere:
+        return mark, none
+    unclear = two_readings(cells, ",")
+    if seems_grouped(cells, ",") or (whole and unclear.any()):
+        return ".", none
+    grouped = seems_grouped(cells, ".")
+    if (whole and (grouped or not point)) or (grouped and not point):
+        return ",", none
+    if grouped or not point:
+        unclear |= two_readings(cells, ".")
+    return ".", unclear

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -59,3 +60,33 @@ def chromosome_key(name: object) -> str:
     if number := re.fullmatch(r"0*([0-9]+)(\.0*)?", key):
         return number[1]
     return "M" if key == "MT" else key
+
+
+def with_distinct_names(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The frame without empty unnamed columns, and the original of each name that repeats."""
+    given = [plain(str(name)) for name in frame.columns]
+    kept = [i for i, name in enumerate(given) if name or frame.iloc[:, i].notna().any()]
+    names = [given[i] or f"column {i + 1}" for i in kept]
+    counts, repeated, taken = Counter(names), {}, set()
+    for i, name in enumerate(names):
+        number = i + 1
+        while names[i] in taken:
+            names[i], number = f"{name} ({number})", number + 1
+        taken.add(names[i])
+        if counts[name] > 1:
+            repeated[names[i]] = name
+    frame = frame.iloc[:, kept] if len(kept) < len(given) else frame.copy(deep=False)
+    frame.columns = pd.Index(names, dtype=object)
+    frame.index = pd.RangeIndex(len(frame))
+    return frame, repeated
+
+
+def first_row(codes: np.ndarray, marked: np.ndarray) -> int:
+    """The first row whose label is `marked`, given the codes of `factorize`."""
+    return int(np.append(marked, False)[codes].argmax())
+
+
+def mostly(codes: np.ndarray, marked: np.ndarray, present: np.ndarray) -> bool:
+    """Whether most rows with a label that is `present` have one that is `marked`."""
+    counts = np.bincount(codes[codes >= 0], minlength=len(marked))
+    return bool(2 * counts[marked & present].sum() > counts[present].sum())

@@ -1,7 +1,6 @@
 """A table that has been read, with columns found by name and converted on request."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,7 +17,14 @@ from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.dates import from_day_numbers, iso_moments, readings, split_date
 from spatialfdr.tables.dialect import Dialect
 from spatialfdr.tables.sniff import ROW_LABELS
-from spatialfdr.tables.spelling import as_text, factorize, name_key, plain
+from spatialfdr.tables.spelling import (
+    as_text,
+    factorize,
+    first_row,
+    mostly,
+    name_key,
+    with_distinct_names,
+)
 from spatialfdr.workers import on_threads
 
 __all__ = ["Table", "name_key"]
@@ -48,7 +54,7 @@ class Table:
         units: Mapping[str, str] | None = None,
         audit: Audit | None = None,
     ) -> None:
-        self.frame, self._repeated = _with_distinct_names(frame)
+        self.frame, self._repeated = with_distinct_names(frame)
         self.name = name
         self.has_header = has_header
         self.preamble = list(preamble)
@@ -131,7 +137,7 @@ class Table:
         values, bad = written.parse_numbers(cells, decimal)
         if bad.any():
             remedy = "Correct it, or leave the cell empty if the value is missing."
-            row = _first_row(codes, bad)
+            row = first_row(codes, bad)
             if written.is_number(cells)[codes[row]]:
                 remedy = f"The decimal mark is taken to be {decimal!r}; --decimal sets it."
             raise self.error(row, column, "is not a number", remedy)
@@ -167,7 +173,7 @@ class Table:
         codes, labels = factorize(series.iloc[:: max(1, len(series) // 100_000)])
         cells = written.tidy(pa.array(labels, pa.string()))
         present = ~written.matches(cells, written.MISSING_NUMBER)
-        return _mostly(codes, written.looks_numeric(cells), present)
+        return mostly(codes, written.looks_numeric(cells), present)
 
     def numbers_below(self, column: str, largest: float) -> np.ndarray:
         """For values that are squared and summed, where a huge one would overflow."""
@@ -229,7 +235,7 @@ class Table:
         if expected or valid.any():
             valid |= ~np.isnat(from_day_numbers(labels))
         present = ~written.matches(pa.array(labels, pa.string()), written.MISSING_NUMBER)
-        return _mostly(codes, valid, present)
+        return mostly(codes, valid, present)
 
     def dates(self, column: str) -> np.ndarray:
         """Moments as datetime64[s], with NaT for missing. Times with a zone are put in UTC."""
@@ -256,9 +262,9 @@ class Table:
             remedy = "Write dates like 2024-03-31, or give their order with --date-order."
             if _holds_numbers(series):
                 remedy = "Write dates like 2024-03-31. In a spreadsheet, format them as dates."
-            raise self.error(_first_row(codes, bad), column, problem, remedy)
+            raise self.error(first_row(codes, bad), column, problem, remedy)
         if others:
-            row = _first_row(codes, (values != others[0]) & ~absent)
+            row = first_row(codes, (values != others[0]) & ~absent)
             days = [str(option[codes[row]])[:10] for option in (values, others[0])]
             remedy = f"Give --date-order {' or '.join(options)}."
             raise self.error(row, column, f"could be {days[0]} or {days[1]}", remedy)
@@ -294,25 +300,11 @@ class Table:
 
     def _decimal_mark(self, column: str, codes: np.ndarray, cells: pa.Array, whole: bool) -> str:
         self._audit.options_used.add("decimal")
-        votes = written.decimal_votes(cells)
-        # What a column proves outranks --decimal, which may be meant for another input of the run.
-        if len(votes) == 1:
-            return next(iter(votes))
-        majority = max(votes, key=votes.__getitem__, default=None)
-        if mark := self._dialect.decimal or majority or self._decimal:
-            return mark
-        unclear = written.two_readings(cells, ",")
-        if written.seems_grouped(cells, ",") or (whole and unclear.any()):
-            return "."
-        grouped = written.seems_grouped(cells, ".")
-        if whole and (grouped or not self._point_is_usual):
-            return ","
-        if grouped and not self._point_is_usual:
-            return ","
-        if grouped or not self._point_is_usual:
-            unclear |= written.two_readings(cells, ".")
+        mark, unclear = written.choose_decimal(
+            cells, self._dialect.decimal, self._decimal, whole=whole, point=self._point_is_usual
+        )
         if unclear.any():
-            row = _first_row(codes, unclear)
+            row = first_row(codes, unclear)
             cell = cells[codes[row]].as_py()
             raise self.error(
                 row,
@@ -320,7 +312,7 @@ class Table:
                 f"could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}",
                 "Say which is the decimal mark with --decimal point or --decimal comma.",
             )
-        return "."
+        return mark
 
     def _hint(self) -> str:
         if len(self.columns) == 1 and self.lines is not None:
@@ -328,33 +320,5 @@ class Table:
         return "" if self.has_header else " It has no header row, so its columns are numbered."
 
 
-def _with_distinct_names(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The frame without empty unnamed columns, and the original of each name that repeats."""
-    given = [plain(str(name)) for name in frame.columns]
-    kept = [i for i, name in enumerate(given) if name or frame.iloc[:, i].notna().any()]
-    names = [given[i] or f"column {i + 1}" for i in kept]
-    counts, repeated, taken = Counter(names), {}, set()
-    for i, name in enumerate(names):
-        number = i + 1
-        while names[i] in taken:
-            names[i], number = f"{name} ({number})", number + 1
-        taken.add(names[i])
-        if counts[name] > 1:
-            repeated[names[i]] = name
-    frame = frame.iloc[:, kept] if len(kept) < len(given) else frame.copy(deep=False)
-    frame.columns = pd.Index(names, dtype=object)
-    frame.index = pd.RangeIndex(len(frame))
-    return frame, repeated
-
-
 def _holds_numbers(series: pd.Series) -> bool:
     return types.is_numeric_dtype(series) and not types.is_complex_dtype(series)
-
-
-def _first_row(codes: np.ndarray, marked: np.ndarray) -> int:
-    return int(np.append(marked, False)[codes].argmax())
-
-
-def _mostly(codes: np.ndarray, marked: np.ndarray, present: np.ndarray) -> bool:
-    counts = np.bincount(codes[codes >= 0], minlength=len(marked))
-    return bool(2 * counts[marked & present].sum() > counts[present].sum())

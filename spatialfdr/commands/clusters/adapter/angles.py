@@ -9,7 +9,7 @@ from spatialfdr.commands.clusters.adapter.sky_frames import frame_of
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.geo.shapes import fits_degrees
 from spatialfdr.tables.audit import Audit
-from spatialfdr.tables.declared import factor
+from spatialfdr.tables.declared import factor, sexagesimal
 from spatialfdr.tables.numbers import MISSING_NUMBER
 from spatialfdr.tables.table import Table, name_key
 
@@ -19,6 +19,7 @@ _ANGLE = re.compile(
     rf"(?:(?:(?<=[hd°º\s])|:)\s*(?P<minutes>{_PART})\s*[m'′’]?"
     rf"(?:(?:(?<=[m'′’\s])|:)\s*(?P<seconds>{_PART})\s*(?:[s\"″”]|'')?)?)?\s*(?P<after>[NSEW])?$"
 )
+_RAISED_LETTERS = str.maketrans("ʰᵈᵐˢ", "hdms")
 _REMEDY = "Write decimal degrees, or three parts as in 13:27:54.8 or -31:29:32."
 _FIRST_PART = re.compile(
     r"(?P<axis>ra|dec?)(?P<unit>h|hr|hours?|d|deg|degrees?)(?P<epoch>[jb]?\d{4})?"
@@ -46,6 +47,13 @@ def read_positions(
         raise table.error(int((np.abs(lon) > 360).argmax()), first, "is beyond ±360°", remedy)
     if equatorial and lon_name == first and not _unit(table, first) and table.is_numeric(first):
         _warn_of_other_units(audit, first, lon, lat)
+    old = table.frame.attrs.get("b1950") and "ra" in columns and frame_of(first) == "equatorial"
+    if old and not re.search("2000|icrs", name_key(first)):
+        audit.warn(
+            f"{table.name} declares B1950 coordinates, but {first!r} and {second!r} are taken as "
+            "ICRS. Masks, DS9 regions and regions.reg are then off by up to 0.7°. Name the "
+            "columns RA1950 and DEC1950."
+        )
     return coords, dict(zip(columns, (lon_name, lat_name), strict=True))
 
 
@@ -71,11 +79,13 @@ def _unit(table: Table, column: str) -> str:
 def _read_axis(table: Table, column: str, audit: Audit, *, hours: bool) -> tuple[Floats, str]:
     if parts := _other_parts(table, column):
         return _from_columns(table, column, parts, audit)
+    unit = _unit(table, column)
     if table.frame[column].dtype.kind not in "iuf":
-        hours = hours and name_key(_unit(table, column)) != "dms"
+        hours = hours and sexagesimal(unit) != "d"
         if (degrees := _from_text(table, column, audit, hours=hours)) is not None:
             return degrees, column
-    unit = _unit(table, column)
+    if sexagesimal(unit) and (degrees := _from_packed(table, column, unit, audit)) is not None:
+        return degrees, column
     if not unit or unit == "deg":
         return table.numbers(column), column
     table.units[column] = unit
@@ -85,6 +95,20 @@ def _read_axis(table: Table, column: str, audit: Audit, *, hours: bool) -> tuple
     elif factor(unit, "deg") != 1:
         audit.note(f"Column {column!r} of {table.name} is converted from {unit} to degrees.")
     return degrees, column
+
+
+def _from_packed(table: Table, column: str, unit: str, audit: Audit) -> Floats | None:
+    """132754.8 in the unit hhmmss. None if the values are small enough to be plain degrees."""
+    values = table.numbers(column)
+    if not (np.abs(values) > 360).any():
+        return None
+    rest, seconds = np.divmod(np.abs(values), 100)
+    whole, minutes = np.divmod(rest, 100)
+    if (bad := (minutes > 60) | (seconds > 60)).any():
+        raise table.error(int(bad.argmax()), column, f"is not an angle in {unit}", _REMEDY)
+    audit.note(f"Column {column!r} of {table.name} is converted from {unit} to degrees.")
+    size = (whole + minutes / 60 + seconds / 3600) * (15 if sexagesimal(unit) == "h" else 1)
+    return np.asarray(np.copysign(size, values))
 
 
 def _other_parts(table: Table, column: str) -> dict[str, str]:
@@ -129,7 +153,7 @@ def _from_columns(
 def _from_text(table: Table, column: str, audit: Audit, *, hours: bool) -> Floats | None:
     """None if these are plain numbers. With `hours`, an angle in parts is a right ascension."""
     codes, labels = table.categories(column)
-    texts = pd.Series(labels, dtype=object)
+    texts = pd.Series(labels, dtype=object).str.translate(_RAISED_LETTERS)
     if not texts.str.contains(r"[\d.,]\s*[:hd°ºNSEW]\s*(?:\d|$)|\d\s+\d|^[NSEW]\s*\d").any():
         return None
     parts = texts.str.extract(_ANGLE)
@@ -150,6 +174,11 @@ def _from_text(table: Table, column: str, audit: Audit, *, hours: bool) -> Float
         in_hours = in_hours | (unmarked & as_hours)
         unit = "hours" if as_hours else "degrees"
         audit.note(f"Column {column!r} is read as {unit}, minutes and seconds.")
+        if as_hours and _unit(table, column).lower().startswith("deg"):
+            audit.warn(
+                f"Column {column!r} is read as hours, as is usual for a right ascension in parts, "
+                "but its unit is degrees. If that is meant, write the unit as d:m:s."
+            )
     # The sign is read as text, because -00 is zero as a number.
     negative = parts[["before", "sign", "after"]].isin(list("-−–SW")).any(axis=1).to_numpy()
     size = whole + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600

@@ -1,5 +1,6 @@
 """Which columns of a catalogue are its coordinates, and what space they lie in."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -34,7 +35,13 @@ _OTHER_FRAMES = [
     *[("galactic_longitude", "galactic_latitude"), ("lii", "bii"), ("elon", "elat")],
     *[("ecl_lon", "ecl_lat"), ("sgl", "sgb"), ("ra1950", "de1950"), ("ra1950", "dec1950")],
     *[("rab1950", "deb1950"), ("alpha_b1950", "delta_b1950")],
+    ("l_deg", "b_deg"),
 ]
+# Beside "ra" and "dec", these name something other than the position of the row's own object.
+_NO_POSITION = re.compile(
+    r"pm|mu|err|sig|unc|std|rms|var|cov|corr|off|delta|diff|min|max|rate|tile|field|plate|point"
+    r"|^[desv]$|^cos"
+)
 
 
 @dataclass(frozen=True)
@@ -118,7 +125,7 @@ def usual_columns(table: Table) -> dict[str, str]:
         return columns
     if columns := _complete(table, ("x", "y")):
         return columns | _complete(table, ("z",))
-    if columns := _pair(table, ["l"], ["b"]):
+    if columns := _pair(table, ["l"], ["b"]) or _only_twins(table):
         return columns
     if len(table.columns) == 1 or (not table.has_header and len(table.columns) <= 3):
         return dict(zip("xyz", table.columns, strict=False))
@@ -126,10 +133,12 @@ def usual_columns(table: Table) -> dict[str, str]:
     half = any(_complete(table, (axis,)) for axis in (*SKY, *EARTH, "x", "y"))
     if not half and (columns := _complete(table, ("time",))):
         return columns
+    hint = "" if table.has_header else " Of angles in three columns each, name the first."
     raise InputError(
         f"{table.name} has no pair of columns like ra and dec, lon and lat, or x and y. Its "
         f"columns are: {', '.join(map(repr, table.columns[:20]))}. Name the coordinates with --ra "
         "and --dec, --lon and --lat, --x and --y, or --x alone for points on a line."
+        f"{hint}"
     )
 
 
@@ -140,6 +149,7 @@ def matching_columns(table: Table, space: Space) -> dict[str, str]:
     if space.kind == "sky":
         lon, lat = ([name] for name in space.columns.values())
         columns = _pair(table, lon, lat) or _sky_columns(table) or _pair(table, ["l"], ["b"])
+        columns = columns or _only_twins(table)
     else:
         found = {
             axis: _find(table, [own, *_USUAL_NAMES[axis].split()], axis)
@@ -168,6 +178,20 @@ def could_hold(names: Sequence[str], named: dict[str, str]) -> bool:
 def _sky_columns(table: Table) -> dict[str, str]:
     others = (_pair(table, [lon], [lat]) for lon, lat in _OTHER_FRAMES)
     return _complete(table, SKY) or next(filter(None, others), {})
+
+
+def _only_twins(table: Table) -> dict[str, str]:
+    """The one pair of columns like PLUG_RA and PLUG_DEC, or position.l and position.b."""
+    by_name = {column.casefold(): column for column in table.columns}
+    pairs = []
+    for name, column in by_name.items():
+        for lon, lat in (("^ra", "dec"), ("ra$", "dec"), (r"\.l$", ".b"), (r"\.sgl$", ".sgb")):
+            rest, twin = re.sub(lon, "", name), by_name.get(re.sub(lon, lat, name))
+            # s_ra is the position in the Virtual Observatory's tables.
+            plain = rest == "s_" or not _NO_POSITION.search(name_key(rest))
+            if rest != name and twin and plain:
+                pairs.append({"ra": column, "dec": twin})
+    return pairs[0] if len(pairs) == 1 else {}
 
 
 def _complete(table: Table, axes: Sequence[str]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.clusters.adapter import angles, coordinates, sky_frames
+from spatialfdr.commands.clusters.adapter import angles, coordinates, legends, sky_frames
 from spatialfdr.commands.clusters.adapter.coordinates import EARTH, PLANE, Space
 from spatialfdr.commands.clusters.pixels import days_since_1970
 from spatialfdr.domain.arrays import Bools, Floats
@@ -26,7 +26,7 @@ __all__ = ["Events", "Space", "is_galactic", "read_companion", "read_events", "s
 _LARGEST_COORDINATE = 1e30
 # Names of an object or an event. Those of a site, a tile or a household are shared by many.
 _IDS = "objid object_id source_id target_id cataid galaxy_id gal_id event_id case_id id uid"
-_SKY_IDS = "name object designation galaxy pgc"
+_SKY_IDS = "name object designation galaxy pgc specobjid coadd_object_id number"
 _TIMES = ("date", "time", "datetime", "timestamp", "eventdate", "year")
 
 
@@ -47,13 +47,19 @@ class Events:
         return placed if self.copies is None else placed & ~self.copies
 
 
-def read_events(reader: Reader, source: Any, given: Mapping[str, Any]) -> Events:
-    """`given` has the column that the user named for each axis keyword, or None."""
+def read_events(
+    reader: Reader, source: Any, given: Mapping[str, Any], *, flat: bool = False
+) -> Events:
+    """`given` has the column that the user named for each axis keyword, or None.
+
+    With `flat`, projected points stay on their map, even if it distorts lengths.
+    """
     named = {axis: str(column) for axis, column in given.items() if column is not None}
     if geography.is_shapes(source) and not named:
-        events = _from_shapes(reader, source)
+        events = _from_shapes(reader, source, flat)
     else:
         table = _read_table(reader, source, named)
+        named = legends.name_columns(table, named)
         if named:
             columns = coordinates.named_columns(table, named)
         else:
@@ -70,6 +76,8 @@ def read_companion(reader: Reader, source: Any, space: Space) -> Events:
         events = _from_geometry(reader, shapes_in(reader, source, space), source)
     else:
         table = _read_table(reader, source, {})
+        if not any(map(str.isdigit, space.columns.values())):
+            legends.name_columns(table, {})
         columns = coordinates.matching_columns(table, space)
         if not table.has_header and len(table.columns) > len(columns):
             reader.audit.note(
@@ -147,6 +155,11 @@ def _from_columns(audit: Audit, table: Table, columns: dict[str, str], unit: str
             column = table.numbers_in(name, unit)
         else:
             column = table.numbers(name)
+            if axis != "time" and unit and (own := table.units.get(name, unit)) != unit:
+                audit.warn(
+                    f"Column {name!r} of {table.name} is in {own}, which cannot be converted to "
+                    f"the {unit} of x, and is used as it is. Give all coordinates in one unit."
+                )
         column[np.isinf(column)] = np.nan
         if (huge := np.abs(column) > _LARGEST_COORDINATE).any():
             remedy = "Leave the cell empty if it stands for a missing value."
@@ -169,9 +182,16 @@ def _placed_like(audit: Audit, table: Table, columns: dict[str, str], space: Spa
     return Events(space, sky_frames.converted(events.coords, own, wanted), table)
 
 
-def _from_shapes(reader: Reader, source: Any) -> Events:
+def _from_shapes(reader: Reader, source: Any, flat: bool) -> Events:
     given = geography.read_shapes(reader, source)
-    if not geography.distorts(reader.audit, given.crs, given.total_bounds.reshape(2, 2)):
+    corners = given.total_bounds.reshape(2, 2)
+    if flat and geography.distorts(Audit(), given.crs, corners):
+        reader.audit.warn(
+            f"With --aspect, lengths and areas are those of the map, which {given.crs.name} "
+            "distorts here. Where it shrinks the ground, even points look clustered. Leave out "
+            "--aspect, give --randoms, or use an equal-area projection."
+        )
+    if flat or not geography.distorts(reader.audit, given.crs, corners):
         return _from_geometry(reader, geography.with_known_crs(reader, given), source)
     events = _from_geometry(reader, given.to_crs(geography.DEGREES), source)
     return replace(events, space=replace(events.space, map_crs=given.crs))

@@ -19,12 +19,13 @@ from spatialfdr.domain.window import Convex, Outline, Window, on_the_graticule
 from spatialfdr.errors import InputError
 from spatialfdr.geo import shapes as geography
 from spatialfdr.tables.reader import Reader
-from spatialfdr.tables.streams import text_blocks
+from spatialfdr.tables.streams import File, text_blocks
 from spatialfdr.tables.table import name_key
 
 __all__ = ["infer_window", "outline_of", "read_window"]
 
 _BOUNDS_TEXT = re.compile(r"[-+\d.eET:,;\s()\[\]]+")
+_OTHER_REGIONS = re.compile(r"(?i)#CRTF|\s*(polygon|circle|box|union) +(icrs|fk[45]|galactic)\b")
 # The edges of a map's rectangle are curves in degrees, and are followed in this many steps.
 _STEPS_AROUND = 400
 
@@ -72,6 +73,14 @@ def _from_astronomers_file(
     if start.startswith("SIMPLE  ="):
         _need_sphere(space, flag)
         return sky_masks.mask_from_fits(audit, file.path, file.name, space.frame)
+    if start[1:].startswith("NUMPY"):
+        _need_sphere(space, flag)
+        return sky_masks.mask_from_array(audit, _saved_map(file))
+    if _OTHER_REGIONS.match(start):
+        raise InputError(
+            f"{file.name} holds CASA or STC-S regions, which are not read. Save them as DS9 "
+            "regions or as a MOC."
+        )
     if mangle.SHOWS_POLYGONS.search(start):
         _need_sphere(space, flag)
         polygons = mangle.from_text(text(), file.name)
@@ -82,6 +91,17 @@ def _from_astronomers_file(
     if ds9.SHOWS_REGIONS.search(start) or file.name.lower().endswith(".reg"):
         return ds9.read_regions(text(), file.name, space, coords, audit)
     return None
+
+
+def _saved_map(file: File) -> Floats:
+    remedy = "Save a HEALPix map in RING order, with one number for each pixel."
+    try:
+        values = np.load(file.path, mmap_mode="r", allow_pickle=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file.name} cannot be read as an array. {remedy}") from error
+    if values.ndim != 1 or values.dtype.kind not in "biuf":
+        raise InputError(f"{file.name} is not a list of numbers. {remedy}")
+    return np.asarray(values)
 
 
 def _in_degrees(shape: Any, space: Space) -> Any:

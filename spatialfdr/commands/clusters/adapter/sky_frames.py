@@ -44,7 +44,8 @@ def frame_of(longitude: str) -> str:
     >>> frame_of("GAL_LON"), frame_of("RAJ2000")
     ('Galactic', 'equatorial')
     """
-    key = name_key(bare_name(longitude))
+    # Astropy writes a Galactic SkyCoord as two columns like position.l and position.b.
+    key = name_key(re.sub(r".+\.(?=(l|sgl)$)", "", bare_name(longitude)))
     named = (frame for frame, names in reversed(_LONGITUDES.items()) if re.fullmatch(names, key))
     return next(named, "equatorial")
 

@@ -20,6 +20,7 @@ from spatialfdr.tables.audit import Audit
 SHOWS_COVERAGE = re.compile(
     r"\A(\s*#.*\n)*\s*([st]?\d\d?/[\d\s,/st-]*\Z|(\[\s*\{\s*\"[st]\"\s*:\s*)?\{\s*\"\d\d?\"\s*:\s*\[)"
 )
+_PIXEL_NUMBERS = re.compile(r"(?i)n?uniq|pixel|(i|h|hp_?|heal)pix(el)?(_?\d+)?")
 _COARSER = "Lower the resolution of the mask."
 _ALL_PIXELS = 12 * 4**FINEST_ORDER
 
@@ -72,7 +73,10 @@ def mask_from_fits(audit: Audit, path: Path, name: str, frame: str) -> SkyMask:
         if "XCAPS" in map(str.upper, unit.columns.names):
             return mask_from_polygons(audit, name, mangle.from_fits(unit.data), frame)
         ordering = str(header.get("ORDERING", "")).strip().upper()
-        columns = [_column(unit, i) for i in range(min(2, len(unit.columns)))]
+        # The pixels' numbers come first, wherever the file has them.
+        numbering = [bool(_PIXEL_NUMBERS.fullmatch(name)) for name in unit.columns.names]
+        order = np.argsort(np.logical_not(numbering), kind="stable")
+        columns = [_column(unit, int(i)) for i in order[:2]]
     coverage_map = ordering in ("NUNIQ", "RANGE", "RANGE29")
     _check_frame(name, str(header.get("COORDSYS", "C" * coverage_map)).strip().upper(), frame)
     if ordering == "NUNIQ":
@@ -85,7 +89,7 @@ def mask_from_fits(audit: Audit, path: Path, name: str, frame: str) -> SkyMask:
             "RANGE. For a catalogue that traces the footprint, use --randoms."
         )
     pixels, values = None, np.ma.filled(columns[0], 0)
-    if str(header.get("INDXSCHM", "")).upper() == "EXPLICIT" or header.get("TTYPE1") == "PIXEL":
+    if str(header.get("INDXSCHM", "")).upper() == "EXPLICIT" or any(numbering):
         pixels = np.ma.getdata(columns[0]).astype(np.int64)
         values = np.ma.filled(columns[1], 0) if len(columns) > 1 else np.ones(len(pixels))
     return _from_map(audit, name, values, pixels, header.get("NSIDE"), ordering == "RING")
