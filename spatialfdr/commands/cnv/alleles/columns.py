@@ -16,11 +16,17 @@ _COUNTS = (
     ("File1R", "File1A"),
     ("ref_count", "alt_count"),
     ("t_ref_count", "t_alt_count"),
+    ("tumor_ref_count", "tumor_alt_count"),
+    ("tumour_ref_count", "tumour_alt_count"),
+    ("tumor_reads1", "tumor_reads2"),
     ("ref_depth", "alt_depth"),
     ("ref_reads", "alt_reads"),
 )
-# snp-pileup, of FACETS, is given the normal first.
-_NORMAL_COUNTS = {"file2r": ("File1R", "File1A"), "trefcount": ("n_ref_count", "n_alt_count")}
+# A normal's columns are named as the tumour's, but for how they begin. snp-pileup, of FACETS, is
+# given the normal first.
+_TUMOUR = re.compile(r"^(tumou?r|t(?=[\W_])|file[2-9])?", re.IGNORECASE)
+_NORMALS = ("n", "normal", "File1")
+_TOTAL = re.compile(r"(t|n|tumou?r|normal)?(dp|depth|cov|coverage|total(count|reads|depth)?)")
 # PennCNV's mark for a probe that has no alleles.
 _NO_ALLELES = 2
 # Some normalisations leave fractions a little outside 0 to 1.
@@ -53,7 +59,12 @@ def usual_columns(table: Table) -> dict[str, Named]:
 
 
 def usual_normal(table: Table, tumour: Named) -> Named | None:
-    return _present(table, _NORMAL_COUNTS.get(name_key(tumour[0]), ())) or None
+    """Of counts. A MAF has the normal's columns even if there was no normal, and they are empty."""
+    for start in _NORMALS if len(tumour) == 2 else ():
+        found = _present(table, tuple(_TUMOUR.sub(start, column) for column in tumour))
+        if found and table.is_numeric(found[0]) and (table.numbers(found[0]) > 0).any():
+            return found
+    return None
 
 
 def chosen_columns(table: Table, given: str, keyword: str) -> dict[str, Named]:
@@ -80,13 +91,27 @@ def chosen_columns(table: Table, given: str, keyword: str) -> dict[str, Named]:
 
 def read_fractions(table: Table, named: Named) -> Fractions:
     if len(named) == 2:
-        return Fractions.of_counts(_counts(table, named[0]), _counts(table, named[1]))
+        return Fractions.of_counts(*_allele_counts(table, named))
     values = table.numbers(named[0])
     values[values == _NO_ALLELES] = np.nan
     if (bad := np.abs(values - 0.5) > 0.5 + _OVERSHOOT).any():
         remedy = "Give fractions from 0 to 1, or two columns of counts as --baf REF,ALT."
         raise table.error(int(bad.argmax()), named[0], "is not an allele fraction", remedy)
     return Fractions(values.clip(0, 1))
+
+
+def _allele_counts(table: Table, named: Named) -> tuple[np.ndarray, np.ndarray]:
+    """One of the two columns may be the depth, which is not an allele's count."""
+    totals = [column for column in named if _TOTAL.fullmatch(name_key(column))]
+    if len(totals) != 1:
+        return _counts(table, named[0]), _counts(table, named[1])
+    column = named[1 - named.index(totals[0])]
+    own = _counts(table, column)
+    other = _counts(table, totals[0]) - own
+    if (bad := other < 0).any():
+        problem, remedy = f"is more than the depth in {totals[0]!r}", "Give the counts REF,ALT."
+        raise table.error(int(bad.argmax()), column, problem, remedy)
+    return (own, other) if "ref" in name_key(column) else (other, own)
 
 
 def _counts(table: Table, column: str) -> np.ndarray:

@@ -101,11 +101,11 @@ def _vcf_samples(vcf: Vcf, reading: Reading) -> tuple[list[str], str | None]:
     """Those that may be tumours, and the normal."""
     normal = vcf.declared_normal if reading.baf_sample != vcf.declared_normal else None
     if reading.baf_normal is not None:
-        normal = vcf.named(reading.baf_normal, "--baf-normal")
+        normal = vcf.named(str(reading.baf_normal), "--baf-normal")
     chosen = (
         vcf.samples
         if reading.baf_sample is None
-        else [vcf.named(reading.baf_sample, "--baf-sample")]
+        else [vcf.named(str(reading.baf_sample), "--baf-sample")]
     )
     if not (tumours := [name for name in chosen if name != normal]):
         raise InputError(f"{normal} cannot be its own normal. Leave --baf-normal out.")
@@ -161,6 +161,11 @@ def _from_columns(
         rest.frame = table.frame.drop(columns=source.used - {str(columns.value)})
     has_ratios = table.find(VALUE_NAMES, flag="value") or any(map(names_logarithm, rest.columns))
     first = next(iter(source.named.values()))
+    if len(first) == 2:
+        against = (
+            "no normal" if source.normal is None else f"the normal's in {listed(source.normal)}"
+        )
+        audit.note(f"The allele counts of {table.name} are in {listed(first)}, with {against}.")
     if len(first) == 2 and columns.value is None and not has_ratios:
         if columns.scale is not None:
             raise InputError("The ratios come from the allele counts. Leave --scale out.")

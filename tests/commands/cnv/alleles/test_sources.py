@@ -142,3 +142,27 @@ def test_fractions_in_a_table_of_their_own(tmp_path):
 def test_bad_alleles_get_a_clear_error(table, options, message):
     with pytest.raises(InputError, match=message):
         calls(table, **options)
+
+
+@pytest.mark.parametrize(
+    ("names", "baf"),
+    [
+        ("tumor_reads1 tumor_reads2 normal_reads1 normal_reads2", "auto"),
+        ("ref_count alt_count normal_ref_count normal_alt_count", "auto"),
+        ("File3R File3A File1R File1A", "File3R,File3A"),
+    ],
+)
+def test_the_normal_is_found_by_the_tumours_names(names, baf):
+    table = COUNTS.set_axis(["chrom", "pos", *names.split()], axis=1)
+    pd.testing.assert_frame_equal(calls(table, baf=baf), expected())
+
+
+def test_a_depth_is_not_taken_for_an_allele():
+    table = COUNTS.eval("t_depth = t_ref_count + t_alt_count\nn_depth = n_ref_count + n_alt_count")
+    pd.testing.assert_frame_equal(calls(table, baf="t_alt_count,t_depth"), expected())
+
+
+def test_the_empty_normal_of_a_maf_is_no_normal():
+    alone = calls(COUNTS.drop(columns=["n_ref_count", "n_alt_count"]), baf="auto")
+    empty = COUNTS.assign(n_ref_count=np.nan, n_alt_count=np.nan)
+    pd.testing.assert_frame_equal(calls(empty, baf="auto"), alone)
