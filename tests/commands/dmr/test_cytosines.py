@@ -26,6 +26,12 @@ FORMATS = {
     "bismark, from 0": ("", "{c}\t{o}\t{p}\t{f:.15g}\t{m}\t{u}"),
     "cgmap": ("", "{c}\tC\t{p}\tCG\tCG\t0.5\t{m}\t{n}"),
     "dss": ("chr\tpos\tN\tX\n", "{c}\t{p}\t{n}\t{m}"),
+    "allc with a header": (
+        "chr\tpos\tstrand\tcontext\tmc\tcov\tmethylated\n",
+        "{c}\t{p}\t+\tCGA\t{m}\t{n}\t0",
+    ),
+    "start and end": ("chrom,start,end,meth,total\n", "{c},{o},{p},{m},{n}"),
+    "methylRaw": ("chr,start,end,strand,coverage,numCs,numTs\n", "{c},{p},{p},+,{n},{m},{u}"),
     "methylkit": (
         "chrBase\tchr\tbase\tstrand\tcoverage\tfreqC\tfreqT\n",
         "{c}.{p}\t{c}\t{p}\tF\t{n}\t{f:.2f}\t{g:.2f}",
@@ -132,6 +138,48 @@ def test_strands_are_joined_where_files_do_not_name_them(tmp_path, kind):
     }
 
 
+def test_strands_are_joined_where_only_some_files_name_them(tmp_path):
+    named = write(tmp_path / "a", "report", [("chr1", 10, 1, 4), ("chr1", 50, 1, 4)])
+    plain = write(tmp_path / "b", "bismark", [("chr1", p, 2, 5) for p in (10, 11, 12, 13, 51)])
+    assert read([named, plain])[0] == {("chr1", 10, 4, 10), ("chr1", 12, 4, 10), ("chr1", 50, 2, 5)}
+
+
+@pytest.mark.parametrize(("cpg", "other"), [("ACGT", "GCAT"), ("AACGT", "ATGTT")])
+def test_a_context_may_begin_before_the_cytosine(tmp_path, monkeypatch, cpg, other):
+    monkeypatch.setitem(FORMATS, "own", ("chr,pos,bases,mc,cov\n", "{c},{p}," + cpg + ",{m},{n}"))
+    path = write(tmp_path / "a", "own", extra=f"chr2,5,{other},1,9\n")
+    assert read([path])[0] == set(CALLS)
+    assert read([path], context="CHH")[0] == {("chr2", 5, 1, 9)}
+
+
+def test_columns_does_not_pool_modifications_or_motifs(tmp_path):
+    rows = write(tmp_path / "b", "modkit with motifs").read_text()
+    others = rows.replace("m,CG", "h,CG") + rows.replace("m,CG", "m,CHH").replace("chr", "scaffold")
+    path = write(tmp_path / "a", "modkit with motifs", extra=others)
+    assert read([path], "chrom=1,start=2,methylated=12,coverage=10")[0] == set(CALLS)
+
+
+def test_fractions_given_as_percentages_are_warned_of(tmp_path):
+    path = write(tmp_path / "a", "cgmap")
+    assert "as beta" in read([path], "chrom=1,position=3,percent=6,coverage=8")[1].warnings[0]
+
+
+def test_other_cytosines_in_a_coverage_file_are_warned_of_and_an_island_is_not(tmp_path):
+    def warnings(name, places, **options):
+        calls = [("chr1", place + 1, 1, 4) for place in places]
+        return " ".join(read([write(tmp_path / name, "bismark", calls)], **options)[1].warnings)
+
+    rng = np.random.default_rng(0)
+    every = np.flatnonzero(rng.random(3000) < 0.41)
+    assert "too close together" in warnings("a", every)
+    assert not warnings("a", every, context="CHH")
+    island = "".join(rng.choice(list("ACGT"), 9000, p=[0.13, 0.37, 0.37, 0.13]))
+    cpgs = [i + strand for i in range(9000) if island[i : i + 2] == "CG" for strand in (0, 1)]
+    assert not warnings("a", cpgs)
+    assert "Add --context CHG" in warnings("a_CHG.bedGraph", [5, 50])
+    assert not warnings("CHG1.cov", [5, 50])
+
+
 def test_sites_that_are_merely_numbered_are_not_strands(tmp_path):
     calls = [("chr1", place, 1, 4) for place in range(1, 40)]
     assert read([write(tmp_path / "a", "bismark", calls)])[0] == set(calls)
@@ -195,7 +243,8 @@ def test_a_region_is_the_same_with_and_without_a_tabix_index(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("chr1\t5\t6\t50\nchr1\t8\t9\t20\n", "no known format"),
+        ("chr1\t5\t6\t50\nchr1\t8\t9\t20\n", "no known format.*start=2,percent=4"),
+        ("chr1\t5\t7\tCG\tCG\tGQ=50\t0.5\t2\t2\t4\t4\n" * 2, "no known format"),
         ("chr1\t5\t5\t50\t2\t4\nchr1\t8\t8\t50\t3\t6\n", "line 1: '50' .* not the percentage"),
         ("chr1\t5\t5\t50\t2\t2\nchr1\t8\t8\t50\t-3\t6\n", "line 2: '-3' .* not a count"),
     ],

@@ -200,3 +200,19 @@ def test_a_series_matrix_is_matched_by_accession_or_title(tmp_path, manifest, na
     (tmp_path / "series.txt").write_text("\n".join(lines) + "\n")
     found, _ = read(tmp_path / "series.txt", SHEET.assign(sample=names), manifest=manifest)
     np.testing.assert_allclose(found.shares, [[0.5, np.nan, 0.7, 0.8], [0.1, 0.2, 0.3, 0.4]])
+
+
+def test_two_columns_that_both_number_the_samples_are_refused():
+    counts = {f"{kind}{j}": [j, 5] for j in range(1, 5) for kind in ("numCs", "numTs")}
+    table = pd.DataFrame({"chr": "chr1", "pos": [10, 50]} | counts)
+    sheet = SHEET.assign(number=[1, 2, 3, 4])
+    assert any("by the sheet's 'number'" in note for note in read(table, sheet)[1].notes)
+    with pytest.raises(InputError, match="'number', 'extracted' .* different orders"):
+        read(table, sheet.assign(extracted=[2, 1, 4, 3]))
+
+
+def test_a_series_matrix_without_values_says_where_they_are(tmp_path):
+    lines = ['!Series_title\t"A"', '!Sample_data_row_count\t"0"\t"0"', "!series_matrix_table_begin"]
+    (tmp_path / "a.txt").write_text("\n".join([*lines, '"ID_REF"\t"GSM1"\t"GSM2"\n']))
+    with pytest.raises(InputError, match="supplementary files"):
+        read(tmp_path / "a.txt", SHEET)

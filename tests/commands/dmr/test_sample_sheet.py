@@ -71,6 +71,7 @@ def test_an_illumina_sheet_starts_after_its_preamble(tmp_path):
         ({"lab": "x"}, {"covariates": "lab"}, "'lab' is the same for all"),
         ({}, {"covariates": "sample"}, "needs at least 10 samples"),
         ({"status": ["u"] + ["v"] * 7}, {}, "Group 'u' .* only the sample 'a'"),
+        ({"status": ["Case", "control"] + ["case", "control"] * 3}, {}, "spell them alike"),
         ({"status": "u"}, {}, "has only 'u'"),
         ({}, {"group": "tissue"}, "3 groups: 'x', 'y', 'z'.*--contrast"),
         ({}, {"contrast": "case,healthy"}, "'case', 'control'"),
@@ -92,6 +93,12 @@ def test_unusable_designs_name_the_cause(change, given, message):
         ("Sample_Plate", [1, 2, 3], 2),
         ("batch", [7, 8, 12], 2),
         ("clinic_id", [7, 8, 12], 2),
+        ("glass", [9296930098, 203220070058, 203220070102], 2),
+        ("Slide", ["203,220,070,011", "203,220,070,058", "203,220,070,102"], 2),
+        ("scanned", [20200101, 20200315, 20210101], 2),
+        ("batch2", [1, 2, 3], 2),
+        ("days_on_plate", [3, 5, 9], 1),
+        ("age_donor", [30, 40, 55], 1),
         ("years", [30, 40, 55], 1),
         ("reads", [9_000_000, 23_000_000, 31_000_000], 1),
     ],
@@ -99,3 +106,9 @@ def test_unusable_designs_name_the_cause(change, given, message):
 def test_numbers_that_name_things_are_categories(name, values, columns):
     sheet = SHEET.assign(**{name: np.repeat(values, [3, 3, 2])})
     assert design(sheet, covariates=name)[0].covariates.shape == (8, columns)
+
+
+def test_labels_that_differ_in_capitals_are_warned_of_unless_they_are_genotypes():
+    assert "'F', 'f'" in design(SHEET.assign(sex=list("FFfFMMMM")), covariates="sex")[1].warnings[0]
+    genotypes = SHEET.assign(locus=np.repeat(["AA", "Aa", "aa"], [3, 3, 2]))
+    assert not design(genotypes, covariates="locus")[1].warnings

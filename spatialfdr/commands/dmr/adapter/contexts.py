@@ -19,6 +19,9 @@ _OF_CYTOSINE = ("m", "h", "f", "c", "C")
 _STRANDS = {"+": 1, "F": 1, "C": 1, "-": -1, "R": -1, "G": -1}
 # CGCGCG gives six positions in a row. Many longer rows are not CpGs but a numbering of sites.
 _LONGEST_REPEAT, _MOST_IN_REPEATS = 8, 0.2
+# Four in five cytosines have another within four bases. Even in islands, under half of CpGs do.
+_NEAR, _MOST_NEAR, _FEWEST_TO_JUDGE = 4, 0.6, 200
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,36 @@ def context_of(label: str) -> str | None:
     return "CH" if len(bases) < 3 or bases[1] == "N" else "CHG" if bases[2] == "G" else "CHH"
 
 
+def _from_cytosine(labels: list[str]) -> list[str]:
+    """Without the bases that some programs give before the cytosine.
+
+    BSMAP centres the reference on it, so that it is a G on the other strand. The allc files of
+    NOMe-seq have one base before it.
+
+    >>> _from_cytosine(["AACGT", "TTCAT", "ACGTT"]), _from_cytosine(["ACGT", "GCAT"])
+    (['CGT', 'CAT', 'CGT'], ['CGT', 'CAT'])
+    """
+    size = len(labels[0]) if labels else 0
+    bases = size > 3 and all(re.fullmatch(f"[ACGTN]{{{size}}}", label) for label in labels)
+    if not bases or all(label[0] == "C" for label in labels):
+        return labels
+    middle = size // 2
+    if size % 2 and all(label[middle] in "CG" for label in labels):
+        turned = (own if own[middle] == "C" else own[::-1].translate(_COMPLEMENT) for own in labels)
+        return [label[middle:] for label in turned]
+    return [own[1:] for own in labels] if all(own[1] == "C" for own in labels) else labels
+
+
 def holds_contexts(table: Table, column: str) -> bool:
+    labels = [] if table.is_numeric(column) else _from_cytosine(table.categories(column)[1])[:200]
+    return 2 * sum(context_of(label) is not None for label in labels) > len(labels)
+
+
+def holds_modifications(table: Table, column: str) -> bool:
     labels = [] if table.is_numeric(column) else table.categories(column)[1]
-    return 2 * sum(context_of(label) is not None for label in labels[:200]) > len(labels[:200])
+    codes = {_code(label.split(",")[0]) for label in labels}
+    known = all(code in _CODES.values() or code.isdecimal() for code in codes)
+    return known and bool(codes & {"m", "h", "a"})
 
 
 def holds_strands(table: Table, column: str) -> bool:
@@ -78,7 +108,8 @@ def read_strands(table: Table, column: str | None) -> Ints:
 
 def in_context(table: Table, column: str, chosen: Chosen) -> Bools:
     codes, labels = table.categories(column)
-    return _with_context(table, codes, [context_of(label) or label for label in labels], chosen)
+    contexts = [context_of(label) or label for label in _from_cytosine(labels)]
+    return _with_context(table, codes, contexts, chosen)
 
 
 def of_modification(table: Table, column: str, chosen: Chosen) -> tuple[Bools, Bools | None]:
@@ -132,6 +163,10 @@ def second_strands(keys: Ints, strands: Ints, audit: Audit) -> Bools:
     Without strands, neighbours are paired from the left: two CpGs cannot start one base apart.
     """
     follows = np.diff(keys, prepend=keys[:1] - 2) == 1
+    # A study may mix files that name the strand with files that do not.
+    completes = follows & (np.roll(strands, 1) > 0)
+    begins = np.roll(follows & (strands < 0), -1)
+    strands = np.where(strands == 0, begins.astype(np.int8) - completes, strands)
     before = np.roll(strands, 1)
     second = follows & (strands < 0) & (before >= 0)
     unknown = np.flatnonzero(follows & (strands == 0) & (before == 0))
@@ -139,6 +174,8 @@ def second_strands(keys: Ints, strands: Ints, audit: Audit) -> Bools:
     lengths = np.diff(first, append=len(unknown))
     if lengths[lengths >= _LONGEST_REPEAT].sum() <= _MOST_IN_REPEATS * len(keys):
         second[unknown[(unknown - np.repeat(unknown[first], lengths)) % 2 == 0]] = True
+        if not strands.any():
+            _warn_if_dense(keys[~second], audit)
     if (follows & (strands != 0) & (strands == before)).sum() > len(keys) / 50:
         audit.warn(
             "Many sites are next to another on the same strand, so they are not all CpGs, and "
@@ -147,3 +184,12 @@ def second_strands(keys: Ints, strands: Ints, audit: Audit) -> Bools:
     if second.any():
         audit.note(f"The two strands of a CpG are one site ({second.sum():,} were joined).")
     return np.asarray(second)
+
+
+def _warn_if_dense(keys: Ints, audit: Audit) -> None:
+    if len(keys) >= _FEWEST_TO_JUDGE and (np.diff(keys) <= _NEAR).mean() > _MOST_NEAR:
+        audit.warn(
+            "The sites lie too close together to be CpGs alone, and neighbours were joined as if "
+            "they were. If they are all CHG or CHH, say so with --context. If they are mixed, as "
+            "after Bismark's --CX, give the cytosine reports, which name the context."
+        )

@@ -28,6 +28,9 @@ PROBE_NAMES = ("ilmnid", "probe", "probe_id", "id_ref", "targetid", "cpg", "name
 _REPLICATE_SUFFIX = re.compile(r"_[TB][CO][12]\d+$")
 _MOST_STRATA = 200
 POSITION_BITS = 41
+_GEO_EMPTY = re.compile(r'!Sample_data_row_count(\s+"?0"?)+')
+# The description above the table seldom has half as many.
+_GEO_LINES = 300
 _GEO_TABLE = "!series_matrix_table_"
 # Without counts or strands, neighbouring rows are two strands only if they are this common.
 _FEWEST_PAIRED = 0.05
@@ -82,14 +85,21 @@ def site_table(reader: Reader, source: Source, placing: Placing, header: bool | 
         path = reader.path(source)
         if any(path.with_name(path.name + suffix).is_file() for suffix in (".tbi", ".csi")):
             return tabix_table(reader, source, placing.region)
-    geo = any(
-        line.lstrip('"').startswith(("!Series", "!Sample")) for line in reader.head(source, 5)
-    )
-    if geo:
+    if is_series_matrix(reader, source):
+        if any(_GEO_EMPTY.fullmatch(line.strip()) for line in reader.head(source, _GEO_LINES)):
+            raise InputError(
+                f"{source} describes the samples, but holds no values. GEO then keeps them among "
+                "the series' supplementary files: give that table instead."
+            )
         return reader.table(
             source, header=True, start_after=f"{_GEO_TABLE}begin", stop_at=f"{_GEO_TABLE}end"
         )
     return reader.table(source, header=header)
+
+
+def is_series_matrix(reader: Reader, source: Source) -> bool:
+    head = reader.head(source, 5)
+    return any(line.lstrip('"').startswith(("!Series", "!Sample")) for line in head)
 
 
 def as_cpgs(table: Table, places: Places, chosen: Chosen, counts: bool, audit: Audit) -> Places:

@@ -21,7 +21,13 @@ from spatialfdr.commands.dmr.adapter.cpgs import (
     in_region,
     site_table,
 )
-from spatialfdr.commands.dmr.adapter.layouts import EXAMPLE, Layout, given_layout, known_layout
+from spatialfdr.commands.dmr.adapter.layouts import (
+    EXAMPLE,
+    Layout,
+    given_layout,
+    known_layout,
+    titled_context,
+)
 from spatialfdr.commands.dmr.adapter.matrix import read_counts
 from spatialfdr.commands.dmr.adapter.sample_columns import SampleColumns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
@@ -100,15 +106,23 @@ def _read_sample(
     names: dict[str, int],
 ) -> _Sample:
     table, audit = _table(reader, path, placing), reader.audit
-    layout = given_layout(table, columns) if columns else known_layout(table, reader.head(path))
+    head = reader.head(path)
+    layout = given_layout(table, columns) if columns else known_layout(table, head)
     try:
         first = str(layout.position or layout.start)
         probes = read_probes(table, layout.chrom, first, None, audit, one_based=not layout.start)
-        hits, reads = _amounts(table, layout)
+        hits, reads = _amounts(table, layout, audit)
     except InputError as error:
         other = f" It was read as {layout.format}; for another layout, use {EXAMPLE}."
         raise InputError(f"{error}{other * (not columns)}") from error
     audit.note(f"Sample files are read as {layout.format}.")
+    if not layout.context and (own := titled_context(table.name, head)) not in (
+        None,
+        chosen.context,
+    ):
+        audit.warn(
+            f"Sample files say in their name or title that they hold {own}. Add --context {own}."
+        )
     keep = _wanted_rows(table, layout, chosen, probes.chrom >= 0, audit)
     if placing.region:
         inside = in_region(probes, placing.region, table.name)
@@ -170,7 +184,7 @@ def _shared_codes(own: tuple[str, ...], names: dict[str, int], source: str) -> I
     return np.array([names.setdefault(name, len(names)) for name in shared], np.int64)
 
 
-def _amounts(table: Table, layout: Layout) -> tuple[Floats, Floats]:
+def _amounts(table: Table, layout: Layout, audit: Audit) -> tuple[Floats, Floats]:
     """Methylated reads and all reads."""
     if layout.methylated:
         counts = SampleColumns(None, layout.methylated, layout.unmethylated, layout.coverage)
@@ -183,6 +197,11 @@ def _amounts(table: Table, layout: Layout) -> tuple[Floats, Floats]:
     if (bad := (share < 0) | (share > 1)).any():
         kind = "percentage" if layout.percent else "beta"
         raise table.error(int(bad.argmax()), column, f"is not a {kind}", f"Give 0 to {whole}.")
+    if layout.percent and (share > 0).any() and not (share > 0.01).any():
+        audit.warn(
+            f"No percentage in column {column!r} of a sample's file is above 1. If they are "
+            "fractions, give that column to --columns as beta."
+        )
     if layout.coverage is None:
         return np.nan_to_num(share).astype(np.float32), np.isfinite(share).astype(np.float32)
     reads = read_counts(table, SampleColumns(None, layout.coverage, None, layout.coverage))[1]

@@ -7,16 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from spatialfdr.commands.dmr.adapter.contexts import holds_contexts, holds_strands
+from spatialfdr.commands.dmr.adapter.contexts import (
+    holds_contexts,
+    holds_modifications,
+    holds_strands,
+)
 from spatialfdr.errors import InputError, listed
-from spatialfdr.genome.probes import CHROM_NAMES, POSITION_NAMES
+from spatialfdr.genome.probes import CHROM_NAMES, END_NAMES, POSITION_NAMES, START_NAMES
 from spatialfdr.tables.table import Table, name_key
 
 EXAMPLE = "--columns chrom=1,position=2,methylated=5,coverage=6"
 _USUAL_NAMES = {
     "chrom": CHROM_NAMES,
     "position": POSITION_NAMES,
-    "methylated": ("x", "m", "meth", "methylated", "numcs", "mc", "ccount"),
+    "start": START_NAMES,
+    "end": END_NAMES,
+    # Beside its count, an allc file has a verdict of 0 or 1 that is called methylated.
+    "methylated": ("mc", "mccount", "numcs", "ccount", "x", "m", "meth", "methylated"),
     "unmethylated": ("u", "unmeth", "unmethylated", "numts"),
     "coverage": ("n", "cov", "coverage", "total", "depth", "ctcount"),
 }
@@ -88,11 +95,12 @@ def _column(table: Table, role: str, name: str) -> str:
 
 
 def _with_labels(table: Table, layout: Layout) -> Layout:
-    """Strands and contexts are used wherever a column has them, so that none is pooled unseen."""
+    """Strands, contexts and codes are used wherever they are, so that none is pooled unseen."""
     others = [column for column in table.columns if column not in vars(layout).values()]
     strand = layout.strand or next((c for c in others if holds_strands(table, c)), None)
     context = layout.context or next((c for c in others if holds_contexts(table, c)), None)
-    return replace(layout, strand=strand, context=context)
+    code = layout.modification or next((c for c in others if holds_modifications(table, c)), None)
+    return replace(layout, strand=strand, context=context, modification=code)
 
 
 def known_layout(table: Table, head: Sequence[str]) -> Layout:
@@ -102,7 +110,7 @@ def known_layout(table: Table, head: Sequence[str]) -> Layout:
         amounts = {"coverage": named["coverage"], "percent": named["freqc"]}
         place = named["chr"], named["base"]
         return Layout("methylKit (1-based)", *place, strand=named["strand"], **amounts)
-    if len(c) >= 11 and table.is_numeric(c[9]) and not table.is_numeric(c[5]):
+    if len(c) >= 11 and table.is_numeric(c[9]) and _is_bed_strand(table, c[5]):
         return _bedmethyl(table)
     if len(c) == 8 and set(table.categories(c[1])[1]) <= {"C", "G"}:
         amounts = {"methylated": c[6], "coverage": c[7]}
@@ -112,26 +120,50 @@ def known_layout(table: Table, head: Sequence[str]) -> Layout:
         return Layout(f"{name} (1-based)", c[0], c[1], strand=c[2], context=c[5], **amounts)
     if len(c) == 6 and all(map(table.is_numeric, c[1:])):
         return _coverage_file(table, head)
-    if layout := _by_names(named):
+    if layout := _by_names(table, named):
         return _with_labels(table, layout)
     first = " ".join(str(cell) for cell in table.frame.iloc[0, :20])
     raise InputError(
         f"{table.name} has {len(c)} columns, as in {first[:120]!r}, which fit no known format. "
-        f"Say which is which, as in {EXAMPLE}. The roles are {', '.join(ROLES)}."
+        + _remedy(table)
     )
 
 
-def _by_names(named: Mapping[str, str]) -> Layout | None:
-    """As in the files of DSS: chr, pos, N and X."""
+def _is_bed_strand(table: Table, column: str) -> bool:
+    return not table.is_numeric(column) and set(table.categories(column)[1]) <= set("+-.*")
+
+
+def _remedy(table: Table) -> str:
+    c = table.columns
+    numbers = len(c) == 4 and all(map(table.is_numeric, c[1:]))
+    if numbers and np.isin(table.numbers(c[2]) - table.numbers(c[1]), (1, 2, 3)).all():
+        role = "percent" if (table.numbers(c[3]) > 1).any() else "beta"
+        return (
+            "A bedGraph has no read counts, so a file that has them, such as Bismark's .cov, "
+            f"is better. If its values are methylation, use --columns chrom=1,start=2,{role}=4."
+        )
+    if len(c) == 5 and holds_strands(table, c[1]) and not table.is_numeric(c[4]):
+        return "If these are Bismark's calls read by read, give the .cov file of bismark2bedGraph."
+    return f"Say which is which, as in {EXAMPLE}. The roles are {', '.join(ROLES)}."
+
+
+def _by_names(table: Table, named: Mapping[str, str]) -> Layout | None:
+    """As in the files of DSS: chr, pos, N and X. A start that is its own end counts from 1."""
     found = {
         role: column
         for role, names in _USUAL_NAMES.items()
-        if (column := next((named[name] for name in names if name in named), None))
+        if (column := next((named[key] for key in map(name_key, names) if key in named), None))
     }
-    if {"chrom", "position", "methylated"} < found.keys():
-        roles = ", ".join(f"{role} in {column!r}" for role, column in list(found.items())[2:])
-        return Layout(f"counts (1-based), with {roles}", **found)
-    return None
+    chrom, position, start, end = (
+        found.pop(r, None) for r in ("chrom", "position", "start", "end")
+    )
+    if not (chrom and (position or (start and end)) and {"methylated"} < found.keys()):
+        return None
+    if not position and not (table.numbers(str(end)) > table.numbers(str(start))).any():
+        position = start
+    roles = ", ".join(f"{role} in {column!r}" for role, column in found.items())
+    name = f"counts ({1 if position else 0}-based), with {roles}"
+    return Layout(name, chrom, position, None if position else start, **found)
 
 
 def _bedmethyl(table: Table) -> Layout:
@@ -170,3 +202,10 @@ def _merged(name: str, head: Sequence[str]) -> bool:
     rows = [cells for line in head if len(cells := re.split(r"[\s,;]+", line.strip())) == 6]
     fixed = [re.fullmatch(r"\d+\.\d{6}", cells[3]) for cells in rows if cells[1].isdecimal()]
     return "merged_cpg" in name.lower() or (bool(fixed) and all(fixed))
+
+
+def titled_context(name: str, head: Sequence[str]) -> str | None:
+    """CHG or CHH, where MethylDackel's title or a file name of its or Bismark's says so."""
+    text = " ".join([name, *(line for line in head[:1] if line.startswith("track"))])
+    found = re.search(r"(?<![A-Za-z])(CH[GH])(?:\.bedGraph|\.bismark|_context| methylation)", text)
+    return found[1] if found else None

@@ -6,7 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spatialfdr.commands.dmr.adapter.contexts import Chosen
-from spatialfdr.commands.dmr.adapter.cpgs import Placing, as_cpgs, read_places, site_table
+from spatialfdr.commands.dmr.adapter.cpgs import (
+    Placing,
+    as_cpgs,
+    is_series_matrix,
+    read_places,
+    site_table,
+)
 from spatialfdr.commands.dmr.adapter.cytosines import FILE_NAMES, read_cytosines, sample_paths
 from spatialfdr.commands.dmr.adapter.ewas import Associations, read_associations
 from spatialfdr.commands.dmr.adapter.layouts import parse_columns
@@ -52,6 +58,11 @@ def read_study(
 ) -> Study | Associations:
     if samples is not None and not _same(data, samples):
         return _from_table(reader, data, read_sheet(reader, samples), placing, given)
+    if is_series_matrix(reader, data):
+        raise InputError(
+            f"{data} is a GEO series matrix. Give --samples a sheet with each sample's accession "
+            "or title and its group, and give the array's --manifest."
+        )
     modelled = samples is not None or any(getattr(given, name) is not None for name in _MODEL)
     table = read_sheet(reader, data) if modelled else site_table(reader, data, placing, None)
     if table.find(FILE_NAMES, flag="samples"):
@@ -116,7 +127,7 @@ def _from_table(
     _refuse_file_options(given)
     table = site_table(reader, data, placing, True)
     index = ColumnIndex(table)
-    column = index.sample_column(sheet)
+    column = index.sample_column(sheet, reader.audit)
     design = _design(reader, sheet, column, given)
     columns = index.match(design.samples, sheet.name)
     places = read_places(reader, table, placing)

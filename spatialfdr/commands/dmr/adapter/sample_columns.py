@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from spatialfdr.commands.dmr.adapter.sample_sheet import SAMPLE_NAMES
 from spatialfdr.errors import InputError, listed
+from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.table import Table, name_key
 
 # methylKit's united table numbers its samples, as in numCs1.
@@ -67,7 +68,7 @@ class ColumnIndex:
         samples = ({c for cs in roles.values() for c in cs} for roles in self._exact.values())
         return {column for columns in samples if columns & used for column in columns}
 
-    def sample_column(self, sheet: Table) -> str:
+    def sample_column(self, sheet: Table, audit: Audit) -> str:
         """The sheet's column that names most samples of the table. It may be added to the sheet."""
         usual = sheet.find(SAMPLE_NAMES, flag="samples") or sheet.columns[0]
 
@@ -82,9 +83,20 @@ class ColumnIndex:
         best = max([usual, *sheet.columns], key=matches)
         # A group coded 0 and 1 matches one of several numbered samples.
         best = best if matches(best) > 1 else usual
+        if best != usual:
+            self._refuse_rivals(sheet, [c for c in sheet.columns if matches(c) == len(sheet)])
+            audit.note(f"Samples are matched to {self.table.name} by the sheet's {best!r}.")
         for name in derived.keys() - {best}:
             del sheet.frame[name]
         return best
+
+    def _refuse_rivals(self, sheet: Table, columns: list[str]) -> None:
+        """Any column of 1, 2, 3 fits numbered samples, such as the order of extraction."""
+        if len({tuple(map(self.columns, sheet.text(column))) for column in columns}) > 1:
+            raise InputError(
+                f"The columns {listed(columns)} of {sheet.name} each fit the samples of "
+                f"{self.table.name}, in different orders. Name the right one 'sample'."
+            )
 
     def match(self, samples: Sequence[str], sheet: str) -> list[SampleColumns]:
         found = [columns for name in samples if (columns := self.columns(name))]
@@ -147,6 +159,9 @@ def _loose(name: str) -> str:
 def _readings(column: str) -> Iterator[tuple[str, str]]:
     """Each sample that a column could belong to, and its role."""
     yield column, "whole"
+    # GEO puts the accession before the name of an array's files.
+    if found := re.fullmatch(r"GSM\d+_(\d+_R\d\dC\d\d)", column):
+        yield found[1], "whole"
     if found := re.fullmatch(rf"({'|'.join(_NUMBERED)})(\d+)", column, re.IGNORECASE):
         yield found[2], _NUMBERED[found[1].lower()]
     for role, affixes in _AFFIXES.items():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatialfdr.commands.dmr.adapter.sheet_columns import doubt_of_labels, is_quantity
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit
@@ -17,12 +18,6 @@ from spatialfdr.tables.table import Table, name_key
 SAMPLE_NAMES = ("sample", "sample_id", "sample_name", "id", "name", ROW_LABELS, "iid", "basename")
 GROUP_NAMES = ("group", "sample_group", "status", "condition", "phenotype", "treatment", "trait")
 _LARGEST = 1e15
-# Numbers that name things: by the end of their column's name, or by having so many digits.
-_LABELS = re.compile(
-    r"(slide|chip|plate|batch|sentrix|barcode|lane|flowcell|cent(er|re)|cohort|family|donor"
-    r"|subject|patient|litter|^run|^site|^lab|^array|^well|^pair)(id|no|nr|num|number|code)?$"
-)
-_LONG_LABEL = 1e8
 _REFERENCES = {
     *("control", "controls", "ctrl", "ctl", "normal", "healthy", "unaffected", "untreated"),
     *("unexposed", "wt", "wildtype", "reference", "ref", "baseline", "pre", "before", "placebo"),
@@ -120,7 +115,9 @@ def _complete(
 ) -> Bools:
     complete = np.ones(len(sheet), bool)
     for column in terms + labels:
-        numeric = column in terms and _is_quantity(sheet, column)
+        if doubt := doubt_of_labels(sheet, column):
+            audit.warn(doubt)
+        numeric = column in terms and is_quantity(sheet, column)
         known = (
             np.isfinite(sheet.numbers_below(column, _LARGEST))
             if numeric
@@ -132,25 +129,12 @@ def _complete(
     return complete
 
 
-def _is_quantity(sheet: Table, column: str) -> bool:
-    """Two values are two groups, however they are written. Identifiers are labels."""
-    labels = sheet.categories(column)[1]
-    if len(labels) <= 2 or not sheet.is_numeric(column):
-        return False
-    if not all(label.isdecimal() for label in labels):
-        return True
-    # Amounts as long, such as numbers of reads, are neither shared nor all of one length.
-    shared = len(labels) < (sheet.text(column) != "").sum()
-    long = shared and len(set(map(len, labels))) == 1 and float(labels[0]) >= _LONG_LABEL
-    return not (long or _LABELS.search(name_key(column)) or re.search(r"(?i)[\W_]id$", column))
-
-
 def _trait(
     sheet: Table, column: str, complete: Bools, contrast: list[str], audit: Audit
 ) -> tuple[Floats, tuple[str, str] | None]:
     labels = sheet.text(column)
     levels = sorted(set(labels[complete]), key=_numbers_in_order)
-    if not contrast and len(levels) > 2 and _is_quantity(sheet, column):
+    if not contrast and len(levels) > 2 and is_quantity(sheet, column):
         audit.note(f"{column!r} is a continuous trait: effects are per unit of it.")
         return sheet.numbers(column), None
     if len(levels) < 2:
@@ -158,7 +142,7 @@ def _trait(
             f"Column {column!r} of {sheet.name} has only {listed(levels) or 'blanks'} among "
             "the usable samples. Name a column with two groups or a trait with --group."
         )
-    compared, reference = _contrast(levels, contrast, column)
+    compared, reference = _contrast(levels, contrast, column, doubt_of_labels(sheet, column))
     trait = np.select([labels == compared, labels == reference], [1.0, 0.0], np.nan)
     sizes = [int((complete & (trait == code)).sum()) for code in (1, 0)]
     unused = int((complete & np.isnan(trait)).sum())
@@ -173,7 +157,7 @@ def _numbers_in_order(label: str) -> tuple[float, str]:
     return float(label) if re.fullmatch(r"-?\d+(\.\d+)?", label) else np.inf, label.casefold()
 
 
-def _contrast(levels: list[str], contrast: list[str], column: str) -> tuple[str, str]:
+def _contrast(levels: list[str], contrast: list[str], column: str, doubt: str) -> tuple[str, str]:
     if not contrast and len(levels) == 2:
         first, second = levels
         swap = name_key(second) in _REFERENCES and name_key(first) not in _REFERENCES
@@ -183,7 +167,7 @@ def _contrast(levels: list[str], contrast: list[str], column: str) -> tuple[str,
     given = f"--contrast is {','.join(contrast)!r}, and column" if contrast else "Column"
     raise InputError(
         f"{given} {column!r} has {len(levels)} groups: {listed(levels)}. Choose two, with the "
-        f"reference last, as in --contrast {levels[1]},{levels[0]}."
+        f"reference last, as in --contrast {levels[1]},{levels[0]}. {doubt}".strip()
     )
 
 
@@ -223,7 +207,7 @@ def _blocks(
 
 
 def _covariate(sheet: Table, column: str, rows: Ints, audit: Audit) -> Floats:
-    if _is_quantity(sheet, column):
+    if is_quantity(sheet, column):
         audit.note(f"The covariate {column!r} is numeric, and gets one slope.")
         values = sheet.numbers(column)[rows, None]
         return (values - values.mean()) / (values.std() or 1)
