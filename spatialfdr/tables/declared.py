@@ -54,9 +54,10 @@ def factor(declared: str, wanted: str) -> float | None:
 
     >>> factor("Hours", "deg")
     15.0
+    >>> factor("px", "pixels"), round(factor("mm", "microns"))
+    (1.0, 1000)
     """
-    unit = _EPOCH.sub("", declared).strip(" ,")
-    unit = next((to for text, to in _SPELLINGS.items() if re.fullmatch(text, unit, re.I)), unit)
+    unit, wanted = _usual(declared), _usual(wanted)
     if unit == wanted:
         return 1.0
     if wanted == "deg" and unit in ("h", "d"):
@@ -71,3 +72,8 @@ def factor(declared: str, wanted: str) -> float | None:
                 unitless = parsed == units.dimensionless_unscaled
                 return None if unitless else float(parsed.to(wanted))
     return None
+
+
+def _usual(written: str) -> str:
+    unit = _EPOCH.sub("", written).strip(" ,")
+    return next((to for text, to in _SPELLINGS.items() if re.fullmatch(text, unit, re.I)), unit)
