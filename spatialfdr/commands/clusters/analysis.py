@@ -129,7 +129,7 @@ def find_clusters(
     )
     check_choices(run, choices, redshifts=deep, randoms=randoms is not None)
     axes = {"x": x, "y": y, "z": z, "time": time, "lon": lon, "lat": lat, "ra": ra, "dec": dec}
-    events = read_events(run.reader, data, axes)
+    events = read_events(run.reader, data, axes, flat=aspect is not None)
     column = RedshiftColumn.named(events, redshift, velocity) if deep else None
     if bandwidth is not None:
         radii = (

@@ -9,10 +9,11 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import Table
 
-from spatialfdr import InputError
+from spatialfdr import InputError, find_clusters
 from spatialfdr.commands.clusters.adapter.events import read_companion, read_events
 from spatialfdr.commands.clusters.adapter.footprint import read_window
 from spatialfdr.commands.clusters.adapter.redshifts import LIGHT_SPEED, RedshiftColumn
+from spatialfdr.commands.clusters.adapter.sample import read_sample
 from spatialfdr.tables.reader import Reader
 
 SKY = np.array([[150.5, -0.375], [149.25, 1.5], [151.0, -2.25]])
@@ -163,3 +164,32 @@ def test_points_stay_on_a_distorting_map_when_asked():
     np.testing.assert_array_equal(events.coords.T, [x, y])
     assert "distorts" in reader.audit.warnings[0]
     assert not reader.audit.notes
+
+
+def test_aspect_works_on_a_distorting_map():
+    x, y = np.random.default_rng(0).uniform(0, 2e5, (2, 300))
+    points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y + 8e6), crs=3857)
+    result = find_clusters(points, aspect="1,2", bandwidth=2e4, replicates=40, jobs=1)
+    assert list(result.facts["aspect"]) == [1, 2]
+    assert any("--aspect" in warning for warning in result.warnings)
+
+
+def test_the_weights_may_be_the_randoms_alone(read):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.uniform(1, 2, (500, 3)), columns=["ra", "dec", "weight"])
+    events, _ = read(table[["ra", "dec"]][:40])
+    sample = read_sample(Reader(), events, randoms=table, point_weight="weight")
+    assert sample.points.weight is None
+    np.testing.assert_array_equal(sample.randoms.weight, table["weight"])
+    with pytest.raises(InputError, match="no column 'w'"):
+        read_sample(Reader(), events, randoms=table, point_weight="w")
+
+
+@pytest.mark.parametrize(
+    ("redshift", "velocity", "values"),
+    [("c", None, [0.1, 0.2, 9.999]), (None, "c", [4e3, 9e3, 99999])],
+)
+def test_a_code_for_a_missing_redshift_is_refused(read, redshift, velocity, values):
+    events, _ = read(pd.DataFrame({"ra": RA, "dec": DEC, "c": values}))
+    with pytest.raises(InputError, match=r"row 3.*missing value"):
+        RedshiftColumn.named(events, redshift, velocity).read(events.table)

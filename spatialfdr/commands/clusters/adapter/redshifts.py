@@ -22,6 +22,8 @@ USUAL_NAMES = {
 }
 # No survey of galaxies reaches this far, and 99 often stands for a missing value.
 _FARTHEST = 20
+# Redshifts and velocities that catalogues write for "not measured".
+_CODES = (9, 9.9, 9.99, 9.999, 9.9999, 99_999, 999_999)
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,11 @@ class RedshiftColumn:
         else:
             values, remedy = table.numbers(self.name), "If it is cz in km/s, use --velocity"
         values[np.isinf(values)] = np.nan
+        written = table.numbers(self.name)
+        coded = np.isin(np.round(written, 4), _CODES)
+        if coded.any() and written[coded].min() > 2 * np.nanmax(written[~coded], initial=0):
+            problem = "is far beyond all the others, like a code for a missing value"
+            raise table.error(int(coded.argmax()), self.name, problem, "Leave the cell empty.")
         if (far := values > _FARTHEST).any():
             remedy += ". Leave the cell empty if it stands for a missing value."
             raise table.error(int(far.argmax()), self.name, f"is no {self.keyword}", remedy)

@@ -78,11 +78,24 @@ def read_sample(
     redshift: RedshiftColumn | None = None,
 ) -> Sample:
     audit, space, table = reader.audit, events.space, events.table
-    weight = None if point_weight is None else table.require((), point_weight, flag="point_weight")
+    weight = None
+    # The weights may be the randoms' alone.
+    if point_weight is not None and (
+        randoms is None or table.find([point_weight], flag="point_weight")
+    ):
+        weight = table.require((), point_weight, flag="point_weight")
     points = _usable(audit, events, weight, redshift, "")
     _need_points(len(points), f"{table.name} has")
     _note_columns(audit, events, points, weight)
-    others = None if randoms is None else _read_randoms(reader, randoms, space, weight, redshift)
+    others = (
+        None
+        if randoms is None
+        else _read_randoms(reader, randoms, space, weight or point_weight, redshift)
+    )
+    if point_weight is not None and weight is None:
+        if others is None or others.weight is None:
+            table.require((), point_weight, flag="point_weight")
+        audit.note(f"Only the randoms have a column {point_weight!r}, so each point counts once.")
     shape: Window
     if window is None:
         everything = points.coords if others is None else np.vstack([points.coords, others.coords])
