@@ -24,7 +24,7 @@ class Pooling:
         return self.domain if self.finer is None else self.finer.finest
 
     def totals(self, values: Floats, known: dict[int, Floats]) -> Floats:
-        """Sums of the finest sites' `values`. `known` keeps those of a chain, for its other links."""
+        """Sums of the finest sites' `values`. `known` keeps them for a chain's other links."""
         if self.finer is None or self.group is None:
             return values
         if id(self) not in known:

@@ -57,7 +57,7 @@ def findings(result: Result) -> Iterator[str]:
 def detectable_text(result: Result, n_sites: int, effect: float) -> str:
     facts = result.facts
     if facts.get("redshift_space"):
-        from spatialfdr.commands.clusters.groups.planting import DISPERSION, overdensity
+        from spatialfdr.commands.clusters.groups.reach import DISPERSION, overdensity
 
         radius = np.sqrt(overdensity(n_sites, 1.0, facts["median_density"]) / effect)
         speed = f"a velocity dispersion of {DISPERSION:.0f} km/s"

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from spatialfdr.commands.cnv.alleles.search import JOINT_BUDGET, AlleleSearch
+from spatialfdr.commands.cnv.alleles.joint_scan import JOINT_BUDGET, AlleleSearch
 from spatialfdr.commands.cnv.breakpoints import ending_at_breakpoints, find_breakpoints
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
 from spatialfdr.commands.cnv.reach import reach_table

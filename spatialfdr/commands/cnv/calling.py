@@ -9,7 +9,7 @@ import pandas as pd
 from spatialfdr.commands.cnv.adapter.tracks import Track
 from spatialfdr.commands.cnv.alleles.balance import balanced_level
 from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions
-from spatialfdr.commands.cnv.alleles.search import AlleleSearch
+from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 from spatialfdr.commands.cnv.alleles.snps import AlleleTrack
 from spatialfdr.commands.cnv.breakpoints import breakpoint_table
 from spatialfdr.commands.cnv.by_kernels import by_kernels

@@ -9,7 +9,7 @@ import pandas as pd
 from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
 from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
-from spatialfdr.commands.cnv.alleles.inputs import open_alleles
+from spatialfdr.commands.cnv.alleles.finding import open_alleles
 from spatialfdr.commands.cnv.alleles.snps import with_alleles
 from spatialfdr.commands.cnv.annotation import GeneFile, with_genes
 from spatialfdr.commands.cnv.calling import call_sample

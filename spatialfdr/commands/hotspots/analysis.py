@@ -15,13 +15,13 @@ from spatialfdr.commands.hotspots.bounds import critical_scores
 from spatialfdr.commands.hotspots.choices import Choices
 from spatialfdr.commands.hotspots.details import Described, sites
 from spatialfdr.commands.hotspots.model.study import Study
-from spatialfdr.commands.hotspots.outcome import Outcome
 from spatialfdr.commands.hotspots.parameter_file import read_parameters
 from spatialfdr.commands.hotspots.reach import Setting, reach_table
 from spatialfdr.commands.hotspots.search.cylinders import circle_search
 from spatialfdr.commands.hotspots.search.extent import Extent
 from spatialfdr.commands.hotspots.search.record import Search
 from spatialfdr.commands.hotspots.search.smoothing import kernel_search
+from spatialfdr.commands.hotspots.two_nulls import Outcome
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded

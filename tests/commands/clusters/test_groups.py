@@ -11,9 +11,14 @@ from spatialfdr import InputError
 from spatialfdr.commands.clusters.adapter.redshifts import comoving_distances
 from spatialfdr.commands.clusters.adapter.survey import Selection
 from spatialfdr.commands.clusters.cox import Covariance
-from spatialfdr.commands.clusters.groups.cylinders import Galaxies, indexed, neighbours, pair_counts
 from spatialfdr.commands.clusters.groups.members import gapper
 from spatialfdr.commands.clusters.groups.mocks import Blocks, MockSurvey
+from spatialfdr.commands.clusters.groups.neighbours import (
+    Galaxies,
+    indexed,
+    neighbours,
+    pair_counts,
+)
 from spatialfdr.domain.graph import unit_vectors
 from spatialfdr.domain.sphere import SpherePixels
 from tests.commands.clusters import cases, surveys

@@ -41,7 +41,7 @@ def groups(scale):
     galaxies outside halos, and the survey is searched again. One is found if half of it is."""
     from astropy.cosmology import Planck18
 
-    from spatialfdr.commands.clusters.groups.planting import DISPERSION, overdensity
+    from spatialfdr.commands.clusters.groups.reach import DISPERSION, overdensity
 
     found = []
     for seed in runs(20, scale):

@@ -11,10 +11,10 @@ import numpy as np
 
 from spatialfdr.commands.clusters.adapter.survey import Selection
 from spatialfdr.commands.clusters.cox import Covariance, fit_covariance
-from spatialfdr.commands.clusters.groups.cylinders import Galaxies, indexed, pair_counts
 from spatialfdr.commands.clusters.groups.finder import GroupFinder
 from spatialfdr.commands.clusters.groups.mocks import Blocks, MockSurvey
-from spatialfdr.commands.clusters.groups.shapes import Shapes
+from spatialfdr.commands.clusters.groups.neighbours import Galaxies, indexed, pair_counts
+from spatialfdr.commands.clusters.groups.sizes import Shapes
 from spatialfdr.control.decisions import q_values
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from spatialfdr.commands.clusters.contrast import contrast
-from spatialfdr.commands.clusters.groups.cylinders import (
+from spatialfdr.commands.clusters.groups.neighbours import (
     Galaxies,
     Index,
     indexed,

@@ -10,8 +10,8 @@ from spatialfdr.commands.clusters.adapter.events import Events, Space, is_galact
 from spatialfdr.commands.clusters.adapter.redshifts import LIGHT_SPEED
 from spatialfdr.commands.clusters.adapter.sample import Sample
 from spatialfdr.commands.clusters.adapter.survey import Survey
-from spatialfdr.commands.clusters.groups.cylinders import Galaxies
-from spatialfdr.commands.clusters.groups.shapes import Shapes
+from spatialfdr.commands.clusters.groups.neighbours import Galaxies
+from spatialfdr.commands.clusters.groups.sizes import Shapes
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.graph import to_degrees
 from spatialfdr.scan import Candidates

@@ -14,7 +14,7 @@ import numpy as np
 
 from spatialfdr.commands.clusters.adapter.survey import Selection
 from spatialfdr.commands.clusters.cox import Covariance, PeriodicField
-from spatialfdr.commands.clusters.groups.cylinders import Galaxies
+from spatialfdr.commands.clusters.groups.neighbours import Galaxies
 from spatialfdr.domain.arrays import Floats, Ints
 
 # Larger blocks waste draws outside the survey, and smaller ones take longer to list.

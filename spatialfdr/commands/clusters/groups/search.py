@@ -15,11 +15,11 @@ from spatialfdr.commands.clusters.choices import Choices
 from spatialfdr.commands.clusters.cox import Covariance
 from spatialfdr.commands.clusters.groups import members
 from spatialfdr.commands.clusters.groups.background import FITTED_FROM, BackgroundFit
-from spatialfdr.commands.clusters.groups.cylinders import Galaxies
 from spatialfdr.commands.clusters.groups.finder import RING, GroupFinder
 from spatialfdr.commands.clusters.groups.mocks import MockSurvey
-from spatialfdr.commands.clusters.groups.planting import group_reach
-from spatialfdr.commands.clusters.groups.shapes import Shapes
+from spatialfdr.commands.clusters.groups.neighbours import Galaxies
+from spatialfdr.commands.clusters.groups.reach import group_reach
+from spatialfdr.commands.clusters.groups.sizes import Shapes
 from spatialfdr.control import SimulatedNull
 from spatialfdr.domain import Graph
 from spatialfdr.domain.arrays import Floats

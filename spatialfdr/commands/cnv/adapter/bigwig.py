@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from spatialfdr.commands.cnv.adapter.counts import log2_depths
+from spatialfdr.commands.cnv.adapter.count_tables import log2_depths
 from spatialfdr.commands.cnv.adapter.ratios import Rows, sample_name
 from spatialfdr.commands.cnv.adapter.spans import spans_of, total_length
 from spatialfdr.domain.arrays import Floats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialfdr.commands.cnv.adapter.counts import log2_depths
+from spatialfdr.commands.cnv.adapter.count_tables import log2_depths
 from spatialfdr.commands.cnv.adapter.ratios import Rows, sample_name
 from spatialfdr.commands.cnv.adapter.read_counts import Alignments, Path, is_cram, open_alignments
 from spatialfdr.commands.cnv.adapter.spans import Spans, spans_of, total_length

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from spatialfdr.commands.cnv.adapter.bins import end_beside, read_bins
-from spatialfdr.commands.cnv.adapter.counts import (
+from spatialfdr.commands.cnv.adapter.count_tables import (
     column_depths,
     depth_column,
     gc_shares,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialfdr.commands.cnv.alleles.search import AlleleSearch
+from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 from spatialfdr.null.track_fit import TrackFit, TrackFitter
 
 # In log2. Four copies lie at least this far above two, down to a purity of about 25% on arrays.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv.alleles.imbalance import FEWEST_LOCI, major_fraction
-from spatialfdr.commands.cnv.alleles.search import AlleleSearch
+from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 from spatialfdr.scan import Candidates
 
 HOMOZYGOUS = "run of homozygosity"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.cnv.adapter.counts import holds_depths
+from spatialfdr.commands.cnv.adapter.count_tables import holds_depths
 from spatialfdr.commands.cnv.adapter.ratios import SAMPLE_NAMES
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
 from spatialfdr.commands.cnv.adapter.scales import MAPPABILITY_NAMES, NO_READS, log2_ratios

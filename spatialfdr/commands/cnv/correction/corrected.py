@@ -19,7 +19,7 @@ from spatialfdr.commands.cnv.correction.gc import Gc
 from spatialfdr.commands.cnv.correction.normals import fingerprint
 from spatialfdr.commands.cnv.correction.panel import Panel
 from spatialfdr.commands.cnv.correction.sexes import for_own_sex
-from spatialfdr.commands.cnv.correction.sources import (
+from spatialfdr.commands.cnv.correction.uncorrected import (
     Sample,
     levelled,
     read_whole,

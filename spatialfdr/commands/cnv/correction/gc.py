@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from spatialfdr.commands.cnv.adapter.bins import read_bins
-from spatialfdr.commands.cnv.adapter.counts import LEAST_KNOWN, gc_shares
+from spatialfdr.commands.cnv.adapter.count_tables import LEAST_KNOWN, gc_shares
 from spatialfdr.commands.cnv.adapter.ratios import Rows
 from spatialfdr.commands.cnv.correction.matching import LEAST_MATCHED, on_bins, places_in
 from spatialfdr.domain.arrays import Floats

@@ -10,7 +10,7 @@ from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable, Rea
 from spatialfdr.commands.cnv.correction.covariates import Bins
 from spatialfdr.commands.cnv.correction.gc import is_file
 from spatialfdr.commands.cnv.correction.matching import LEAST_MATCHED, places_in
-from spatialfdr.commands.cnv.correction.sources import (
+from spatialfdr.commands.cnv.correction.uncorrected import (
     levelled,
     read_whole,
     samples_of,

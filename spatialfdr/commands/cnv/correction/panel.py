@@ -12,7 +12,7 @@ from spatialfdr.commands.cnv.correction.covariates import Bins
 from spatialfdr.commands.cnv.correction.normals import Design, read_normals
 from spatialfdr.commands.cnv.correction.sexes import Sexes, to_one_sex, x_and_y
 from spatialfdr.commands.cnv.correction.shared import Shared, bin_medians, shared_by
-from spatialfdr.commands.cnv.correction.sources import (
+from spatialfdr.commands.cnv.correction.uncorrected import (
     Normals,
     normal_columns,
     normal_sources,

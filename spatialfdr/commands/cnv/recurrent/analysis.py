@@ -10,8 +10,8 @@ import pandas as pd
 from spatialfdr.commands.cnv.adapter.ratios import Columns
 from spatialfdr.commands.cnv.adapter.read import Reading
 from spatialfdr.commands.cnv.recurrent import COMMAND
-from spatialfdr.commands.cnv.recurrent.cohort import Cohort, gather
-from spatialfdr.commands.cnv.recurrent.events import events_of, surrounding_levels
+from spatialfdr.commands.cnv.recurrent.alterations import events_of, surrounding_levels
+from spatialfdr.commands.cnv.recurrent.profiles import Cohort, gather
 from spatialfdr.commands.cnv.recurrent.recurrence import recurrence
 from spatialfdr.commands.cnv.recurrent.sources import Part, read_parts
 from spatialfdr.control.level import one_of, real_number

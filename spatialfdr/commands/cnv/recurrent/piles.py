@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from spatialfdr.commands.cnv.recurrent.events import ALONE, BROAD, ON_TOP, Events
+from spatialfdr.commands.cnv.recurrent.alterations import ALONE, BROAD, ON_TOP, Events
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtr
 
-from spatialfdr.commands.cnv.recurrent.cohort import Cohort
-from spatialfdr.commands.cnv.recurrent.events import BROAD, Events
+from spatialfdr.commands.cnv.recurrent.alterations import BROAD, Events
 from spatialfdr.commands.cnv.recurrent.piles import Piles, find_piles
+from spatialfdr.commands.cnv.recurrent.profiles import Cohort
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.engine.detectable import POWER

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import series
-from spatialfdr.commands.hotspots.adapter.counts import fill_suppressed
+from spatialfdr.commands.hotspots.adapter.amounts import fill_suppressed
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,

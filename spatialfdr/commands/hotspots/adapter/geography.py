@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import identity, places, us_codes
-from spatialfdr.commands.hotspots.adapter.identity import Key
+from spatialfdr.commands.hotspots.adapter import id_columns, places, us_codes
+from spatialfdr.commands.hotspots.adapter.id_columns import Key
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, coded
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet
 from spatialfdr.errors import InputError, listed
@@ -46,7 +46,7 @@ def find_geography(
     reader: Reader, main: Sheet, second: Sheet | None, shapes: Sheet | None, columns: AreaColumns
 ) -> Geography:
     """Named coordinates come first, then shapes, then the table's own positions, then US codes."""
-    key = identity.shared_key(main, [one for one in (second, shapes) if one], columns)
+    key = id_columns.shared_key(main, [one for one in (second, shapes) if one], columns)
     joins, own = second is not None or columns.shapes is not None, None
     if columns.coordinates or (columns.shapes is None and columns.geography is None):
         own = places.places_in(reader, main, key, columns)
@@ -104,8 +104,8 @@ def _by_files(
     assert main.key is not None
     labels = np.asarray(main.ids.categories, object)
     if second is not None:
-        key = identity.matching_key(second, labels, main.key, "second table")
-        other = Named(second, key, identity.spelled_as(key.ids(second.table), main.ids))
+        key = id_columns.matching_key(second, labels, main.key, "second table")
+        other = Named(second, key, id_columns.spelled_as(key.ids(second.table), main.ids))
         found = replace(found, second=other)
         labels = pd.unique(np.append(labels, other.ids.categories))
         if columns.shapes is None and (found.own is None or len(labels) > len(main.ids.categories)):
@@ -126,7 +126,7 @@ def _by_files(
 def _doubt_namesakes(reader: Reader, main: Named, shapes: Named) -> None:
     """Warn if the very names that several shapes share have more rows than the others."""
     rows = main.ids.value_counts()
-    drawn = identity.spelled_as(shapes.ids, main.ids).value_counts().reindex(rows.index).dropna()
+    drawn = id_columns.spelled_as(shapes.ids, main.ids).value_counts().reindex(rows.index).dropna()
     shared, each = drawn > 1, rows[drawn.index] / drawn
     if shared.any() and not shared.all() and each.nunique() == 1:
         reader.audit.warn(

@@ -4,9 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialfdr.commands.hotspots.adapter import counts, identity, places, satscan, times, us_codes
+from spatialfdr.commands.hotspots.adapter import (
+    amounts,
+    id_columns,
+    places,
+    satscan,
+    times,
+    us_codes,
+)
 from spatialfdr.commands.hotspots.adapter.geography import Named, find_geography, place_names
-from spatialfdr.commands.hotspots.adapter.identity import Key
+from spatialfdr.commands.hotspots.adapter.id_columns import Key
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,
@@ -77,7 +84,7 @@ def read_satscan_files(reader: Reader, data: Source, columns: AreaColumns) -> Re
     if columns.name is not None and names is None:
         raise InputError("SaTScan's files have no place names. Give --shapes that have them.")
     cases, kind = records.cases.ids, None
-    base = identity.spelled_as(records.base.ids, cases)
+    base = id_columns.spelled_as(records.base.ids, cases)
     if filed is None:
         sheet = Sheet(records.table)
         if not (
@@ -140,11 +147,11 @@ def _amounts(reader: Reader, sheet: Sheet, roles: Roles) -> np.ndarray:
     if roles.basis == "controls" and not roles.base:
         codes, labels = table.categories(column)
         return np.array([*(LABELS[label.casefold()] for label in labels), np.nan])[codes]
-    if counts.is_rate(table, column):
+    if amounts.is_rate(table, column):
         beside = roles.basis == "population" and roles.base_sheet is sheet
-        people = counts.read_counts(table, roles.base[0]) if beside else None
-        return counts.cases_at_rates(reader.audit, table, column, people)
-    return counts.read_signed(table, column)
+        people = amounts.read_counts(table, roles.base[0]) if beside else None
+        return amounts.cases_at_rates(reader.audit, table, column, people)
+    return amounts.read_signed(table, column)
 
 
 def _base(reader: Reader, own: Named, roles: Roles, cases: Ledger, columns: AreaColumns) -> Ledger:
@@ -155,7 +162,7 @@ def _base(reader: Reader, own: Named, roles: Roles, cases: Ledger, columns: Area
     if len(roles.base) > 1:
         years = times.times_of_headers(reader, table, list(roles.base))
         return _melted(_rows(own, roles.base, columns), years)
-    amount = counts.read_counts(table, roles.base[0])
+    amount = amounts.read_counts(table, roles.base[0])
     if cases.origin is not None and cases.origin.table is table:
         origin = replace(cases.origin, column=roles.base[0])
         if len(roles.cases) > 1:
@@ -204,7 +211,7 @@ def _melted(ledger: Ledger, dated: times.Times) -> Ledger:
     rows = np.tile(np.arange(len(ledger)), len(dated.columns))
     return Ledger(
         ledger.ids[rows],
-        np.concatenate([counts.read_signed(ledger.origin.table, name) for name in dated.columns]),
+        np.concatenate([amounts.read_signed(ledger.origin.table, name) for name in dated.columns]),
         None if ledger.category is None else ledger.category[rows],
         np.repeat(dated.values, len(ledger)),
         rows,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import ids as area_ids
 from spatialfdr.commands.hotspots.adapter import satscan
-from spatialfdr.commands.hotspots.adapter.identity import Key, matching_key
+from spatialfdr.commands.hotspots.adapter.id_columns import Key, matching_key
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, first_rows
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of
 from spatialfdr.domain.arrays import Bools, Floats

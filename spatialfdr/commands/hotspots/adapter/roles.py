@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import counts
+from spatialfdr.commands.hotspots.adapter import amounts
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, words_of
 from spatialfdr.commands.hotspots.adapter.times import dated_columns, time_columns
@@ -85,7 +85,7 @@ def find_roles(
     for basis in given or bases[bool(columns.covariates) :]:
         column = _find(main, basis, getattr(columns, basis))
         # CDC WONDER's monthly tables have a population that is "Not Applicable" throughout.
-        if column and (given or not np.isnan(counts.read_signed(main.table, column)).all()):
+        if column and (given or not np.isnan(amounts.read_signed(main.table, column)).all()):
             if column in cases:
                 raise InputError(f"--cases and --{basis} both name {column!r}. Name two columns.")
             return Roles(basis=basis, cases=cases, base=(column,), base_sheet=main)
@@ -190,7 +190,7 @@ def _cases(main: Sheet, columns: AreaColumns) -> tuple[str, ...]:
         return tuple(dated)
     if column := _find(main, "cases", columns.cases):
         return (column,)
-    rates = [column for column in table.columns if (counts.rate_unit(column) or 0) >= 100]
+    rates = [column for column in table.columns if (amounts.rate_unit(column) or 0) >= 100]
     return tuple(rates) if len(rates) == 1 else ()
 
 

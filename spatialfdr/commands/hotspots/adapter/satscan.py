@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from spatialfdr.commands.hotspots.adapter.counts import fill_suppressed, read_counts
+from spatialfdr.commands.hotspots.adapter.amounts import fill_suppressed, read_counts
 from spatialfdr.commands.hotspots.adapter.periods import Calendar, read_times
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spatialfdr.commands.cnv.recurrent.events import BROAD, ON_TOP, Events
+from spatialfdr.commands.cnv.recurrent.alterations import BROAD, ON_TOP, Events
 from spatialfdr.commands.cnv.recurrent.piles import _needed, find_piles
 
 

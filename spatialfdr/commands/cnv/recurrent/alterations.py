@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import gammaln
 
-from spatialfdr.commands.cnv.recurrent.cohort import Cohort, genome_position
+from spatialfdr.commands.cnv.recurrent.profiles import Cohort, genome_position
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 
 ALONE, ON_TOP, BROAD = range(3)

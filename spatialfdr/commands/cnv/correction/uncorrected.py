@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.cnv.adapter.counts import log2_depths
+from spatialfdr.commands.cnv.adapter.count_tables import log2_depths
 from spatialfdr.commands.cnv.adapter.depth import depth_rows
 from spatialfdr.commands.cnv.adapter.ratios import Columns, Rows
 from spatialfdr.commands.cnv.adapter.read import (

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.clusters.contrast import contrast
-from spatialfdr.commands.clusters.groups.cylinders import Galaxies, neighbours
 from spatialfdr.commands.clusters.groups.finder import (
     RING,
     Cylinders,
@@ -15,6 +14,7 @@ from spatialfdr.commands.clusters.groups.finder import (
     kernel_volume,
     ring_volume,
 )
+from spatialfdr.commands.clusters.groups.neighbours import Galaxies, neighbours
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.detectable import POWER
 from spatialfdr.engine.evidence import Evidence
