@@ -86,7 +86,7 @@ class Labels:
     """Writes text on a map, wherever no earlier text stands. Set the limits first."""
 
     def __init__(self, axes: Axes) -> None:
-        picture: Any = axes.get_figure(root=True)
+        picture: Any = axes.figure.figure  # The whole figure, also from a part of it.
         if engine := picture.get_layout_engine():
             engine.execute(picture)
         axes.apply_aspect()
