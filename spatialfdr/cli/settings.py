@@ -7,13 +7,13 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
 from spatialfdr.cli.signatures import Signature
+from spatialfdr.control.level import CRITERIA
 from spatialfdr.errors import InputError, flag
+from spatialfdr.paths import expanded
 
-_CRITERIA = {"fdr", "fwer", "fdx", "area_fdx", "area_fdr"}
 # These qualify one criterion, and go when a flag replaces it by another.
 _QUALIFIERS = {"confidence", "max_false", "tolerance", "mean_control"}
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number"}
@@ -29,8 +29,8 @@ class Settings:
 
     def under(self, flags: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords of this run: the file's, unless a flag replaces them."""
-        criteria = _CRITERIA & flags.keys()
-        replaced = _CRITERIA | _QUALIFIERS if criteria - self.values.keys() else set()
+        criteria = flags.keys() & CRITERIA
+        replaced = {*CRITERIA, *_QUALIFIERS} if criteria - self.values.keys() else set()
         kept = {name: value for name, value in self.values.items() if name not in replaced}
         for name, value in kept.items():
             if name not in flags and isinstance(value, str) and _IN_MEMORY.fullmatch(value):
@@ -60,9 +60,10 @@ def read_settings(path: str, command: str, signature: Signature) -> Settings:
     if content.get("package") != "spatialfdr":
         values = dict(_checked(path, key, value, kinds) for key, value in content.items())
         # As from a flag, where a bare number may name a column.
-        texts = {name: str(value) for name, value in values.items() if kinds[name] is str}
-        scalar = {name for name in texts if not isinstance(values[name], list | dict)}
-        return Settings(path, values | {name: texts[name] for name in scalar})
+        for name, value in values.items():
+            if kinds[name] is str and not isinstance(value, list | dict):
+                values[name] = str(value)
+        return Settings(path, values)
     if content.get("command") != command:
         raise InputError(
             f"{path} is of a {content.get('command')} run, not of {command}. Use that command."
@@ -88,7 +89,7 @@ def _first_release(record: Mapping[str, Any], kinds: Mapping[str, type]) -> dict
 
 
 def _parse(path: str) -> dict[str, Any]:
-    file = _home(path)
+    file = expanded(path)
     try:
         raw = (file / "run.json" if file.is_dir() else file).read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -120,12 +121,8 @@ def _checked(path: str, key: str, value: Any, kinds: Mapping[str, type]) -> tupl
 
 
 def _place(path: str, key: str) -> str:
-    if _home(path).is_file():
-        for number, line in enumerate(_home(path).read_text("utf-8", "replace").splitlines(), 1):
+    if expanded(path).is_file():
+        for number, line in enumerate(expanded(path).read_text("utf-8", "replace").splitlines(), 1):
             if re.match(rf"""\W*{re.escape(key)}["']?\s*[=:\]]""", line):
                 return f"{path}, line {number}"
     return path
-
-
-def _home(path: str) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for a name like "~x")

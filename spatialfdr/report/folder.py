@@ -14,6 +14,7 @@ import pandas as pd
 from spatialfdr.engine.cohort import CohortResult
 from spatialfdr.engine.result import Result
 from spatialfdr.errors import InputError
+from spatialfdr.paths import expanded
 from spatialfdr.report import store
 from spatialfdr.report.json_values import readable, write_json
 from spatialfdr.report.staging import move_in, nearest_existing, scratch_folder
@@ -58,7 +59,7 @@ def _writing(folder: Place) -> Iterator[Path]:
     """The folder as a path, with the system's refusals turned into one message."""
     if not os.fspath(folder) or "\0" in os.fspath(folder):
         raise InputError(f"{folder!r} is not a name for the output folder. Try 'out'.")
-    target = Path(os.path.expanduser(folder))  # noqa: PTH111 (Path's raises for a name like "~x")
+    target = expanded(folder)
     try:
         yield target.resolve() if ".." in target.parts else target
     except OSError as error:

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from spatialfdr.errors import InputError
+from spatialfdr.paths import expanded
 
 
 def nearest_existing(path: Path) -> Path:
@@ -34,7 +35,7 @@ class SpareFolder(str):
 @contextmanager
 def spare_folder(output: str) -> Iterator[SpareFolder]:
     """The same for each run to `output`. It is removed once one of them has finished."""
-    target = Path(os.path.expanduser(output)).resolve()  # noqa: PTH111 (Path's raises for "~x")
+    target = expanded(output).resolve()
     # A run may have been killed before the output folder was made, or after.
     name = f".spatialfdr-unfinished-{target.name[:50]}"
     left = [place / name for place in (target, target.parent) if (place / name).is_dir()]

@@ -17,6 +17,7 @@ import pandas as pd
 
 from spatialfdr.errors import InputError
 from spatialfdr.limits import check_limit
+from spatialfdr.paths import expanded
 from spatialfdr.tables.astronomy import Suitable, astropy_frame
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.containers import (
@@ -100,7 +101,7 @@ class Reader:
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("Nothing is piped to standard input. Give a file's path.")
             return self._copy(given, sys.stdin.buffer)
-        path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path's raises for unknown users)
+        path = expanded(given)
         try:
             if path.is_dir():
                 raise InputError(f"{given!r} is a folder. Give the path of a file.")

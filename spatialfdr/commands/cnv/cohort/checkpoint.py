@@ -12,9 +12,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from spatialfdr.commands.cnv.cohort.entry import home, stamp
+from spatialfdr.commands.cnv.cohort.entry import stamp
 from spatialfdr.commands.cnv.cohort.work import Called
 from spatialfdr.errors import InputError
+from spatialfdr.paths import expanded
 from spatialfdr.report.sample_files import SampleFile, verify
 from spatialfdr.report.staging import SpareFolder
 from spatialfdr.tables.audit import Audit
@@ -40,7 +41,7 @@ class Checkpoint:
         if folder is None:
             folder = tempfile.mkdtemp(prefix="spatialfdr-")
             self.remove_if_temporary = weakref.finalize(self, shutil.rmtree, folder, True)
-        self.folder = home(folder).absolute()
+        self.folder = expanded(folder).absolute()
         with self._writing():
             self.folder.mkdir(parents=True, exist_ok=True)
 
@@ -83,8 +84,8 @@ class Checkpoint:
     def _sha256(self, path: str) -> str | None:
         if stamp(path) is None:
             return None  # A pipe can be read only once.
-        self._checksums.record_file(home(path))
-        return self._checksums.inputs[str(home(path))]
+        self._checksums.record_file(expanded(path))
+        return self._checksums.inputs[str(expanded(path))]
 
     def _write(self, path: Path, content: bytes) -> None:
         """A file that was cut short fails its checksum, or is no JSON, and is made again."""

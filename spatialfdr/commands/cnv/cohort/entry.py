@@ -4,11 +4,12 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+
+from spatialfdr.paths import expanded
 
 Record = TypeVar("Record")
 Stamp = tuple[int, int]
@@ -30,15 +31,11 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
-def home(path: Any) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for a name like "~x")
-
-
 def stamp(path: Any) -> Stamp | None:
     """Size and time of change, which are the same on every machine that mounts the file."""
     try:
-        status = home(path).stat()
-        return (status.st_size, status.st_mtime_ns) if home(path).is_file() else None
+        status = expanded(path).stat()
+        return (status.st_size, status.st_mtime_ns) if expanded(path).is_file() else None
     except (OSError, ValueError):
         return None
 

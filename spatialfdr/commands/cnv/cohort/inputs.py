@@ -10,10 +10,11 @@ from typing import Any
 
 from spatialfdr.commands.cnv.adapter.ratios import sample_name
 from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable, Reading, has_index
-from spatialfdr.commands.cnv.cohort.entry import Entry, home, is_path, leaves
+from spatialfdr.commands.cnv.cohort.entry import Entry, is_path, leaves
 from spatialfdr.commands.cnv.cohort.sheet import is_sheet, sheet_entries
 from spatialfdr.commands.cnv.cohort.wide import wide_entries
 from spatialfdr.errors import InputError, listed
+from spatialfdr.paths import expanded
 from spatialfdr.report.folder import earlier_files
 from spatialfdr.tables.reader import Reader, Source
 
@@ -64,8 +65,8 @@ def matches(data: Any) -> list[Any]:
     sources: list[Any] = []
     for source in data if isinstance(data, list | tuple) else [data]:
         pattern = isinstance(source, str) and set(source) & set("*?[") and "://" not in source
-        if pattern and not os.path.lexists(home(source)):
-            if not (found := glob.glob(str(home(source)))):  # noqa: PTH207
+        if pattern and not os.path.lexists(expanded(source)):
+            if not (found := glob.glob(str(expanded(source)))):  # noqa: PTH207
                 raise InputError(f"The file {source!r} does not exist. No file matches it.")
             sources += sorted(found)
         else:
@@ -79,7 +80,7 @@ def matches(data: Any) -> list[Any]:
 
 def folder_files(folder: Any, reader: Reader, reading: Reading) -> list[str]:
     """Those that may hold samples, by name. An earlier result's files are not among them."""
-    place = home(folder)
+    place = expanded(folder)
     try:
         names = sorted(path.name for path in place.iterdir() if not path.is_dir())
     except OSError as error:
@@ -88,7 +89,7 @@ def folder_files(folder: Any, reader: Reader, reading: Reading) -> list[str]:
     names = [n for n in names if not (n.startswith(".") or _INDEX.search(n) or n in ours)]
     # Such as the normals, which were read before.
     named = [*reader.audit.inputs, *(value for _, value in leaves(reading))]
-    helpers = {home(value).resolve() for value in named if is_path(value)}
+    helpers = {expanded(value).resolve() for value in named if is_path(value)}
     found = [n for n in names if not _NO_DATA.search(n) and (place / n).resolve() not in helpers]
     # CNVkit writes coverages and segments beside its ratios.
     found = [name for name in found if re.search(r"\.cnr(\.gz)?$", name)] or found
@@ -105,7 +106,7 @@ def folder_files(folder: Any, reader: Reader, reading: Reading) -> list[str]:
 def file_entries(sources: list[Any]) -> list[Entry]:
     """A sample is named by its file; where names repeat, by its folder and file."""
     paths = [Path(source) for source in sources if is_path(source)]
-    places = Counter(os.path.abspath(home(path)) for path in paths)  # noqa: PTH100
+    places = Counter(os.path.abspath(expanded(path)) for path in paths)  # noqa: PTH100
     if twice := [path for path, count in places.items() if count > 1]:
         raise InputError(f"{twice[0]} is given more than once. Give each file once.")
     labels = [os.fspath(s) if is_path(s) else f"table {n}" for n, s in enumerate(sources, 1)]
@@ -116,10 +117,10 @@ def file_entries(sources: list[Any]) -> list[Entry]:
             if not is_path(source):
                 names[number] = f"sample{number + 1}"
             elif counts[names[number]] > 1:
-                in_folder = f"{home(source).absolute().parent.name}/{names[number]}"
+                in_folder = f"{expanded(source).absolute().parent.name}/{names[number]}"
                 names[number] = labels[number] if attempt else in_folder
     return list(map(Entry, sources, names, labels))
 
 
 def is_folder(source: Any) -> bool:
-    return is_path(source) and bool(os.fspath(source)) and os.path.isdir(home(source))  # noqa: PTH112
+    return is_path(source) and bool(os.fspath(source)) and os.path.isdir(expanded(source))  # noqa: PTH112

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from spatialfdr.commands.cnv.adapter.ratios import SAMPLE_NAMES, sample_name
-from spatialfdr.commands.cnv.cohort.entry import Entry, home, is_path, stamp
+from spatialfdr.commands.cnv.cohort.entry import Entry, is_path, stamp
 from spatialfdr.errors import listed
 from spatialfdr.genome.probes import CHROM_NAMES
+from spatialfdr.paths import expanded
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.table import Table, name_key
 
@@ -111,7 +112,7 @@ def _located(text: str, sheet: Any) -> str:
     if not is_path(sheet) or text.startswith("~"):
         return text
     beside = str(Path(sheet).parent / text)
-    return beside if os.path.lexists(home(beside)) else text
+    return beside if os.path.lexists(expanded(beside)) else text
 
 
 def _exists(text: Any, sheet: Any) -> bool:

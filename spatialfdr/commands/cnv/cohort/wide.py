@@ -16,10 +16,11 @@ from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
 from spatialfdr.commands.cnv.adapter.scales import MAPPABILITY_NAMES, NO_READS, log2_ratios
 from spatialfdr.commands.cnv.adapter.value_columns import names_logarithm, value_columns
 from spatialfdr.commands.cnv.alleles.columns import chosen_columns
-from spatialfdr.commands.cnv.cohort.entry import Entry, Stamp, home, is_path, leaves, stamp
+from spatialfdr.commands.cnv.cohort.entry import Entry, Stamp, is_path, leaves, stamp
 from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.genome.probes import place_columns
+from spatialfdr.paths import expanded
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader
 from spatialfdr.tables.table import Table, name_key
@@ -107,7 +108,7 @@ def with_normals_only(data: Any, normals: object, reading: Reading) -> Any:
     names, wanted = parquet_columns(data), [n.strip() for n in given if isinstance(n, str)]
     if not wanted or not set(wanted) <= set(names):
         return data
-    beside = _shared_columns(Table(pd.DataFrame(columns=names), home(data).name), reading)
+    beside = _shared_columns(Table(pd.DataFrame(columns=names), expanded(data).name), reading)
     beside += [name for name in names if name_key(name) in _BESIDE_COUNTS]
     with _parquet(data) as file:
         return _read(file, list(dict.fromkeys([*beside, *wanted])))
@@ -197,7 +198,7 @@ def parquet_columns(path: Any) -> list[str]:
     """Empty for another format. A damaged file is left to the reader of tables to describe."""
     if stamp(path) is None:
         return []
-    with suppress(OSError, InputError), home(path).open("rb") as raw:
+    with suppress(OSError, InputError), expanded(path).open("rb") as raw:
         if raw.read(4) == b"PAR1":
             with _parquet(path) as file:
                 return [n for n in file.schema_arrow.names if not n.startswith("__index_level_")]
@@ -210,7 +211,7 @@ def _parquet(path: Any) -> Iterator[Any]:
     from pyarrow.parquet import ParquetFile
 
     try:
-        with home(path).open("rb") as raw:
+        with expanded(path).open("rb") as raw:
             yield ParquetFile(raw)
     except (OSError, pyarrow.ArrowException) as error:
         raise InputError(
@@ -228,5 +229,5 @@ def _read(file: Any, columns: Sequence[str]) -> pd.DataFrame:
 
 def _table(reader: Reader, frame: pd.DataFrame, path: Any) -> Table:
     table = reader.table(frame)
-    table.name = home(path).name
+    table.name = expanded(path).name
     return table

@@ -13,7 +13,6 @@ from spatialfdr.commands.cnv.cohort.entry import (
     Entry,
     Stamp,
     fingerprint,
-    home,
     is_path,
     leaves,
     stamp,
@@ -24,6 +23,7 @@ from spatialfdr.commands.cnv.copies import Tumour
 from spatialfdr.commands.cnv.pipeline import Batch, Pipeline, call_batch, spreads_samples
 from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
+from spatialfdr.paths import expanded
 from spatialfdr.report.sample_files import packed
 from spatialfdr.tables.audit import Audit
 from spatialfdr.version import __version__
@@ -159,7 +159,7 @@ class Work:
         return Work(self.pipeline, options | {"jobs": 1})
 
     def _remote(self, entry: Entry) -> _Remote:
-        files = {path: (str(home(path).absolute()), stamp(path)) for path in self.files(entry)}
+        files = {path: (str(expanded(path).absolute()), stamp(path)) for path in self.files(entry)}
         return _Remote(entry, files)
 
     def _call_remote(self, item: _Remote) -> Called:

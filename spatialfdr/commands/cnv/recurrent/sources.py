@@ -16,7 +16,7 @@ import pandas as pd
 from spatialfdr.commands import cnv
 from spatialfdr.commands.cnv.adapter.ratios import Columns, sample_name
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
-from spatialfdr.commands.cnv.cohort.entry import home, is_path, stamp
+from spatialfdr.commands.cnv.cohort.entry import is_path, stamp
 from spatialfdr.commands.cnv.cohort.inputs import NO_TABLES, folder_files, is_folder, matches
 from spatialfdr.commands.cnv.cohort.sheet import is_sheet, sheet_entries
 from spatialfdr.commands.cnv.cohort.wide import parquet_columns
@@ -25,6 +25,7 @@ from spatialfdr.domain.arrays import Ints
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import ResultWarning
 from spatialfdr.errors import InputError, listed
+from spatialfdr.paths import expanded
 from spatialfdr.report import store
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
@@ -74,8 +75,8 @@ def read_parts(reader: Reader, data: Sources, reading: Reading, call: Caller) ->
 def _in_folder(source: Any, reader: Reader, reading: Reading) -> list[Any]:
     if not is_folder(source):
         return [source]
-    if (home(source) / store.SUBFOLDER / store.INDEX).is_file():
-        return [_stored(home(source), reader)]
+    if (expanded(source) / store.SUBFOLDER / store.INDEX).is_file():
+        return [_stored(expanded(source), reader)]
     return folder_files(source, reader, reading)
 
 
