@@ -7,10 +7,10 @@ from typing import Any, Unpack
 import pandas as pd
 
 from spatialfdr.commands.hotspots import COMMAND, methods
-from spatialfdr.commands.hotspots.adapter.periods import Calendar
 from spatialfdr.commands.hotspots.adapter.read import read_areas
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns
 from spatialfdr.commands.hotspots.adapter.satscan import has_suffix
+from spatialfdr.commands.hotspots.adapter.time.periods import Calendar
 from spatialfdr.commands.hotspots.bounds import critical_scores
 from spatialfdr.commands.hotspots.choices import Choices
 from spatialfdr.commands.hotspots.details import Described, sites

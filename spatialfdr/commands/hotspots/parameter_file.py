@@ -7,9 +7,9 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from spatialfdr.commands.hotspots.adapter.periods import Calendar
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns
 from spatialfdr.commands.hotspots.adapter.satscan import Named
+from spatialfdr.commands.hotspots.adapter.time.periods import Calendar
 from spatialfdr.commands.hotspots.choices import Choices
 from spatialfdr.commands.hotspots.search.extent import Extent
 from spatialfdr.domain import EARTH_RADIUS_KM

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from spatialfdr.commands.hotspots.adapter.ids import _centroid_table
+from spatialfdr.commands.hotspots.adapter.space.ids import _centroid_table
 from spatialfdr.domain.graph import unit_vectors
 
 

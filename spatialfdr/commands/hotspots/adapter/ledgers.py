@@ -4,24 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialfdr.commands.hotspots.adapter import (
-    amounts,
-    id_columns,
-    places,
-    satscan,
-    times,
-    us_codes,
-)
-from spatialfdr.commands.hotspots.adapter.geography import Named, find_geography, place_names
-from spatialfdr.commands.hotspots.adapter.id_columns import Key
-from spatialfdr.commands.hotspots.adapter.records import (
-    AreaColumns,
-    Ledger,
-    Origin,
-    Records,
-    joined,
-)
-from spatialfdr.commands.hotspots.adapter.roles import (
+from spatialfdr.commands.hotspots.adapter import satscan
+from spatialfdr.commands.hotspots.adapter.counts import amounts
+from spatialfdr.commands.hotspots.adapter.counts.roles import (
     EACH_ROW,
     LABELS,
     Roles,
@@ -30,12 +15,23 @@ from spatialfdr.commands.hotspots.adapter.roles import (
     person_column,
     second_source,
 )
+from spatialfdr.commands.hotspots.adapter.records import (
+    AreaColumns,
+    Ledger,
+    Origin,
+    Records,
+    joined,
+)
 from spatialfdr.commands.hotspots.adapter.sheets import (
     Sheet,
     labels_of,
     read_sheet,
     read_vector_sheet,
 )
+from spatialfdr.commands.hotspots.adapter.space import id_columns, places, us_codes
+from spatialfdr.commands.hotspots.adapter.space.geography import Named, find_geography, place_names
+from spatialfdr.commands.hotspots.adapter.space.id_columns import Key
+from spatialfdr.commands.hotspots.adapter.time import times
 from spatialfdr.errors import InputError
 from spatialfdr.tables.reader import Reader, Source
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import satscan
-from spatialfdr.commands.hotspots.adapter.cleaning import clean
+from spatialfdr.commands.hotspots.adapter.counts.cleaning import clean
+from spatialfdr.commands.hotspots.adapter.counts.totals import Totals, add_up
 from spatialfdr.commands.hotspots.adapter.ledgers import read_satscan_files, read_tables
-from spatialfdr.commands.hotspots.adapter.periods import CALENDAR, Periods
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis, Records
-from spatialfdr.commands.hotspots.adapter.sites import Sites, neighbours, place
-from spatialfdr.commands.hotspots.adapter.totals import Totals, add_up
+from spatialfdr.commands.hotspots.adapter.space.sites import Sites, neighbours, place
+from spatialfdr.commands.hotspots.adapter.time.periods import CALENDAR, Periods
 from spatialfdr.domain import EARTH_RADIUS_KM, Graph
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError, listed

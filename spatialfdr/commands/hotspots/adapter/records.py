@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter.periods import Calendar
+from spatialfdr.commands.hotspots.adapter.time.periods import Calendar
 from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from spatialfdr.commands.hotspots.adapter.amounts import fill_suppressed, read_counts
-from spatialfdr.commands.hotspots.adapter.periods import Calendar, read_times
+from spatialfdr.commands.hotspots.adapter.counts.amounts import fill_suppressed, read_counts
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Basis,
@@ -17,6 +16,7 @@ from spatialfdr.commands.hotspots.adapter.records import (
     Records,
 )
 from spatialfdr.commands.hotspots.adapter.sheets import labels_of
+from spatialfdr.commands.hotspots.adapter.time.periods import Calendar, read_times
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.geo.shapes import DEGREES, fits_degrees

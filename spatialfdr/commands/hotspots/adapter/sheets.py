@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter.ids import ID_NAMES
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,
@@ -19,6 +18,7 @@ from spatialfdr.commands.hotspots.adapter.records import (
     coded,
     combined,
 )
+from spatialfdr.commands.hotspots.adapter.space.ids import ID_NAMES
 from spatialfdr.geo.shapes import is_shapes, read_shapes
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table, name_key

@@ -10,8 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import series
-from spatialfdr.commands.hotspots.adapter.amounts import fill_suppressed
+from spatialfdr.commands.hotspots.adapter.counts import series
+from spatialfdr.commands.hotspots.adapter.counts.amounts import fill_suppressed
+from spatialfdr.commands.hotspots.adapter.counts.subtotals import (
+    note_sums,
+    warn_of_copies,
+    without_totals,
+)
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,
@@ -25,8 +30,7 @@ from spatialfdr.commands.hotspots.adapter.sheets import (
     splitting_columns,
     words_of,
 )
-from spatialfdr.commands.hotspots.adapter.subtotals import note_sums, warn_of_copies, without_totals
-from spatialfdr.commands.hotspots.adapter.times import time_columns
+from spatialfdr.commands.hotspots.adapter.time.times import time_columns
 from spatialfdr.domain.arrays import Ints
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.audit import Audit

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter.periods import Calendar, Periods, interpolated
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Ledger, Records
-from spatialfdr.commands.hotspots.adapter.sites import Sites
+from spatialfdr.commands.hotspots.adapter.space.sites import Sites
+from spatialfdr.commands.hotspots.adapter.time.periods import Calendar, Periods, interpolated
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError, listed
 from spatialfdr.limits import check_limit

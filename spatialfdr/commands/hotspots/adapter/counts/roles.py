@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import amounts
+from spatialfdr.commands.hotspots.adapter.counts import amounts
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, words_of
-from spatialfdr.commands.hotspots.adapter.times import dated_columns, time_columns
+from spatialfdr.commands.hotspots.adapter.time.times import dated_columns, time_columns
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.reader import Source
 from spatialfdr.tables.table import Table, name_key

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import id_columns, places, us_codes
-from spatialfdr.commands.hotspots.adapter.id_columns import Key
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, coded
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet
+from spatialfdr.commands.hotspots.adapter.space import id_columns, places, us_codes
+from spatialfdr.commands.hotspots.adapter.space.id_columns import Key
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.reader import Reader
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import ids as area_ids
-from spatialfdr.commands.hotspots.adapter.id_columns import Key, candidates, keys_of
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, joined, respelled
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of
+from spatialfdr.commands.hotspots.adapter.space import ids as area_ids
+from spatialfdr.commands.hotspots.adapter.space.id_columns import Key, candidates, keys_of
 from spatialfdr.errors import InputError, listed
 from spatialfdr.geo import united_states as us
 from spatialfdr.tables.audit import Audit

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import ids as area_ids
 from spatialfdr.commands.hotspots.adapter import satscan
-from spatialfdr.commands.hotspots.adapter.id_columns import Key, matching_key
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Places, first_rows
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of
+from spatialfdr.commands.hotspots.adapter.space import ids as area_ids
+from spatialfdr.commands.hotspots.adapter.space.id_columns import Key, matching_key
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
 from spatialfdr.geo import united_states

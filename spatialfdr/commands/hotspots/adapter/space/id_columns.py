@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import ids as area_ids
 from spatialfdr.commands.hotspots.adapter.records import AreaColumns, combined, joined, respelled
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of, words_of
+from spatialfdr.commands.hotspots.adapter.space import ids as area_ids
 from spatialfdr.errors import InputError, listed
 from spatialfdr.geo.united_states import state_code
 from spatialfdr.tables.table import Table, name_key

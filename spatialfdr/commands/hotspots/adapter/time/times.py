@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter.ids import as_digits
-from spatialfdr.commands.hotspots.adapter.periods import read_times
 from spatialfdr.commands.hotspots.adapter.records import joined, respelled
 from spatialfdr.commands.hotspots.adapter.sheets import Sheet, labels_of, words_of
+from spatialfdr.commands.hotspots.adapter.space.ids import as_digits
+from spatialfdr.commands.hotspots.adapter.time.periods import read_times
 from spatialfdr.errors import InputError, listed
 from spatialfdr.tables.dates import split_date
 from spatialfdr.tables.reader import Reader

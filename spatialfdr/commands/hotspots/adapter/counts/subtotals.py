@@ -15,7 +15,7 @@ from spatialfdr.commands.hotspots.adapter.sheets import (
     splitting_columns,
     words_of,
 )
-from spatialfdr.commands.hotspots.adapter.times import time_columns
+from spatialfdr.commands.hotspots.adapter.time.times import time_columns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import listed
 from spatialfdr.tables.audit import Audit

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.hotspots.adapter import ids as area_ids
-from spatialfdr.commands.hotspots.adapter.places import at_centroids, parse_crs
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
     Ledger,
@@ -16,6 +14,8 @@ from spatialfdr.commands.hotspots.adapter.records import (
     combined,
     first_rows,
 )
+from spatialfdr.commands.hotspots.adapter.space import ids as area_ids
+from spatialfdr.commands.hotspots.adapter.space.places import at_centroids, parse_crs
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError, listed
 from spatialfdr.geo import united_states

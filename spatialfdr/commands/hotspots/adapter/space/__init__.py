@@ -1,0 +1,1 @@
+"""Which area a row belongs to, and where that area lies."""

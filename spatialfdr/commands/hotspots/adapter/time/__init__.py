@@ -1,0 +1,1 @@
+"""Which time a row belongs to, and the periods that are scanned."""
