@@ -10,7 +10,13 @@ from spatialfdr.commands.hotspots.adapter import satscan
 from spatialfdr.commands.hotspots.adapter.counts.cleaning import clean
 from spatialfdr.commands.hotspots.adapter.counts.totals import Totals, add_up
 from spatialfdr.commands.hotspots.adapter.ledgers import read_satscan_files, read_tables
-from spatialfdr.commands.hotspots.adapter.records import AreaColumns, Basis, Records
+from spatialfdr.commands.hotspots.adapter.records import (
+    AreaColumns,
+    Basis,
+    Located,
+    Places,
+    Records,
+)
 from spatialfdr.commands.hotspots.adapter.space.sites import Sites, neighbours, place
 from spatialfdr.commands.hotspots.adapter.time.periods import CALENDAR, Periods
 from spatialfdr.domain import EARTH_RADIUS_KM, Graph
@@ -27,7 +33,7 @@ _MOST_CASES = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
-class Areas:
+class Areas(Located):
     domain: Graph
     """Its measure is the population, the expected cases, or the number of individuals or values."""
     ids: np.ndarray
@@ -50,10 +56,6 @@ class Areas:
     coords: Floats
     """In `crs`, as the shapes are. The domain has others, if `crs` distorts distances."""
     shapes: np.ndarray | None
-
-    @property
-    def in_degrees(self) -> bool:
-        return self.crs is not None and bool(self.crs.is_geographic)
 
 
 def read_areas(reader: Reader, data: Source, columns: AreaColumns) -> Areas:
@@ -216,7 +218,7 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
     if records.basis in ("population", "expected"):
         mass = mass * (observed.sum() / mass.sum())
     shapes = None if places.shapes is None else places.shapes[kept]
-    coords, radius = _on_the_ground(audit, places.coords[kept], places.crs)
+    coords, radius = _on_the_ground(audit, places, kept)
     domain = Graph.joining(
         coords,
         np.zeros((0, 2), np.int32),
@@ -243,11 +245,12 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
     )
 
 
-def _on_the_ground(audit: Audit, coords: Floats, crs: Any) -> tuple[Floats, float | None]:
-    """Coordinates that give true distances, and on a sphere its radius: in the unit of `crs`, or
-    in km for degrees."""
+def _on_the_ground(audit: Audit, places: Places, kept: Bools) -> tuple[Floats, float | None]:
+    """Coordinates that give true distances, and on a sphere its radius: in the unit of the CRS,
+    or in km for degrees."""
+    coords, crs = places.coords[kept], places.crs
     if not distorts(audit, crs, coords):
-        return coords, EARTH_RADIUS_KM if crs is not None and crs.is_geographic else None
+        return coords, EARTH_RADIUS_KM if places.in_degrees else None
     degrees = transformed(coords, crs, DEGREES)
     if np.isnan(degrees).any():
         raise InputError(f"Some positions lie off the Earth in {crs.name}. Check --crs.")

@@ -141,20 +141,24 @@ class Origin:
     """The columns that have no role."""
 
 
+class Located:
+    crs: Any
+    """A pyproj CRS, or None in a plane that is not tied to the Earth."""
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.crs is not None and bool(self.crs.is_geographic)
+
+
 @dataclass(frozen=True)
-class Places:
+class Places(Located):
     """One row per place. Ids may repeat, and coordinates are NaN where they are unknown."""
 
     ids: np.ndarray
     coords: Floats
     crs: Any
-    """A pyproj CRS, or None in a plane that is not tied to the Earth."""
     shapes: np.ndarray | None = None
     attributes: Table | None = None
-
-    @property
-    def in_degrees(self) -> bool:
-        return self.crs is not None and bool(self.crs.is_geographic)
 
 
 @dataclass(frozen=True, kw_only=True)
