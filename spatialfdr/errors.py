@@ -1,6 +1,7 @@
 """The one error that users see."""
 
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
 
@@ -18,6 +19,15 @@ def listed(names: Iterable[object], most: int = 20, quote: Callable[[str], str] 
     quoted = [quote(str(name)[:60]) for name in names]
     shown = ", ".join(quoted[:most]) or "none"
     return shown if len(quoted) <= most else f"{shown} and {len(quoted) - most:,} more"
+
+
+def did_you_mean(name: str, known: Iterable[str], quote: Callable[[str], str] = repr) -> str:
+    """A sentence to append to a message, or nothing if no known name is close.
+
+    >>> did_you_mean("hotspot", ["cnv", "hotspots"]), did_you_mean("map", ["cnv", "hotspots"])
+    (" Did you mean 'hotspots'?", '')
+    """
+    return "".join(f" Did you mean {quote(near)}?" for near in get_close_matches(name, known, 1))
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -2,11 +2,10 @@
 
 from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
 from collections.abc import Collection, Iterator, Sequence
-from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from spatialfdr.cli.signatures import Signature
-from spatialfdr.errors import InputError, flag, listed
+from spatialfdr.errors import InputError, did_you_mean, flag, listed
 
 
 class _Parser(ArgumentParser):
@@ -58,7 +57,7 @@ def _in_order(
             inputs.append(word)
             last_flag = ""
         elif name.startswith("--") and name not in known:
-            near = "".join(f" Did you mean {n}?" for n in get_close_matches(name, known, 1))
+            near = did_you_mean(name, known, str)
             raise InputError(f"No such option: {name}.{near} --help-all lists them all.")
         elif word in valued or word in ("-o", "-qo"):
             if (value := next(rest, None)) is None:

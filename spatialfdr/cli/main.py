@@ -5,13 +5,12 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 from spatialfdr.cli.flags import parse_flags
 from spatialfdr.cli.help import help_text, overview
 from spatialfdr.cli.signatures import read_signature
 from spatialfdr.commands import COMMANDS
-from spatialfdr.errors import InputError
+from spatialfdr.errors import InputError, did_you_mean
 from spatialfdr.version import __version__
 
 
@@ -37,7 +36,7 @@ def _run(arguments: Sequence[str]) -> int:
         print(overview(COMMANDS.values()))
         return 0 if arguments else 2
     if name not in COMMANDS:
-        near = "".join(f" Did you mean {n!r}?" for n in get_close_matches(name, COMMANDS, 1))
+        near = did_you_mean(name, COMMANDS)
         raise InputError(f"{name!r} is no command.{near} Use one of: {', '.join(COMMANDS)}.")
     command = COMMANDS[name]
     signature = read_signature(command)

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
-from difflib import get_close_matches
 from functools import wraps
 from typing import Any, ParamSpec, get_args
 
@@ -19,7 +18,7 @@ from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.request import Request
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.weights import read_weights
-from spatialfdr.errors import InputError, flag
+from spatialfdr.errors import InputError, did_you_mean, flag
 from spatialfdr.limits import check_limit
 from spatialfdr.null.replicates import Plan
 from spatialfdr.tables.reader import Dialect, Reader
@@ -45,7 +44,7 @@ def recorded(analyse: Callable[Arguments, Result]) -> Callable[Arguments, Result
     @wraps(analyse)
     def call(*data: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         for name in keywords.keys() - defaults.keys():
-            near = "".join(f" Did you mean {n!r}?" for n in get_close_matches(name, defaults, 1))
+            near = did_you_mean(name, defaults)
             raise TypeError(f"{analyse.__name__} takes no keyword {name!r}.{near}")
         result = analyse(*data, **keywords)
         given = _plain(defaults | dict(zip(defaults, data, strict=False)) | keywords)
