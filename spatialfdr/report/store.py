@@ -14,6 +14,7 @@ from spatialfdr.engine.cohort import CohortResult
 from spatialfdr.engine.joined import Layout
 from spatialfdr.engine.result import Result
 from spatialfdr.errors import InputError
+from spatialfdr.paths import expanded
 from spatialfdr.report.encoding import (
     ARRAYS,
     INDEX,
@@ -54,7 +55,7 @@ def save(result: Result, folder: Path) -> None:
 
 
 def reopen(folder: str | os.PathLike[str], commands: Mapping[str, Any]) -> Result:
-    store = Path(folder).expanduser() / SUBFOLDER
+    store = expanded(folder) / SUBFOLDER
     with reading(store / INDEX):
         index = _read_index(store, commands)
         origin = commands[index["command"]]

@@ -14,6 +14,7 @@ from spatialfdr.commands.hotspots.choices import Choices
 from spatialfdr.commands.hotspots.search.extent import Extent
 from spatialfdr.domain import EARTH_RADIUS_KM
 from spatialfdr.errors import InputError
+from spatialfdr.paths import expanded
 from spatialfdr.tables.reader import Source
 
 _THEIR_EARTH_KM = 6367
@@ -103,7 +104,7 @@ class _Settings:
 
 
 def read_parameters(source: Source) -> Choices:
-    settings = _read(Path(str(source)).expanduser())
+    settings = _read(expanded(str(source)))
     kinds = {1: "spatial", 3: "retrospective space-time", 4: "prospective space-time"}
     analysis = settings.one_of("AnalysisType", kinds)
     model = settings.one_of("ModelType", {0: "Poisson", 1: "Bernoulli", 2: "permutation"}, 0)

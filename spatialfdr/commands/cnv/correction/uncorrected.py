@@ -27,6 +27,7 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.genome.chromosomes import sex_chromosomes
 from spatialfdr.genome.probes import Probes
+from spatialfdr.paths import expanded
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 
@@ -83,7 +84,7 @@ def normal_columns(reader: Reader, normals: Normals, data: object) -> tuple[str,
     names = tuple(str(name).strip() for name in given)
     is_text = isinstance(data, str | os.PathLike) and suffix(data) not in READS + BIGWIG
     is_table = isinstance(data, pd.DataFrame) or (is_text and os.path.isfile(str(data)))  # noqa: PTH113
-    if not is_table or any(glob.glob(os.path.expanduser(name)) for name in names):  # noqa: PTH111, PTH207
+    if not is_table or any(glob.glob(str(expanded(name))) for name in names):  # noqa: PTH207
         return ()
     with suppress(InputError):
         table = replace(reader, audit=Audit()).table(cast(Source, data))
@@ -104,7 +105,7 @@ def normal_sources(normals: Normals) -> list[Source]:
     elif "," in str(normals):
         found = normal_sources([part.strip() for part in str(normals).split(",") if part.strip()])
     else:
-        found = _data_files(glob.glob(os.path.expanduser(normals)))  # noqa: PTH111, PTH207
+        found = _data_files(glob.glob(str(expanded(normals))))  # noqa: PTH207
     if not found:
         raise InputError(f"--normals {normals} names no file. Check the path.")
     return found

@@ -34,6 +34,7 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.genome.chromosomes import match_chromosomes
 from spatialfdr.genome.probes import Probes, read_probes
+from spatialfdr.paths import expanded
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.spelling import chromosome_key
@@ -55,11 +56,11 @@ class _Sample:
 def sample_paths(sheet: Table, source: Source, rows: Ints) -> list[Path]:
     """Relative paths start at the sheet's folder, or else at the working directory."""
     column = sheet.require(FILE_NAMES, flag="samples")
-    folder = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
+    folder = expanded(source).parent if isinstance(source, str | os.PathLike) else Path()
     names, paths = sheet.text(column), []
     for row in map(int, rows):
-        given = os.path.expanduser(names[row])  # noqa: PTH111 (Path's raises for unknown users)
-        found = [p for p in (folder / given, Path(given)) if os.path.isfile(p)]  # noqa: PTH113
+        given = expanded(names[row])
+        found = [p for p in (folder / given, given) if os.path.isfile(p)]  # noqa: PTH113
         if not found:
             raise sheet.error(
                 row, column, "is not a file", "Give its path from the sheet's folder."

@@ -20,6 +20,7 @@ from spatialfdr.commands.hotspots.adapter.time.periods import Calendar, read_tim
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError
 from spatialfdr.geo.shapes import DEGREES, fits_degrees
+from spatialfdr.paths import expanded
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table
 
@@ -43,7 +44,7 @@ def has_suffix(source: object, *suffixes: str) -> bool:
 
 def beside(cases: Source, suffix: str) -> Path | None:
     """The file with the case file's name and this suffix, if there is one."""
-    paths = (Path(cases).expanduser().with_suffix(end) for end in (suffix, suffix.upper()))
+    paths = (expanded(cases).with_suffix(end) for end in (suffix, suffix.upper()))
     return next((path for path in paths if path.is_file()), None)
 
 
