@@ -15,7 +15,7 @@ from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import is_jitted
 
 from spatialfdr.workers import in_another_process
@@ -44,7 +44,10 @@ def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = Fals
     if others := set(_kernel_files(function.__globals__)) - {inspect.getfile(function)}:
         sources = b"".join(Path(name).read_bytes() for name in sorted(others))
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    return _compiled(function, cache=True, fastmath=any_order or {"nsz"})
+    compiled = _compiled(function, cache=True, fastmath=any_order or {"nsz"})
+    if is_jitted(compiled) and hasattr(_QuickCache, "_load_overload"):
+        compiled._cache.__class__ = _QuickCache
+    return compiled
 
 
 def leaf(function: Callable[..., Any]) -> Any:
@@ -69,6 +72,17 @@ def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
 def on_first_compile(action: Callable[[], object]) -> Any:
     """A context in which `action` is called once, if anything is compiled, as that starts."""
     return event.install_listener("numba:compile", _Once(action))
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads machine code without first setting up the compiler, which takes a tenth of a second.
+
+    Only code that counts references would need anything from it.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class _Once(event.Listener):

@@ -77,12 +77,13 @@ def in_another_process(function: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Our threads scale better than those of BLAS, which spin when idle and change rounding."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
         yield
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(with_scipy: bool) -> ThreadpoolController:
+    """It knows the libraries that are loaded as it is made, and SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 

@@ -38,3 +38,13 @@ def test_the_other_process_runs_only_if_this_one_compiles(tmp_path, monkeypatch)
     side_by_side(here, halves.there)
     side_by_side(here, halves.there)
     assert (tmp_path / "halves.py.ran").read_text() == "x"
+
+
+def test_a_cached_kernel_runs_without_setting_up_the_compiler(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(4))
+    code = "import sys, caller; print(caller.doubled(), 'numba.np.linalg' in sys.modules)"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    command = [sys.executable, "-B", "-c", code]
+    runs = [subprocess.check_output(command, env=environment, text=True).split() for _ in range(2)]
+    assert runs == [["8", "True"], ["8", "False"]]

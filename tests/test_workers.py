@@ -6,6 +6,7 @@ import sys
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from spatialfdr import InputError, call_cnv
 from spatialfdr.null import Plan, Replicator
@@ -78,3 +79,15 @@ def test_without_dask_the_install_command_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"pip install .*\[dask\]"):
         call_cnv(TRACK, scheduler="anything")
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_leaves_the_cores_to_its_own_threads(command):
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    small_run(command)
+    seen = set()
+    with threadpool_limits(2, "blas"):
+        small_run(command, progress=lambda *_: seen.update(blas_threads()))
+        assert (seen, blas_threads()) == ({1}, {2})

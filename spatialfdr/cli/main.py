@@ -45,6 +45,8 @@ def _run(arguments: Sequence[str]) -> int:
         return 0
     flags = parse_flags(rest, signature)
 
+    # Commands use one BLAS thread. Others would be started on import, and spin on our cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The libraries' many objects last until the exit. Searching them for garbage, as they are made
     # and again at the exit, would take a fifth of a short run.
     gc.disable()

@@ -22,7 +22,7 @@ from spatialfdr.errors import InputError, did_you_mean, flag
 from spatialfdr.limits import check_limit
 from spatialfdr.null.replicates import Plan
 from spatialfdr.tables.reader import Dialect, Reader
-from spatialfdr.workers import available_cores
+from spatialfdr.workers import available_cores, one_blas_thread
 
 # Site visits that the default number of replicates may cost, between 99 and 999 of them.
 _WORK_BUDGET = 8e6
@@ -46,7 +46,8 @@ def recorded(analyse: Callable[Arguments, Result]) -> Callable[Arguments, Result
         for name in keywords.keys() - defaults.keys():
             near = did_you_mean(name, defaults)
             raise TypeError(f"{analyse.__name__} takes no keyword {name!r}.{near}")
-        result = analyse(*data, **keywords)
+        with one_blas_thread():
+            result = analyse(*data, **keywords)
         given = _plain(defaults | dict(zip(defaults, data, strict=False)) | keywords)
         given.pop("progress", None)
         settings = given | _plain(result.settings)

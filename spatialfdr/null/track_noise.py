@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy
 
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_kernels as kernels
@@ -14,6 +13,8 @@ from spatialfdr.null.track_fit import SHORTEST_EVENT, TrackFit, TrackFitter
 _POOL = 2**17
 # How much of an innovation reaches later sites: up to 4 standard deviations, or all of it.
 _CARRIED = (4.0, 1e30)
+# The slowest part forgets within a track, and none has 2**32 sites.
+_DOUBLINGS = 32
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,24 @@ def non_negative_fit(design: Floats, target: Floats) -> Floats:
     return shares
 
 
+def prediction_error(decay: Floats, drive: Floats, white: float) -> Floats:
+    """The Kalman filter's steady covariance, for AR(1) parts whose sum is seen in white noise.
+
+    Each round doubles the sites that the filter has seen (Anderson 1978). SciPy has a solver too,
+    but importing `scipy.linalg` takes a tenth of a short run.
+    """
+    step, error = np.diag(decay), np.diag(drive)
+    seen = np.full(step.shape, 1 / white)
+    for _ in range(_DOUBLINGS):
+        kept = np.linalg.inv(np.eye(len(decay)) + seen @ error)
+        step, seen, error = (
+            step @ kept @ step,
+            seen + step @ kept @ seen @ step.T,
+            error + step.T @ error @ kept @ step,
+        )
+    return error
+
+
 def _innovation_filter(spectrum: Floats) -> tuple[Floats, Floats]:
     """Match `spectrum` by a non-negative mix, and solve for that mix's Kalman gain."""
     widths = 2.0 ** np.arange(len(spectrum))
@@ -122,7 +141,6 @@ def _innovation_filter(spectrum: Floats) -> tuple[Floats, Floats]:
     decay, gain = np.zeros((2, kernels.STATES), np.float32)
     if len(parts):
         own, white = decays[parts], max(shares[0], 1e-6)
-        drive, seen = np.diag(shares[parts] * (1 - own**2)), np.ones((len(own), 1))
-        error = scipy.linalg.solve_discrete_are(np.diag(own), seen, drive, np.array([[white]]))
+        error = prediction_error(own, shares[parts] * (1 - own**2), white)
         decay[: len(own)], gain[: len(own)] = own, own * error.sum(axis=1) / (error.sum() + white)
     return decay, gain

@@ -3,13 +3,19 @@
 import numpy as np
 import pytest
 from scipy import ndimage, signal, stats
+from scipy.linalg import solve_discrete_are
 from scipy.optimize import nnls
 
 from spatialfdr.domain import Line
 from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.probe_precision import probe_precision
 from spatialfdr.null.track_fit import TrackFitter
-from spatialfdr.null.track_noise import FittedNoise, autoregressive_spectrum, non_negative_fit
+from spatialfdr.null.track_noise import (
+    FittedNoise,
+    autoregressive_spectrum,
+    non_negative_fit,
+    prediction_error,
+)
 from tests.commands.cnv import cases
 
 BOUNDS = np.array([0, 400, 1000])
@@ -91,3 +97,11 @@ def test_the_non_negative_fit_equals_scipys(octaves):
         shares = non_negative_fit(design, ones)
         assert shares.min() >= 0
         np.testing.assert_allclose(design @ shares, design @ nnls(design, ones)[0], atol=1e-6)
+
+
+@pytest.mark.parametrize("white", [1e-6, 0.05, 1])
+def test_the_prediction_error_equals_scipys(white):
+    decay = np.array([0.25, 0.75, 0.99, 1 - 2.0**-16])
+    drive = np.array([0.5, 0.2, 0.01, 1e-4]) * (1 - decay**2)
+    expected = solve_discrete_are(np.diag(decay), np.ones((4, 1)), np.diag(drive), [[white]])
+    np.testing.assert_allclose(prediction_error(decay, drive, white), expected, 1e-5, 1e-12)

@@ -33,7 +33,6 @@ from spatialfdr.errors import InputError
 from spatialfdr.null.relabelling import Relabelling
 from spatialfdr.null.replicates import Generators, Plan, generator
 from spatialfdr.scan.site_model import SiteFits, Terms, fit_sites
-from spatialfdr.workers import one_blas_thread
 
 Null = Relabelling | SignFlips
 
@@ -47,7 +46,6 @@ _UNEQUAL_VARIANCES = 1.5
 _DOMINANT_SHARE = 0.8
 
 
-@one_blas_thread()
 def sample_tests(
     run: Run, data: Methylation, design: Design, line: Line, hidden: int | str | None, least: float
 ) -> SiteTests:

@@ -22,7 +22,6 @@ from spatialfdr.genome.intervals import track_smoother
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.scan import Candidates, Marking, MeanStatistic, Scores
 from spatialfdr.scan.multiscale import Fields
-from spatialfdr.workers import one_blas_thread
 
 _DEFAULT_BANDWIDTHS = (3, 6, 12, 24)
 # Kernels need whole data sets. A batch of them stays below this many numbers.
@@ -70,7 +69,6 @@ class Search:
         return max(2, int(np.ceil(self.marking.min_size))) if self.marking.counts_sites else 2
 
 
-@one_blas_thread()
 def region_evidence(search: Search, tests: SiteTests) -> tuple[Evidence, str]:
     """Scan with windows, or with kernels if asked. Also returns the methods text."""
     evidence, method = (_by_windows if search.by_windows else _by_kernels)(search, tests)

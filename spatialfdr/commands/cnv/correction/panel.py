@@ -21,7 +21,6 @@ from spatialfdr.commands.cnv.correction.uncorrected import (
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
 from spatialfdr.tables.reader import Reader, Source
-from spatialfdr.workers import one_blas_thread
 
 # In log2, from the usual depth. A bin with less is mostly stray reads, and often empty by chance.
 _LEAST_DEPTH = -3.5
@@ -41,7 +40,6 @@ class Panel:
     has_cram: bool
 
 
-@one_blas_thread()
 def load_panel(
     reader: Reader, normals: Normals | None, reading: Reading, data: object = None
 ) -> Panel | None:
