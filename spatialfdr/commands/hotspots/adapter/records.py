@@ -201,8 +201,10 @@ def coded(codes: Ints, labels: Sequence[str] | np.ndarray) -> pd.Categorical:
 
 def respelled(ids: pd.Categorical, spelling: Callable[[str], str]) -> pd.Categorical:
     """With each label passed through `spelling`, which gives "" to make it missing."""
-    labels = np.array([spelling(label) or None for label in ids.categories.tolist()], object)
-    codes, distinct = pd.factorize(labels)
+    given = ids.categories.tolist()
+    if (labels := [spelling(label) or None for label in given]) == given:
+        return ids
+    codes, distinct = pd.factorize(np.array(labels, object))
     return coded(np.append(codes, -1)[ids.codes], distinct)
 
 

@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from spatialfdr.commands.hotspots.adapter.records import Ledger, Records, combined
 from spatialfdr.commands.hotspots.adapter.sheets import (
@@ -19,13 +20,15 @@ from spatialfdr.commands.hotspots.adapter.time.times import time_columns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import listed
 from spatialfdr.tables.audit import Audit
+from spatialfdr.tables.numbers import matches
 
 _TOTAL = r"(grand |sub-? ?)?totals?:?|overall|all"
 _ALL_GROUPS = re.compile(
     rf"(?i){_TOTAL}|(all|total)[ _,-](?!other).*|both (sexes|genders)|persons|_t|tot"
 )
-_ALL_AREAS = re.compile(
-    rf"(?i)({_TOTAL}|all (areas|counties|districts|regions|states|zips|zip codes)|\w+ total"
+_LIKE_A_PLACE = rf"{_TOTAL}|[\pL\pN_]+ total"
+_ALL_AREAS = (
+    rf"({_LIKE_A_PLACE}|all (areas|counties|districts|regions|states|zips|zip codes)"
     r"|(state|city|county|nation) ?wide)(, .*)?"
 )
 # Beside these, ALL is one more.
@@ -126,7 +129,7 @@ def _other_breakdowns(audit: Audit, ledger: Ledger) -> Bools:
 def _real_namesakes(records: Records) -> set[str]:
     """Places that are called Total or All: they have a position, and too few cases for a total."""
     cases, real = records.cases, set()
-    for label in filter(re.compile(rf"(?i){_TOTAL}|\w+ total").fullmatch, cases.ids.categories):
+    for label in cases.ids.categories[_areas_named(cases, _LIKE_A_PLACE)]:
         rows = np.asarray(cases.ids == label)
         placed = records.filed is not None and label in records.filed.ids
         if records.own is not None:
@@ -139,11 +142,15 @@ def _real_namesakes(records: Records) -> set[str]:
 
 def _all_areas(ledger: Ledger, geography: str | None, real: set[str]) -> Bools:
     """Among counties, states are totals too. Only on a map of nations is the nation an area."""
-    larger = {"county": r"\d\d?(000)?|united states", None: "(?!)"}.get(geography, "united states")
-    labels = ledger.ids.categories.tolist()
-    total = [bool(_ALL_AREAS.fullmatch(one) or re.fullmatch(larger, one.lower())) for one in labels]
-    is_real = np.append(ledger.ids.categories.isin(real), False)
-    return (np.array([*total, False]) & ~is_real)[ledger.ids.codes]
+    larger = "|united states" * (geography is not None) + r"|\d\d?(000)?" * (geography == "county")
+    total = _areas_named(ledger, _ALL_AREAS + larger)
+    total[total] = ~ledger.ids.categories[total].isin(real)
+    return np.append(total, False)[ledger.ids.codes]
+
+
+def _areas_named(ledger: Ledger, pattern: str) -> Bools:
+    """For each of the distinct ids, in any case."""
+    return matches(pa.array(ledger.ids.categories.to_numpy(), pa.string()), f"(?i){pattern}")
 
 
 def _is_sum_of_areas(records: Records) -> Bools:

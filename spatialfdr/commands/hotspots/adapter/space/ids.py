@@ -61,20 +61,36 @@ def as_zip(text: str) -> str:
     >>> [as_zip(text) for text in ("2139", "2139.0", "02139-4307", "21394307", "99999")]
     ['02139', '02139', '02139', '02139', '']
     """
-    found = _ZIP.fullmatch(text if text.isdecimal() else as_digits(text))
-    code = (found[1] or found[2]).zfill(5) if found else text
-    return "" if code in _PLACEHOLDERS else code
+    if len(text) != 5 or not text.isdecimal():
+        found = _ZIP.fullmatch(text if text.isdecimal() else as_digits(text))
+        text = (found[1] or found[2]).zfill(5) if found else text
+    return "" if text in _PLACEHOLDERS else text
 
 
 def zip_centroids(codes: Iterable[str]) -> Floats:
     """Longitude and latitude of each ZIP Code Tabulation Area; NaN where there is none."""
-    return np.asarray(_centroid_table().reindex(list(codes)).to_numpy(copy=True))
+    return np.asarray(_centroid_table().reindex(_index(codes)).to_numpy(copy=True))
+
+
+def zip_counties(codes: Iterable[str]) -> pd.Categorical:
+    """The code of the county at each centroid."""
+    return pd.Categorical(_zip_table()["county"].reindex(_index(codes)))
+
+
+def _centroid_table() -> pd.DataFrame:
+    return _zip_table()[["lon", "lat"]]
 
 
 @cache
-def _centroid_table() -> pd.DataFrame:
+def _zip_table() -> pd.DataFrame:
     with files(__package__).joinpath("zip_centroids.csv.gz").open("rb") as file:
-        return pd.read_csv(file, compression="gzip", dtype={"zip": str}).set_index("zip")
+        table = pd.read_csv(file, compression="gzip", dtype={"zip": object, "county": object})
+    return table.set_index(_index(table.pop("zip")).rename("zip")).astype({"county": "category"})
+
+
+def _index(texts: Iterable[str]) -> pd.Index:
+    """Of objects, which pandas looks up several times as fast as its own strings."""
+    return pd.Index(list(texts), dtype=object)
 
 
 def match_ids(ids: np.ndarray, known: np.ndarray) -> Ints:
@@ -96,9 +112,9 @@ def match_ids(ids: np.ndarray, known: np.ndarray) -> Ints:
 
 
 def _first_positions(ids: Iterable[str], known: Iterable[str]) -> Ints:
-    index = pd.Index(list(known), dtype=object)
+    index = _index(known)
     first = np.flatnonzero(~index.duplicated())
-    return np.append(first, -1)[index[first].get_indexer(pd.Index(list(ids), dtype=object))]
+    return np.append(first, -1)[index[first].get_indexer(_index(ids))]
 
 
 def _key(text: str) -> str:
@@ -116,6 +132,8 @@ def _name_key(text: str) -> str:
 
 def look_alikes(ids: np.ndarray) -> np.ndarray:
     """Those of the distinct `ids` that another matches but for case, width or a final stop."""
-    keys = pd.Index([normalize("NFKC", text).casefold().rstrip(".") for text in ids], dtype=object)
+    if (whole := "".join(ids)).isascii() and whole.isdecimal():
+        return ids[:0]
+    keys = _index(normalize("NFKC", text).casefold().rstrip(".") for text in ids)
     alike = np.flatnonzero(keys.duplicated(keep=False))
     return np.asarray(ids[alike[keys[alike].argsort(kind="stable")]])

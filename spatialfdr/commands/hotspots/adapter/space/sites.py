@@ -80,12 +80,12 @@ def _numbered(audit: Audit, records: Records) -> tuple[np.ndarray, Ints, Ints]:
 
     ledgers = records.cases, records.base
     labels = [present(ledger) for ledger in ledgers]
-    if len(labels[0]) and not set(labels[0]) & set(labels[1]):
+    if len(labels[0]) and set(labels[0]).isdisjoint(labels[1]):
         raise InputError(
             f"No id of the cases ({listed(labels[0], 3, str)}) is among those of the "
             f"{records.basis} ({listed(labels[1], 3, str)}). Use the same ids in both."
         )
-    ids = np.array(sorted({*labels[0], *labels[1]}), object)
+    ids = np.array(sorted(pd.unique(np.concatenate(labels))), object)
     if len(alike := area_ids.look_alikes(ids)):
         audit.warn(
             f"The ids {listed(alike, 6)} count as different areas, though they "
@@ -147,8 +147,9 @@ def _names(records: Records, places: Places) -> np.ndarray | None:
         row = area_ids.match_ids(ids, records.names.index.to_numpy())
         return np.append(records.names.to_numpy(), "")[row]
     if records.geography == "zip":
-        counties = united_states.names(united_states.county_at(places.coords).tolist())
-        return np.where(counties == "", "", ids + " (" + counties + ")")
+        counties = area_ids.zip_counties(ids).remove_unused_categories()
+        added = np.append(" (" + united_states.names(counties.categories.tolist()) + ")", "")
+        return np.where(counties.codes < 0, "", ids + added[counties.codes])
     return None if records.geography is None else united_states.names(ids.tolist())
 
 
@@ -190,7 +191,10 @@ def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None) -> Ints:
             nearest = "the nearest area" if count == 1 else f"its {count} nearest areas"
             audit.note(f"{len(islands):,} shape(s) touch no other. Each is joined to {nearest}.")
     count = min(count + 1, size)
-    near = KDTree(points).query(points[alone], np.arange(1, count + 1))[1]
+    tree = KDTree(points)
+    # In the tree's own order, one search finds in the cache what the last one read.
+    alone = tree.indices if len(alone) == size else alone
+    near = tree.query(points[alone], np.arange(1, count + 1))[1]
     first, second = np.sort(np.hstack([pairs, [np.repeat(alone, count), near.ravel()]]), axis=0)
     keys = np.sort((first * size + second)[first != second])
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)).astype(np.int32)

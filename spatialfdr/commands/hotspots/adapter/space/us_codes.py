@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,7 @@ def no_geography(table: Table) -> InputError:
 
 
 def as_codes(ids: pd.Categorical, coding: Coding) -> pd.Categorical:
-    return respelled(ids, lambda text: _code(coding, text))
+    return respelled(ids, area_ids.as_zip if coding.geography == "zip" else partial(_code, coding))
 
 
 def case_codes(audit: Audit, main: Sheet, coding: Coding) -> pd.Categorical:

@@ -7,6 +7,8 @@ import pytest
 import shapely
 
 from spatialfdr import InputError
+from spatialfdr.commands.hotspots.adapter.space import ids
+from spatialfdr.geo import united_states
 from spatialfdr.geo.shapes import transformed
 
 COUNTIES = pd.DataFrame(
@@ -206,3 +208,9 @@ def test_postal_codes_abroad_stand_where_the_second_table_says(read):
     )
     areas, _ = read(people[["zip"]].assign(cases=2), population=people.assign(lat=52.5))
     assert areas.domain.coords[0].tolist() == [13.3, 52.5]
+
+
+def test_the_shipped_counties_of_zip_codes_are_those_of_the_atlas():
+    codes = [f"{number:05}" for number in range(100_000)]
+    shipped = ids.zip_counties(codes).add_categories("").fillna("")
+    assert list(shipped) == united_states.county_at(ids.zip_centroids(codes)).tolist()
