@@ -26,6 +26,11 @@ _TOTAL = r"(grand |sub-? ?)?totals?:?|overall|all"
 _ALL_GROUPS = re.compile(
     rf"(?i){_TOTAL}|(all|total)[ _,-](?!other).*|both (sexes|genders)|persons|_t|tot"
 )
+_GROUPINGS = (
+    "age|sex|gender|race|ethnicit|origin|person|people|adult|population|resident|patient|birth"
+    "|cause|case|death|disease|diagnos|condition|cancer|site|stage|outcome|type|group|categor"
+    "|year|month|week|date|combined|count|number"
+)
 _LIKE_A_PLACE = rf"{_TOTAL}|[\pL\pN_]+ total"
 _ALL_AREAS = (
     rf"({_LIKE_A_PLACE}|all (areas|counties|districts|regions|states|zips|zip codes)"
@@ -183,6 +188,19 @@ def _counted_twice(
     for column in sorted(groups, key=lambda c: (c not in markers, c not in origin.adjusted)):
         labels, adjusted = groups[column], column in origin.adjusted
         label = known.get(column, _named_total(ledger, labels, column))
+        dates = [groups[name].codes for name in time_columns(tuple(groups)) if name != column]
+        within = [area] if column in markers else [*keys, *dates]
+        if label and column not in known and not _says_total(label, column):
+            named, cell = np.asarray(labels == label), combined(*within)
+            if _equals_its_parts(ledger.amount, cell, named & ~out, ~named & ~out):
+                known[column] = label
+            else:
+                if of_cases and _holds_its_parts(ledger.amount, cell, named & ~out, ~named & ~out):
+                    audit.warn(
+                        f"{label!r} in {column!r} is counted as one more group, as its cases are "
+                        "not the sum of the others'. If it includes them, rename it Total."
+                    )
+                label = None
         if summed := label is None:
             label = _sums_the_rest(ledger, labels, ~out)
             if label is None or not (of_cases or _CODE_OF_ALL.fullmatch(label)):
@@ -191,14 +209,10 @@ def _counted_twice(
         if label and label not in labels.categories:
             continue
         total = (labels.codes == labels.categories.get_indexer([label])[0]) & ~out
-        dates = [groups[name].codes for name in time_columns(tuple(groups)) if name != column]
-        cell, parts = (
-            combined(area) if column in markers else combined(*keys, *dates),
-            ~total & ~out,
-        )
-        both = (np.bincount(cell, total) > 0) & (np.bincount(cell, parts) > 0)
-        if not _holds_its_parts(ledger.amount, cell, total, parts, both):
+        cell, parts = combined(*within), ~total & ~out
+        if not _holds_its_parts(ledger.amount, cell, total, parts):
             continue
+        both = _have_both(cell, total, parts)
         said = f"{origin.table.name}: rows with {repr(label) if label else 'nothing'} in {column!r}"
         if summed or adjusted or column in markers:
             out |= total & (both[cell] | adjusted)
@@ -223,6 +237,17 @@ def _named_total(ledger: Ledger, labels: pd.Categorical, column: str) -> str | N
     )
 
 
+def _says_total(label: str, column: str) -> bool:
+    """Whether the words alone prove it. Others could be a name, and need the numbers to agree.
+
+    >>> [_says_total(label, "ward") for label in ("All causes", "All wards", "All Saints")]
+    [True, True, False]
+    """
+    stems = "|".join([_GROUPINGS, *(word.rstrip("sy") for word in words_of(column) if word[3:])])
+    found = re.fullmatch(r"(?i)(?:all|total)[ _,-]+(.*)", label)
+    return not found or bool(re.match(rf"(?i)\W*(({stems})(e?s|y|ies|is)?|all)(\b|_)", found[1]))
+
+
 def _sums_the_rest(ledger: Ledger, labels: pd.Categorical, left: Bools) -> str | None:
     """The label whose amounts equal those of all others together, in nearly every area."""
     codes, left = labels.codes, left & (ledger.ids.codes >= 0)
@@ -236,8 +261,23 @@ def _sums_the_rest(ledger: Ledger, labels: pd.Categorical, left: Bools) -> str |
     return ["", *labels.categories][share.argmax()] if share.max() >= 0.95 else None
 
 
-def _holds_its_parts(amount: Floats, cell: Ints, total: Bools, parts: Bools, both: Bools) -> bool:
+def _have_both(cell: Ints, total: Bools, parts: Bools) -> Bools:
+    return (np.bincount(cell, total) > 0) & (np.bincount(cell, parts) > 0)
+
+
+def _equals_its_parts(amount: Floats, cell: Ints, total: Bools, parts: Bools) -> bool:
+    """Whether totals are about the sum of one or more breakdowns, in most cells that can tell."""
+    whole, rest = (np.bincount(cell, np.where(one, amount, 0)) for one in (total, parts))
+    telling = _have_both(cell, total, parts) & (whole > 0) & ~np.isnan(rest)
+    if not telling.any():
+        return True
+    times = rest[telling] / whole[telling]
+    return bool(np.isclose(times, max(np.rint(np.median(times)), 1), rtol=0.02).mean() >= 0.8)
+
+
+def _holds_its_parts(amount: Floats, cell: Ints, total: Bools, parts: Bools) -> bool:
     """Whether totals are as large as each of their parts."""
+    both = _have_both(cell, total, parts)
     largest, known = np.zeros(len(both)), np.nan_to_num(amount)
     np.maximum.at(largest, cell[parts], known[parts])
     short = np.bincount(cell[total], amount[total], len(both)) < largest

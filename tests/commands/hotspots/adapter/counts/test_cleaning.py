@@ -164,3 +164,32 @@ def test_several_breakdowns_in_one_column(read, plain, same):
 def test_a_code_for_all_groups_in_a_population_table(read, plain, same):
     people = split(plain, "SEX", (1, 2), total=0).drop(columns="cases")
     same(read(plain[["zip", "cases"]], population=people)[0], plain)
+
+
+@pytest.mark.parametrize("name", ["All Saints", "Total hip replacement", "All-terrain vehicle"])
+@pytest.mark.parametrize("adjust", [None, "source"])
+def test_the_largest_group_may_be_named_like_a_total(read, plain, same, name, adjust):
+    table = split(plain, "source", ("Mercy", name))
+    areas, said = read(table, adjust=adjust)
+    same(areas, plain)
+    assert f"WARNING {name!r} in 'source' is counted as one more group" in said
+    cases, people = table.drop(columns="population"), table.drop(columns="cases")
+    same(read(cases, population=people, adjust=adjust)[0], plain)
+    for total in ("Total", "Insgesamt"):
+        areas, said = read(split(plain, "source", ("Mercy", name), total=total), adjust=adjust)
+        same(areas, plain)
+        assert "WARNING" not in said
+
+
+def test_an_unknown_word_after_all_is_a_total_if_the_numbers_agree(read, plain, same):
+    table = split(plain, "kind", ("theft", "fraud"), total="All offences").astype({"cases": object})
+    table.loc[0, "cases"] = "<5"
+    areas, said = read(table)
+    same(areas, plain)
+    assert "WARNING" not in said
+
+
+@pytest.mark.parametrize(("column", "total"), [("icd", "All causes"), ("offence", "All offences")])
+def test_a_total_that_names_its_groups_may_hold_more_than_those_listed(read, plain, column, total):
+    table = pd.concat([plain.assign(**{column: total}), plain.assign(cases=3, **{column: "A"})])
+    np.testing.assert_array_equal(read(table)[0].observed[0], plain["cases"])
