@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter import satscan
+from spatialfdr.commands.hotspots.adapter.counts.amounts import doubt_counts
 from spatialfdr.commands.hotspots.adapter.counts.cleaning import clean
 from spatialfdr.commands.hotspots.adapter.counts.totals import Totals, add_up
 from spatialfdr.commands.hotspots.adapter.ledgers import read_satscan_files, read_tables
@@ -276,6 +277,9 @@ def _check_counts(audit: Audit, records: Records, cases: Floats, mass: Floats) -
             f"{name} has {mass.sum() - total:,.0f} controls. There must be some, and under a "
             "billion. Check --controls, or give --population."
         )
+    origin = records.cases.origin
+    if records.basis == "population" and origin and origin.column:
+        doubt_counts(audit, origin.column, cases.sum(axis=0), mass.sum(axis=0))
     if records.basis == "expected" and abs(mass.sum() / total - 1) > 0.01:
         audit.note(
             f"Expected counts were scaled from {mass.sum():,.6g} to the {total:,.6g} cases "

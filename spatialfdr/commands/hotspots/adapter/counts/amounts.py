@@ -1,6 +1,8 @@
 """Cells as counts: suppressed ones, and rates that stand in their place."""
 
+import math
 import re
+from unicodedata import normalize
 
 import numpy as np
 
@@ -24,14 +26,38 @@ _MARK = r"[*†‡§^~#:…]+|\.{2,}|[scx]|[\[(][a-z]{1,3}[\])]"
 _SUPPRESSED = re.compile(
     rf"[\[(]?({_BOUND})( cases| deaths)?[\])]?\*?|{_WITHHELD}|{_MARK}", re.IGNORECASE
 )
+# Names are compared without their accents.
+_UNITS = {
+    **dict.fromkeys(("cent", "cento", "ciento", "cien", "hundred"), 1e2),
+    **dict.fromkeys(("k", "thousand", "mil", "mille", "mila", "tausend", "tsd", "tys", "тыс"), 1e3),
+    **dict.fromkeys("万萬만", 1e4),
+    "lakh": 1e5,
+    **dict.fromkeys(("m", "million", "mio", "mln", "millon", "milhao", "milione", "miljoen"), 1e6),
+}
+_WORD = "(" + "|".join(word for word in _UNITS if word not in ("k", "m")) + ")(?:s|es)?(?![a-z])"
 _PER = re.compile(
-    r"(?:per|/) ?(?:(1[0, ]*)(?!\d)(k|m\b)?|(thousand|million|cent\b))"
-    r"|\b(10*)(k)(?= pop| people| rate|\W*$)"
+    r"(?:per|/|\b(?:pro|je|pour|par|por|cada|pr|na|на)) ?"
+    rf"(?:(1[0, '’]*)(?!\d)(?:(k|m\b)|{_WORD})?|{_WORD}(?: {_WORD})?)"
+    r"|\b(10*)(k)(?= pop| people| rate|\W*$)|(?<!\d)(10*)([万萬만])"
 )
-_UNITS = {"k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6, "cent": 100}
-_RATE = re.compile(r"\b(rates?|percent|percentage|pct|ratio|smr|sir|proportion|capita)\b|%")
+_RATE = re.compile(
+    r"\b(rates?|percent|percentage|pct|ratio|smr|sir|proportion|capita|taux|tasas?|tass[oi]"
+    r"|pourcentage|porcenta[jg]em?|percentuale?|pro[cz]ent|anteil|wskaznik|wspo[lł]czynnik)\b"
+    r"|[%‰率률]"
+)
 # These words name rates in some tables and counts in others.
-_PERHAPS_RATE = re.compile(r"incidence|prevalence|mortality")
+_PERHAPS_RATE = re.compile(
+    r"in[cz]iden|pr[ea]+valen|mortali|sterblich|(rate|quote|ziffer|cijfer|\btaxa)\b"
+    r"|заболеваем|смертност"
+)
+_NOT_CRUDE = re.compile(
+    r"adj|ajust|standa|std|padroni|bereinigt|стандарт|調整|调整|标化|표준화"
+    r"|average|avg|moyen|promedio|\bmedi[ao]\b|schnitt"
+)
+# With fewer areas or cases, or with areas of more equal size, chance could hide that counts grow.
+_HALF_OF_AREAS, _ENOUGH_CASES, _CLEARLY_LARGER = 10, 100, 3
+# Counts grow with the population to the power of 1, and rates to the power of 0.
+_FLAT = 0.25
 _ENDS_AS_COUNT = re.compile(r"(?<!of) (cases|count|deaths|events)$")
 
 
@@ -62,13 +88,13 @@ def fill_suppressed(audit: Audit, counts: Floats, suppressed: float | None) -> F
 def rate_unit(column: str) -> float | None:
     """The number of people that a column's name gives its rates for.
 
-    >>> [rate_unit(name) for name in ("case_rate_per_100k", "Deaths per 1,000", "cases")]
+    >>> [rate_unit(name) for name in ("case_rate_per_100k", "Décès pour 1 000", "cases")]
     [100000.0, 1000.0, None]
     """
     if not (found := _PER.search(_spaced(column))):
         return None
-    digits = re.sub(r"\D", "", found[1] or found[4] or "1")
-    return float(digits) * _UNITS.get(found[2] or found[3] or found[5], 1)
+    parts = filter(None, found.groups())
+    return math.prod(_UNITS.get(part) or float(re.sub(r"\D", "", part)) for part in parts)
 
 
 def is_rate(table: Table, column: str) -> bool:
@@ -84,7 +110,7 @@ def is_rate(table: Table, column: str) -> bool:
 def cases_at_rates(audit: Audit, table: Table, column: str, people: Floats | None) -> Floats:
     """The counts behind crude rates. `people` is the population of each row, if it is known."""
     unit = rate_unit(column)
-    if unit is None or people is None or re.search("adj|standard|std|average|avg", column.lower()):
+    if unit is None or people is None or _NOT_CRUDE.search(_spaced(column)):
         raise InputError(
             f"Column {column!r} of {table.name} holds rates, and --cases needs counts. Name a "
             "column of counts; or give crude rates a name such as rate_per_100000, with the "
@@ -95,5 +121,23 @@ def cases_at_rates(audit: Audit, table: Table, column: str, people: Floats | Non
     return np.asarray(np.rint(table.numbers(column, _SUPPRESSED) * people / unit))
 
 
+def doubt_counts(audit: Audit, column: str, cases: Floats, expected: Floats) -> None:
+    """Whatever their name, rates give themselves away: they do not grow with the population."""
+    large = expected > np.median(expected)
+    if min(large.sum(), (~large).sum()) < _HALF_OF_AREAS or cases.sum() < _ENOUGH_CASES:
+        return
+    # A few outbreaks in small areas must not make up for their size.
+    capped = np.minimum(cases, np.quantile(cases[cases > 0], 0.75))
+    larger = np.median(expected[large]) / np.median(expected[~large])
+    more = capped[large].mean() / max(capped[~large].mean(), 1e-300)
+    if larger >= _CLEARLY_LARGER and more < larger**_FLAT:
+        audit.warn(
+            f"{column!r} seems to hold rates: areas with {larger:,.0f} times the population have "
+            "hardly more of it. Rates taken as cases make small areas into hot spots. Name a "
+            "column of counts with --cases, or give crude rates a name such as rate_per_100000."
+        )
+
+
 def _spaced(column: str) -> str:
-    return re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", column).lower()
+    bare = normalize("NFC", re.sub("[\u0300-\u036f]", "", normalize("NFKD", column)))
+    return re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", bare).lower()

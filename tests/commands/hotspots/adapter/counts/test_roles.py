@@ -73,7 +73,25 @@ def test_suppressed_is_used_or_refused(read, plain):
         read(plain.rename(columns={"cases": "value"}), suppressed=2)
 
 
-@pytest.mark.parametrize(("name", "unit"), [("case_rate_per_100k", 1e5), ("Deaths per 1,000", 1e3)])
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("case_rate_per_100k", 1e5),
+        ("Deaths per 1,000", 1e3),
+        ("cases per 100 thousand", 1e5),
+        ("cases per 1 million", 1e6),
+        ("cases per lakh", 1e5),
+        ("Fälle pro 100.000 Einwohner", 1e5),
+        ("Taux pour 100\u202f000 hab.", 1e5),
+        ("décès pour mille", 1e3),
+        ("tasa_por_cada_100_mil", 1e5),
+        ("casos por cien mil", 1e5),
+        ("Fälle je 100'000", 1e5),
+        ("na 10 tys. mieszkańców", 1e4),
+        ("на 100 тыс. населения", 1e5),
+        ("人口10万対", 1e5),
+    ],
+)
 def test_crude_rates_become_cases(read, plain, same, name, unit):
     rates = (plain["cases"] / plain["population"] * unit).round(2)
     table = plain.drop(columns="cases").assign(**{name: rates})
@@ -81,7 +99,21 @@ def test_crude_rates_become_cases(read, plain, same, name, unit):
     same(read(table)[0], plain)
 
 
-@pytest.mark.parametrize("name", ["Crude Rate", "age_adjusted_per_100k", "incidence", "% positive"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Crude Rate",
+        "age_adjusted_per_100k",
+        "incidence",
+        "% positive",
+        "7-Tage-Inzidenz",
+        "Prävalenz",
+        "Sterberate",
+        "Taux d'incidence",
+        "tasa ajustada por 100.000",
+        "发病率",
+    ],
+)
 def test_other_rates_are_refused(read, plain, name):
     with pytest.raises(InputError, match="holds rates.*--value"):
         read(plain.assign(**{name: plain["cases"] / 7}), cases=name)
@@ -152,3 +184,26 @@ def test_expected_counts_as_a_population(read, plain, tmp_path):
         file.write("3 50 50\n")
     with pytest.raises(InputError, match="'3' two different positions"):
         read(cases, "a.cas")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["casos por municipio", "cas par mois", "taxa", "moderate", "pro 14", "in 1 km", "sites/km2"],
+)
+def test_foreign_counts_are_counts(read, plain, same, name):
+    same(read(plain.rename(columns={"cases": name}), cases=name)[0], plain)
+
+
+@pytest.mark.parametrize("areas", [30, 300])
+def test_rates_under_any_name_are_doubted_and_counts_are_not(read, areas):
+    doubted = {"counts": 0, "rates": 0}
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        people = np.ceil(rng.lognormal(10, 1.3, areas))
+        risk = rng.gamma(10, 0.1, areas) * np.where(people < np.quantile(people, 0.1), 5, 1)
+        counts = rng.poisson(5e-4 * people * risk)
+        table = pd.DataFrame(rng.random((areas, 2)), columns=["x", "y"]).assign(population=people)
+        for kind, values in {"counts": counts, "rates": np.rint(1e5 * counts / people)}.items():
+            said = read(table.assign(nýgengi=values), cases="nýgengi")[1]
+            doubted[kind] += "WARNING 'nýgengi' seems to hold rates" in said
+    assert doubted["counts"] == 0 and doubted["rates"] >= 9
