@@ -132,7 +132,6 @@ def test_a_mask_of_completeness_weights_the_null(rng):
 @pytest.mark.parametrize(
     ("values", "header", "message"),
     [
-        (np.ones(3072), {"ORDERING": "RING", "COORDSYS": "G"}, "COORDSYS = 'G'"),
         (np.ones(3072), {}, "not a HEALPix mask.*--randoms"),
         (np.ones(100), {"ORDERING": "RING"}, "12 × nside²"),
         (np.zeros(3072), {"ORDERING": "RING"}, "no pixel above 0"),

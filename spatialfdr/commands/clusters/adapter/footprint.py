@@ -41,7 +41,7 @@ def read_window(
             return window
     if hasattr(source, "to_depth29_ranges"):  # A MOC of mocpy.
         _need_sphere(space, flag)
-        return sky_masks.mask_from_moc(source.to_depth29_ranges, space.frame)
+        return sky_masks.mask_from_moc(reader.audit, source.to_depth29_ranges, space.frame)
     if geography.is_shapes(source):
         shapes = shapes_in(reader, source, space).geometry.to_numpy()
     elif hasattr(source, "geom_type"):

@@ -38,14 +38,12 @@ def mask_from_polygons(audit: Audit, name: str, polygons: mangle.Polygons, frame
     return _scaled(audit, name, mask)
 
 
-def mask_from_moc(ranges: Ints, frame: str) -> SkyMask:
-    _check_frame("The MOC", "C", frame)
-    return _from_ranges("The MOC", ranges.astype(np.int64))
+def mask_from_moc(audit: Audit, ranges: Ints, frame: str) -> SkyMask:
+    return _in_frame(audit, "The MOC", _from_ranges("The MOC", ranges.astype(np.int64)), "C", frame)
 
 
 def mask_from_text(audit: Audit, name: str, text: str, frame: str) -> SkyMask:
     """A MOC as ASCII (3/1-4 9 4/) or JSON ({"3": [1, 2]}). Its times, if any, are passed over."""
-    _check_frame(name, "C", frame)
     text = re.sub(r"(?m)^\s*#.*", "", text)
     runs, order, spatial = [], 0, True
     for axis, level, first, last in re.findall(r'([st])|(\d+)(?:/|"\s*:)|(\d+)(?:-(\d+))?', text):
@@ -63,7 +61,7 @@ def mask_from_text(audit: Audit, name: str, text: str, frame: str) -> SkyMask:
             runs.append((int(first) * size, (int(last or first) + 1) * size))
     if "t" in text:
         _note_times(audit, name)
-    return _from_ranges(name, np.array(runs, np.int64))
+    return _in_frame(audit, name, _from_ranges(name, np.array(runs, np.int64)), "C", frame)
 
 
 def mask_from_fits(audit: Audit, path: Path, name: str, frame: str) -> SkyMask:
@@ -78,21 +76,23 @@ def mask_from_fits(audit: Audit, path: Path, name: str, frame: str) -> SkyMask:
         order = np.argsort(np.logical_not(numbering), kind="stable")
         columns = [_column(unit, int(i)) for i in order[:2]]
     coverage_map = ordering in ("NUNIQ", "RANGE", "RANGE29")
-    _check_frame(name, str(header.get("COORDSYS", "C" * coverage_map)).strip().upper(), frame)
     if ordering == "NUNIQ":
-        return _from_unique(audit, name, *columns)
-    if coverage_map:
-        return _from_range_column(audit, name, columns[0], header)
-    if ordering not in ("RING", "NESTED", "NEST"):
+        mask = _from_unique(audit, name, *columns)
+    elif coverage_map:
+        mask = _from_range_column(audit, name, columns[0], header)
+    elif ordering in ("RING", "NESTED", "NEST"):
+        pixels, values = None, np.ma.filled(columns[0], 0)
+        if str(header.get("INDXSCHM", "")).upper() == "EXPLICIT" or any(numbering):
+            pixels = np.ma.getdata(columns[0]).astype(np.int64)
+            values = np.ma.filled(columns[1], 0) if len(columns) > 1 else np.ones(len(pixels))
+        mask = _from_map(audit, name, values, pixels, header.get("NSIDE"), ordering == "RING")
+    else:
         raise InputError(
             f"{name} is not a HEALPix mask: its header has no ORDERING of RING, NESTED, NUNIQ or "
             "RANGE. For a catalogue that traces the footprint, use --randoms."
         )
-    pixels, values = None, np.ma.filled(columns[0], 0)
-    if str(header.get("INDXSCHM", "")).upper() == "EXPLICIT" or any(numbering):
-        pixels = np.ma.getdata(columns[0]).astype(np.int64)
-        values = np.ma.filled(columns[1], 0) if len(columns) > 1 else np.ones(len(pixels))
-    return _from_map(audit, name, values, pixels, header.get("NSIDE"), ordering == "RING")
+    system = str(header.get("COORDSYS", "C" * coverage_map)).strip().upper()
+    return _in_frame(audit, name, mask, system, frame)
 
 
 @contextmanager
@@ -128,14 +128,23 @@ def _column(unit: Any, index: int) -> Any:
     return np.ma.masked_array(values if values.dtype.kind in "iu" else values.astype("f4"), blank)
 
 
-def _check_frame(name: str, system: str, frame: str) -> None:
+def _in_frame(audit: Audit, name: str, mask: SkyMask, system: str, frame: str) -> SkyMask:
+    """`system` is the header's COORDSYS. With none, the mask is in the points' `frame` already."""
     ecliptic = system == "E" or "ECL" in system
     own = "Galactic" if system.startswith("G") else "ecliptic" if ecliptic else "equatorial"
-    if system and own != frame:
+    if not system or own == frame:
+        return mask
+    mask, finest = sky_frames.converted_mask(mask, own, frame)
+    if not len(mask.starts):
         raise InputError(
-            f"{name} is in {own} coordinates (COORDSYS = {system!r}), but the points are in "
-            f"{frame} ones. Convert one to the other, or name other columns with --ra and --dec."
+            f"{name} is in {own} coordinates, and its parts are too many and too small to convert. "
+            f"Give the points in {own} coordinates, or use --randoms."
         )
+    audit.note(
+        f"{name} is in {own} coordinates, and is converted to {frame} ones. Its edges are followed "
+        f"to about {60 * np.degrees(finest.side):.2g} arcminutes."
+    )
+    return mask
 
 
 def _note_times(audit: Audit, name: str) -> None:
