@@ -42,6 +42,26 @@ def on_threads(function: Callable[[Any], Any], items: Iterable[Any], jobs: int) 
         return list(spread(items))
 
 
+def in_parts(function: Callable[[Any], Any], rows: Any, jobs: int, size: int = 2**15) -> Any:
+    """`function` of an array, if it treats each row alone: on parts that fit the cache."""
+    if len(rows) <= size:
+        return function(rows)
+    import numpy as np
+
+    return np.concatenate(on_threads(function, np.array_split(rows, -(-len(rows) // size)), jobs))
+
+
+@contextmanager
+def meanwhile(function: Callable[[], Any], jobs: int) -> Iterator[Callable[[], Any]]:
+    """Yield a call that gives the value of `function`, a short task that runs beside the block."""
+    if jobs == 1:
+        value = function()
+        yield lambda: value
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(function).result
+
+
 @contextmanager
 def in_another_process(function: Callable[[], None]) -> Iterator[None]:
     """Call a module's `function` in a new interpreter, and wait for it when the block ends.

@@ -84,22 +84,29 @@ class Domain(ABC):
 
         The partitions are nested: `blocks(k) // 2` is `blocks(k - 1)`.
         """
-        axes = np.ascontiguousarray(self.embedding().T)
-        parts = [np.arange(len(self))]
+        for finer, labels in self._partitions.copy().items():
+            if finer >= halvings:
+                return labels >> finer - halvings
+        parts = [(np.arange(len(self)), np.ascontiguousarray(self.embedding().T))]
         for _ in range(halvings):
-            parts = [half for part in parts for half in _halve(axes, part)]
+            parts = [half for part in parts for half in _halve(*part)]
         labels = np.empty(len(self), np.int32)
-        for number, part in enumerate(parts):
-            labels[part] = number
-        return labels
+        for number, (sites, _) in enumerate(parts):
+            labels[sites] = number
+        self._partitions[halvings] = labels
+        return labels.copy()
+
+    @cached_property
+    def _partitions(self) -> dict[int, Ints]:
+        return {}
 
 
-def _halve(axes: Floats, part: Ints) -> tuple[Ints, Ints]:
-    if len(part) < 2:
-        return part, part[:0]
-    inside = axes.take(part, axis=1)
-    order = np.argpartition(inside[np.ptp(inside, axis=1).argmax()], len(part) // 2)
-    return part[order[: len(part) // 2]], part[order[len(part) // 2 :]]
+def _halve(sites: Ints, axes: Floats) -> list[tuple[Ints, Floats]]:
+    if len(sites) < 2:
+        return [(sites, axes), (sites[:0], axes[:, :0])]
+    middle = len(sites) // 2
+    order = axes[(axes.max(axis=1) - axes.min(axis=1)).argmax()].argpartition(middle)
+    return [(sites[half], axes.take(half, axis=1)) for half in (order[:middle], order[middle:])]
 
 
 def stratify(size: int, labels: object | None) -> tuple[Ints, tuple[str, ...]]:

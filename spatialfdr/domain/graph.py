@@ -1,6 +1,7 @@
 """Irregular sites with listed neighbours, in a plane or on a sphere."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -45,7 +46,12 @@ class Graph(Domain):
         return self.pairs[:, 0], self.pairs[:, 1]
 
     def embedding(self) -> Floats:
-        return self.coords if self.radius is None else self.radius * unit_vectors(self.coords)
+        return self.coords if self.radius is None else self._on_the_sphere
+
+    @cached_property
+    def _on_the_sphere(self) -> Floats:
+        assert self.radius is not None
+        return self.radius * unit_vectors(self.coords)
 
     def to_chord(self, distance: Floats) -> Floats:
         if self.radius is None:
@@ -61,7 +67,8 @@ class Graph(Domain):
 def unit_vectors(degrees: Floats) -> Floats:
     """(n, 2) longitudes and latitudes as (n, 3) points on the unit sphere."""
     lon, lat = np.radians(degrees).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    across = np.cos(lat)
+    return np.column_stack([across * np.cos(lon), across * np.sin(lon), np.sin(lat)])
 
 
 def to_degrees(vectors: Floats) -> Floats:

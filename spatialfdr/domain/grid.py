@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+import scipy
 
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.base import Domain, stratify
@@ -29,7 +31,12 @@ class Grid(Domain):
     ) -> Self:
         """The true cells of `mask`. `origin` is the centre of the first cell of the array."""
         steps = np.ones(mask.ndim) if spacing is None else np.asarray(spacing, float)
-        coords = np.argwhere(mask) * steps + (0.0 if origin is None else np.asarray(origin))
+        starts = np.zeros(mask.ndim) if origin is None else origin
+        axes = zip(np.indices(mask.shape, sparse=True), steps, starts, strict=True)
+        inside = np.asarray(mask, bool)
+        coords = np.column_stack(
+            [np.broadcast_to(i * step + start, mask.shape)[inside] for i, step, start in axes]
+        )
         codes, names = stratify(len(coords), strata)
         return cls(
             coords=coords,
@@ -54,6 +61,20 @@ class Grid(Domain):
         numbers = np.moveaxis(self.site_numbers(), axis, 0)
         inside = (numbers[:-1] >= 0) & (numbers[1:] >= 0)
         return numbers[:-1][inside], numbers[1:][inside]
+
+    @cached_property
+    def adjacency(self) -> "scipy.sparse.csr_array":
+        padded = np.pad(self.site_numbers(), 1, constant_values=-1)
+        strides = np.array(padded.strides) // padded.itemsize
+        cells, steps = np.flatnonzero(padded >= 0), np.append(-strides, strides[::-1])
+        beside, counts = np.empty((len(self), len(steps)), np.int32), np.zeros(len(self), np.int8)
+        for column, step in enumerate(steps):
+            beside[:, column] = sites = padded.take(cells + step)
+            counts += sites >= 0
+        bounds = np.zeros(len(self) + 1, np.int32 if beside.size < 2**31 else np.int64)
+        np.cumsum(counts, dtype=bounds.dtype, out=bounds[1:])
+        layout = np.ones(bounds[-1], bool), beside.ravel()[beside.ravel() >= 0], bounds
+        return scipy.sparse.csr_array(layout, shape=(len(self),) * 2)
 
     def edges(self) -> tuple[Ints, Ints]:
         first, second = zip(*map(self.edges_along, range(self.mask.ndim)), strict=True)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.base import Domain
 
@@ -28,9 +28,7 @@ class Pooling:
         if self.finer is None or self.group is None:
             return values
         if id(self) not in known:
-            known[id(self)] = _add_up(
-                self.finer.totals(values, known), self.group, len(self.domain)
-            )
+            known[id(self)] = add_up(self.finer.totals(values, known), self.group, len(self.domain))
         return known[id(self)]
 
     def spread(self, values: Floats) -> Floats:
@@ -42,7 +40,10 @@ class Pooling:
         if self.finer is None:
             return sites, np.ones(len(sites), np.int64)
         starts, members = self._members
-        return _gather(sites.astype(np.int64), starts, members), starts[sites + 1] - starts[sites]
+        sizes = starts[sites + 1] - starts[sites]
+        gathered = np.empty(sizes.sum(), np.int32)
+        _gather(sites.astype(np.int64), starts, members, gathered)
+        return gathered, sizes
 
     @cached_property
     def _members(self) -> tuple[Ints, Ints]:
@@ -53,22 +54,23 @@ class Pooling:
         return np.append(0, np.cumsum(held)), members.astype(np.int32)
 
 
-@numba.njit(cache=True, nogil=True)
-def _add_up(values: Floats, group: Ints, size: int) -> Floats:
+def add_up(values: Floats, group: Ints, size: int) -> Floats:
+    """As `np.bincount` with weights, but faster, and other threads can run."""
     totals = np.zeros(size)
-    for site in range(len(values)):
-        totals[np.uint32(group[site])] += values[site]
+    _add_to(totals, group, values)
     return totals
 
 
-@numba.njit(cache=True, nogil=True)
-def _gather(sites: Ints, starts: Ints, members: Ints) -> Ints:
-    size = 0
+@kernel
+def _add_to(totals: Floats, group: Ints, values: Floats) -> None:
+    for site in range(len(values)):
+        totals[np.uint32(group[site])] += values[site]
+
+
+@kernel
+def _gather(sites: Ints, starts: Ints, members: Ints, gathered: Ints) -> None:
+    filled = 0
     for site in sites:
-        size += starts[site + 1] - starts[site]
-    gathered, filled = np.empty(size, np.int32), 0
-    for site in sites:
-        for entry in range(starts[site], starts[site + 1]):
-            gathered[filled] = members[entry]
+        for entry in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
+            gathered[np.uint64(filled)] = members[entry]
             filled += 1
-    return gathered

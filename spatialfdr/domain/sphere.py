@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.graph import to_degrees, unit_vectors
 
 FINEST_ORDER = 29
@@ -56,12 +56,39 @@ class SpherePixels:
         """Each pair of the sorted `pixels` that share an edge, as positions in that array."""
         from astropy_healpix import neighbours
 
+        # Within one of the 12 faces, the bits of a pixel are those of its x and y in turn.
+        x_bits = (4**self.order - 1) // 3
+        at_edge, pairs = np.zeros(len(pixels), bool), []
+        for bits in (x_bits, 2 * x_bits):
+            along = pixels & bits
+            at_edge |= (along == 0) | (along == bits)
+            following = position_in(pixels, pixels - along + ((along - bits) & bits))
+            first = np.flatnonzero((following >= 0) & (along != bits))
+            pairs.append((first, following[first]))
+        rim = np.flatnonzero(at_edge)
         # The odd rows meet only at a corner, and some of them do not exist.
         with np.errstate(invalid="ignore"):
-            others = neighbours(pixels, 2**self.order, order="nested")[::2]
+            others = neighbours(pixels[rim], 2**self.order, order="nested")[::2]
         second = position_in(pixels, others)
-        first = np.broadcast_to(np.arange(len(pixels)), others.shape)
-        return first[second > first], second[second > first]
+        across = (second > rim) & (others >> 2 * self.order != pixels[rim] >> 2 * self.order)
+        pairs.append((np.broadcast_to(rim, others.shape)[across], second[across]))
+        first, second = map(np.concatenate, zip(*pairs, strict=True))
+        return first, second
+
+    def bordering(self, pixels: Ints, inside: Bools) -> Bools:
+        """Which `pixels` differ in `inside` from one across an edge. Other pixels are outside."""
+        first, second = self.touching(pixels)
+        around = np.bincount(first[inside[second]], minlength=len(pixels))
+        around += np.bincount(second[inside[first]], minlength=len(pixels))
+        return np.asarray(around != 4 * inside)
+
+
+def distinct(pixels: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` with its inverse, which is quick if the pixels are sorted already."""
+    if (pixels[1:] < pixels[:-1]).any():
+        return np.unique(pixels, return_inverse=True)
+    starts = np.append(True, pixels[1:] != pixels[:-1])
+    return pixels[starts], np.cumsum(starts) - 1
 
 
 def position_in(rising: Ints, values: Ints) -> Ints:
@@ -70,7 +97,10 @@ def position_in(rising: Ints, values: Ints) -> Ints:
     >>> position_in(np.array([2, 5, 9]), np.array([9, 3]))
     array([ 2, -1])
     """
-    if (span := rising[-1] - rising[0] + 1) <= 8 * values.size:
+    span = rising[-1] - rising[0] + 1
+    if span == len(rising):
+        return np.where((values >= rising[0]) & (values <= rising[-1]), values - rising[0], -1)
+    if span <= 8 * values.size:
         # A table of all the numbers in between is then quicker than a search for each value.
         table = np.full(span + 2, -1)
         table[rising - rising[0] + 1] = np.arange(len(rising))

@@ -8,16 +8,22 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.sphere import SpherePixels, position_in
 from spatialfdr.domain.window import Convex, Outline, SkyMask, Window
+from spatialfdr.workers import in_parts
 
 Tiling = Boxes | SpherePixels
 
 # In pixel sides. No point of a HEALPix pixel is farther from its centre.
 _PIXEL_REACH = 1.1
-_SAMPLED_AT_ONCE = 2**14
+_SAMPLED_AT_ONCE = 2**10
+_HALF_A_SAMPLE = 0.5 / 64
 
 
-def cover_sphere(window: Window, tiling: SpherePixels, occupied: Ints) -> tuple[Ints, Floats]:
+def cover_sphere(
+    window: Window, tiling: SpherePixels, occupied: Ints, jobs: int = 1
+) -> tuple[Ints, Floats]:
     """The sorted pixels that meet `window`, and the share of each that is inside it."""
+    if isinstance(window, Convex) and not (len(window.normals) or window.gaps):
+        return np.arange(12 * 4**tiling.order), np.ones(12 * 4**tiling.order)
     pixels = np.arange(12)
     for order in range(tiling.order):
         # The last two steps would cost more than they save.
@@ -25,13 +31,13 @@ def cover_sphere(window: Window, tiling: SpherePixels, occupied: Ints) -> tuple[
             pixels = pixels[_may_meet(window, SpherePixels(order), pixels)]
         pixels = (4 * pixels[:, None] + np.arange(4)).ravel()
     if not isinstance(window, SkyMask):
-        return _cover(window.contains, window.corners, tiling, pixels, occupied)
+        return _cover(window.contains, window, tiling, pixels, occupied, jobs)
     share = window.coverage(pixels, tiling.order)
     return pixels[share > 0], share[share > 0]
 
 
 def cover_boxes(
-    window: Convex | Outline, tiling: Boxes, occupied: Ints, steps: Floats
+    window: Convex | Outline, tiling: Boxes, occupied: Ints, steps: Floats, jobs: int = 1
 ) -> tuple[Ints, Floats]:
     """The same for boxes. Along an axis whose step is not 0, only rounded positions count."""
     rounded = steps > 0
@@ -41,7 +47,7 @@ def cover_boxes(
         coords[:, rounded] = first + step * np.rint((coords[:, rounded] - first) / step)
         return window.contains(coords)
 
-    return _cover(contains, window.corners, tiling, np.arange(np.prod(tiling.shape)), occupied)
+    return _cover(contains, window, tiling, np.arange(np.prod(tiling.shape)), occupied, jobs)
 
 
 def _may_meet(window: Window, tiling: SpherePixels, pixels: Ints) -> Bools:
@@ -52,29 +58,29 @@ def _may_meet(window: Window, tiling: SpherePixels, pixels: Ints) -> Bools:
 
 def _cover(
     contains: Callable[[Floats], Bools],
-    corners: Floats,
+    window: Convex | Outline,
     tiling: Tiling,
     cells: Ints,
     occupied: Ints,
+    jobs: int,
 ) -> tuple[Ints, Floats]:
     """A cell's centre decides, except near the boundary, where the cell is sampled."""
-    share = contains(tiling.centres(cells)).astype(float)
+
+    def sampled(part: Ints) -> Floats:
+        samples = tiling.samples(part)
+        return contains(samples.reshape(-1, samples.shape[2])).reshape(len(part), -1).mean(axis=1)
+
+    # Shapely's prepared polygons cannot be shared by threads.
+    jobs = jobs if isinstance(window, Convex) else 1
+    inside = in_parts(lambda part: contains(tiling.centres(part)), cells, jobs)
     holds_points = np.zeros(len(cells), bool)
     holds_points[position_in(cells, occupied)] = True
-    doubtful = holds_points & (share == 0)
-    at_corner = position_in(cells, tiling.cell_of(corners))
+    doubtful = holds_points & ~inside | tiling.bordering(cells, inside)
+    at_corner = position_in(cells, tiling.cell_of(window.corners))
     doubtful[at_corner[at_corner >= 0]] = True
-    first, second = tiling.touching(cells)
-    crossed = share[first] != share[second]
-    doubtful[first[crossed]] = doubtful[second[crossed]] = True
-    # Where the tiling ends, no neighbour shows that the boundary is near.
-    neighbours = np.bincount(np.concatenate([first, second]), minlength=len(cells))
-    doubtful |= (neighbours < 2 * corners.shape[1]) & (share > 0)
-    which = np.flatnonzero(doubtful)
-    for start in range(0, len(which), _SAMPLED_AT_ONCE):
-        part = which[start : start + _SAMPLED_AT_ONCE]
-        samples = tiling.samples(cells[part])
-        inside = contains(samples.reshape(-1, samples.shape[2])).reshape(len(part), -1)
+    share, which = inside.astype(float), np.flatnonzero(doubtful)
+    if len(which):
+        seen = in_parts(sampled, cells[which], jobs, _SAMPLED_AT_ONCE)
         # A point proves that some of its cell is inside, even if every sample missed that part.
-        share[part] = np.maximum(inside.sum(axis=1), 0.5 * holds_points[part]) / inside.shape[1]
+        share[which] = np.maximum(seen, _HALF_A_SAMPLE * holds_points[which])
     return cells[share > 0], share[share > 0]

@@ -1,17 +1,22 @@
 """The window of a point pattern: where a point could have been observed."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.compiling import kernel
+from spatialfdr.domain.arrays import Bools, Floats, Ints, column_bounds
 from spatialfdr.domain.graph import to_degrees, unit_vectors
 from spatialfdr.domain.sphere import FINEST_ORDER, SpherePixels
 
 _ROUNDING = 1e-9
-_CHUNK_ENTRIES = 2**21
+# So many points stay in the fastest cache while every face is tried.
+_AT_ONCE = 512
+# The hull of about this many points encloses nearly all the others.
+_TRIAL_POINTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +42,13 @@ class Convex:
     @classmethod
     def hull(cls, coords: Floats) -> Self:
         """Raises a ValueError if the points enclose nothing."""
-        low, extent = coords.min(axis=0), np.ptp(coords, axis=0)
+        low, high = column_bounds(coords)
+        extent = high - low
         if not extent.all():
             raise ValueError("the points enclose nothing")
         if len(extent) == 1:
             return cls.box(low, low + extent)
+        coords = coords[_outermost(coords)]
         hull = _convex_hull((coords - low) / extent)
         normals = hull.equations[:, :-1] / extent
         offsets = normals @ low - hull.equations[:, -1]
@@ -58,7 +65,9 @@ class Convex:
         # The gnomonic projection takes great circles to straight lines.
         across = np.linalg.svd(pole[None])[2][1]
         tangents = np.column_stack([across, np.cross(pole, across)])
-        first = vectors[_convex_hull(vectors @ tangents / height[:, None]).vertices]
+        flat = vectors @ tangents / height[:, None]
+        outer = _outermost(flat)
+        first = vectors[outer[_convex_hull(flat[outer]).vertices]]
         second = np.roll(first, -1, axis=0)
         outward = np.cross(second - first, first)
         cosines = 1 + first @ pole + second @ pole + (first * second).sum(axis=1)
@@ -87,14 +96,39 @@ class Convex:
     def contains(self, coords: Floats, margin: float = 0.0) -> Bools:
         """On the sphere, `margin` widens the window by at least that many radians."""
         points = unit_vectors(coords) if self.spherical else coords
-        bounds = self.offsets + margin + _ROUNDING * (1 + 1e-4 * np.abs(self.offsets))
-        parts = np.array_split(points, 1 + len(points) * len(bounds) // _CHUNK_ENTRIES)
-        inside = np.concatenate(
-            [(self.normals @ p.T <= bounds[:, None]).all(axis=0) for p in parts]
-        )
+        inside = _below(points, self.normals, self.offsets + margin + self.slack)
         for normals in self.gaps:
             inside &= (normals @ points.T <= margin + _ROUNDING).any(axis=0)
         return inside
+
+    @property
+    def slack(self) -> Floats:
+        """What rounding may add to each offset."""
+        return _ROUNDING * (1 + 1e-4 * np.abs(self.offsets))
+
+
+def _below(points: Floats, normals: Floats, bounds: Floats) -> Bools:
+    """Whether normals @ point <= bounds throughout, for each point."""
+    faces, inside = np.zeros((len(bounds), 4)), np.empty(len(points), bool)
+    faces[:, : normals.shape[1]], faces[:, 3] = normals, bounds
+    _try_faces(np.array(points.T, float, order="C"), faces, np.zeros((4, _AT_ONCE)), inside)
+    return inside
+
+
+@kernel
+def _try_faces(axes: Floats, faces: Floats, room: Floats, inside: Bools) -> None:
+    x, y, z, failed = room[0], room[1], room[2], room[3]
+    for start in range(0, len(inside), _AT_ONCE):
+        count = min(_AT_ONCE, len(inside) - start)
+        for axis in range(len(axes)):
+            for point in range(count):
+                room[axis, point] = axes[axis, np.uint64(start + point)]
+        for face in range(len(faces)):
+            a, b, c, bound = faces[face, 0], faces[face, 1], faces[face, 2], faces[face, 3]
+            for point in range(count):
+                failed[point] += 0.0 if a * x[point] + b * y[point] + c * z[point] <= bound else 1.0
+        for point in range(count):
+            inside[np.uint64(start + point)], failed[point] = failed[point] == 0, 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,6 +257,15 @@ def on_the_graticule(ring: Floats, west: float) -> Any:
         return turns[0]
     parts = shapely.get_parts(shapely.intersection(turns, shapely.box(west, -90, west + 360, 90)))
     return shapely.union_all(parts[shapely.area(parts) > 0], grid_size=_ROUNDING)
+
+
+def _outermost(points: Floats) -> Ints:
+    """The rows that may be corners of the hull: those not well inside that of a few of them."""
+    if len(points) > 10 * _TRIAL_POINTS:
+        with suppress(ValueError):
+            inner = Convex.hull(points[:: len(points) // _TRIAL_POINTS])
+            return np.flatnonzero(~_below(points, inner.normals, inner.offsets - inner.slack))
+    return np.arange(len(points))
 
 
 def _convex_hull(points: Floats) -> Any:

@@ -5,28 +5,35 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from scipy import sparse
 
+from spatialfdr import compiling
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.balls import Balls
+from spatialfdr.domain.pooling import add_up
+from spatialfdr.domain.sphere import distinct
 from spatialfdr.limits import check_limit
 from spatialfdr.scan.bandwidths import equivalent_radius
 from spatialfdr.scan.kernels import Kernel
 from spatialfdr.scan.smoother import Smoother
-from spatialfdr.workers import on_threads
 
 # A kernel reads pixels as coarse as leave this many to its radius, and writes ones half as wide.
 _SOURCES_PER_RADIUS = 2
-_PAIRS_AT_ONCE = 2**18
+# The weights outgrow the cache, so each row is fetched a few rows ahead, in lines of 16 entries.
+_ROWS_AT_ONCE, _AHEAD, _PER_LINE = 2**13, 8, 16
 
 
 @dataclass(frozen=True)
 class _Level:
-    source: Ints
-    target: Ints
-    """For each site, the pixel in which it is read, and the one whose sum it takes."""
+    source: Ints | None
+    target: Ints | None
+    """For each site, the pixel in which it is read, and the one whose sum it takes, or None."""
     weights: sparse.csr_array
     """(sources, targets)."""
 
@@ -47,10 +54,12 @@ class PooledSmoother(Smoother):
         points = domain.embedding()
 
         @cache
-        def pooled(depth: int) -> tuple[Ints, Floats]:
-            group = np.unique(pixels >> 2 * depth, return_inverse=True)[1].astype(np.int32)
+        def pooled(depth: int) -> tuple[Ints | None, Balls]:
+            if not depth:
+                return None, Balls(points, pixels)
+            numbers, group = distinct(pixels >> 2 * depth)
             sums = np.column_stack([np.bincount(group, axis) for axis in points.T])
-            return group, sums / np.bincount(group)[:, None]
+            return group.astype(np.int32), Balls(sums / np.bincount(group)[:, None], numbers)
 
         self._levels = []
         for radius in radii:
@@ -60,46 +69,32 @@ class PooledSmoother(Smoother):
             near = np.pi * (radius * kernel.support / size / 2**depth) ** 2
             pairs = len(writers) * min(near, len(readers))
             check_limit("windows", pairs, "Use a larger --bandwidth.")
-            blocks = np.array_split(readers, min(1 + int(pairs / _PAIRS_AT_ONCE), len(readers)))
-            rows = partial(_weights, domain, kernel, radius, _tree(writers))
-            matrix = sparse.vstack(on_threads(rows, blocks, jobs), format="csr")
-            self._levels.append(_Level(source, target, matrix))
+            reach = float(domain.to_chord(np.array(radius * kernel.support)))
+            weigh = partial(_weights, domain, kernel, radius)
+            self._levels.append(_Level(source, target, readers.pairs(writers, reach, weigh, jobs)))
 
     def sums(self, values: Floats, power: int = 1) -> Floats:
         values = np.ascontiguousarray(values, np.float64)
-        sums, occupied = np.empty((len(self._levels), len(values))), np.flatnonzero(values != 0)
+        sums = np.empty((len(self._levels), len(values)))
         for row, level in zip(sums, self._levels, strict=True):
-            matrix = level.weights
-            weights = matrix.data if power == 1 else matrix.data**power
-            layout = matrix.indptr, matrix.indices, weights, matrix.shape[1]
-            _spread(values, occupied, level.source, level.target, *layout, row)
+            matrix, (sources, targets) = level.weights, level.weights.shape
+            held = values if level.source is None else add_up(values, level.source, sources)
+            own = row if level.target is None else np.empty(targets)
+            room = np.empty(_ROWS_AT_ONCE, np.uint32)
+            _spread(held, matrix.indptr, matrix.indices, matrix.data, power, room, own)
+            if level.target is not None:
+                own.take(level.target, out=row, mode="clip")
         return sums
 
     def reach(self, level: int, mask: Bools) -> Bools:
         own = self._levels[level]
-        centred = np.bincount(own.target, mask).astype(np.float32)
-        return np.asarray((own.weights @ centred > 0)[own.source])
+        centred = mask if own.target is None else np.bincount(own.target, mask)
+        reached = np.asarray(own.weights @ centred.astype(np.float32) > 0)
+        return reached if own.source is None else reached[own.source]
 
 
-def _tree(points: Floats) -> Any:
-    from scipy.spatial import KDTree
-
-    return KDTree(points, balanced_tree=False)
-
-
-def _weights(
-    domain: Domain, kernel: Kernel, radius: float, writers: Any, readers: Floats
-) -> sparse.csr_array:
-    reach = float(domain.to_chord(np.array(radius * kernel.support)))
-    pairs = _tree(readers).sparse_distance_matrix(writers, reach, output_type="ndarray")
-    weight = kernel(domain.from_chord(pairs["v"]) / radius).astype(np.float32)
-    ends = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
-    unsorted = sparse.coo_array((weight, ends), shape=(len(readers), writers.n))
-    # No pair repeats, so the rows need not be sorted to look for those that do.
-    unsorted.has_canonical_format = True
-    matrix = unsorted.tocsr()
-    matrix.eliminate_zeros()
-    return matrix
+def _weights(domain: Domain, kernel: Kernel, radius: float, chords: Floats) -> Floats:
+    return kernel(domain.from_chord(chords) / radius)
 
 
 def _deepest(pixels: Ints) -> int:
@@ -107,26 +102,48 @@ def _deepest(pixels: Ints) -> int:
     return max(int(np.log2(len(pixels)) / 2) - 2, 0)
 
 
-@numba.njit(cache=True, nogil=True)
+@intrinsic
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring one entry of a contiguous array into the cache. It may lie past the end."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [place, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, types.int64), build
+
+
+@compiling.kernel
 def _spread(
     values: Floats,
-    occupied: Ints,
-    source: Ints,
-    target: Ints,
-    indptr: Ints,
-    indices: Ints,
+    bounds: Ints,
+    targets: Ints,
     weights: Floats,
-    targets: int,
+    power: int,
+    rows: Ints,
     out: Floats,
 ) -> None:
     """Most sites of a point pattern are empty, so the sums are spread out from the others."""
-    pooled, sums = np.zeros(len(indptr) - 1), np.zeros(targets)
-    for site in occupied:
-        pooled[source[site]] += values[site]
-    for pixel in range(len(pooled)):
-        if pooled[pixel] != 0:
-            # Unsigned indices spare the check for negative ones.
-            for entry in range(np.uint64(indptr[pixel]), np.uint64(indptr[pixel + 1])):
-                sums[np.uint32(indices[entry])] += pooled[pixel] * weights[entry]
-    for site in range(len(out)):
-        out[site] = sums[np.uint32(target[site])]
+    for target in range(len(out)):
+        out[target] = 0
+    for start in range(0, len(values), len(rows)):
+        count = 0
+        # Unsigned indices spare the check for negative ones.
+        for row in range(np.uint64(start), np.uint64(min(start + len(rows), len(values)))):
+            rows[np.uint64(count)] = row
+            count += values[row] != 0
+        for place in range(count):
+            later = np.int64(rows[min(place + _AHEAD, count - 1)])
+            for entry in range(bounds[later], bounds[later + 1] + _PER_LINE - 1, _PER_LINE):
+                _prefetch(targets, entry)
+                _prefetch(weights, entry)
+            row = np.int64(rows[place])
+            value = values[row]
+            for entry in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+                weight = weights[entry]
+                for _ in range(1, power):
+                    weight *= weights[entry]
+                out[np.uint32(targets[entry])] += value * weight

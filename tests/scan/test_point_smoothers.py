@@ -66,7 +66,7 @@ def test_pooled_kernels_are_near_the_true_one_and_know_their_own_moments(norther
 
 def test_weights_built_in_blocks_on_threads_are_the_same(northern_sky, monkeypatch):
     whole, tiling = northern_sky[0], SpherePixels(4)
-    monkeypatch.setattr("spatialfdr.scan.pooled_smoother._PAIRS_AT_ONCE", 1000)
+    monkeypatch.setattr("spatialfdr.domain.balls._PAIRS_AT_ONCE", 1000)
     pixels, size = tiling.cell_of(whole.domain.coords), np.degrees(tiling.side)
     blocked = PooledSmoother(whole.domain, pixels, size, whole.bandwidths, EPANECHNIKOV, jobs=2)
     values = np.random.default_rng(0).random(len(pixels))

@@ -1,19 +1,21 @@
 """The search for clusters among points that are counted in cells, from pattern to result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialfdr.commands.clusters import catalogue, point_problem
 from spatialfdr.commands.clusters.adapter.events import is_galactic
 from spatialfdr.commands.clusters.adapter.pattern import Pattern, bin_sample
-from spatialfdr.commands.clusters.adapter.sample import Sample
+from spatialfdr.commands.clusters.adapter.sample import Sample, warn_of_empty_parts
 from spatialfdr.commands.clusters.choices import Choices, check_weights
 from spatialfdr.commands.clusters.clustered import ClusteredNull
 from spatialfdr.commands.clusters.layers import WORTH_LAYERS, Layers, cell_smoother
 from spatialfdr.commands.clusters.pixels import describe
 from spatialfdr.commands.clusters.point_problem import PointScan, Prepared
-from spatialfdr.commands.clusters.reach import cell_reach
+from spatialfdr.commands.clusters.reach import cell_reach, plant_balls
 from spatialfdr.commands.clusters.unevenness import comes_in_clumps, is_uneven
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method, kernel_scan, scale_space
@@ -22,6 +24,7 @@ from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run
 from spatialfdr.null import Plan
 from spatialfdr.scan import Kernel
+from spatialfdr.workers import meanwhile
 
 
 def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
@@ -36,8 +39,11 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     request = run.request(domain.stratum_names)
     prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
     plan = Plan(0, run.seed) if choices.formula else run.plan(len(domain) * len(radii))
-    evidence = kernel_evidence(prepared.problem, plan, request)
-    _check_background(run, prepared, evidence, kernel)
+    # Nothing may change the problem while it is packed for a cluster.
+    aside = partial(_without_evidence, run, pattern, prepared, kernel, request)
+    with meanwhile(aside, run.jobs if plan.scheduler is None else 1) as plantings:
+        evidence = kernel_evidence(prepared.problem, plan, request)
+        reach = {"reach": cell_reach(plantings(), evidence)} if plantings() else {}
     expected, problem = prepared.null.expected, prepared.problem
     if prepared.null.totals is not None and pattern.randoms is not None:
         # The randoms alone, since the points would raise what is expected where they cluster.
@@ -45,22 +51,23 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     if choices.background:
         share = expected.sum() / pattern.counts.sum()
         run.audit.note(f"The background is estimated at {share:.0%} of the mean density.")
-    tables = {
-        "points": catalogue.position_table(space, sample.events.coords),
-        "scales": catalogue.scale_table(pattern, scale_space(problem, plan, request, evidence)),
-    }
-    if not (request.outlines or problem.marking.mark):
-        penalty = kernel_scan(problem, request).penalty
-        tables["reach"] = cell_reach(pattern, prepared, kernel, penalty, evidence)
+    with meanwhile(
+        partial(_check_background, run, prepared, evidence, kernel), run.jobs
+    ) as checked:
+        scales = catalogue.scale_table(pattern, scale_space(problem, plan, request, evidence))
+        points = catalogue.position_table(space, sample.events.coords)
+        sites = catalogue.cell_table(pattern, expected)
+        details = catalogue.cluster_table(pattern, evidence.candidates, expected)
+        checked()
     null_text = _null_sentence(pattern, plan, choices, prepared.clustered)
     return run.result(
         evidence,
-        sites=catalogue.cell_table(pattern, expected),
+        sites=sites,
         row_site=pattern.row_site,
-        details=catalogue.cluster_table(pattern, evidence.candidates, expected),
+        details=details,
         method=kernel_method(request, _smoothing_sentence(pattern, choices, radii), null_text),
         facts=_facts(pattern, radii, prepared.clustered),
-        tables=tables,
+        tables={"points": points, "scales": scales} | reach,
     )
 
 
@@ -79,11 +86,23 @@ def _scan(
     return PointScan(layers, marking, rate, choices.background, choices.clustered, jobs)
 
 
+def _without_evidence(
+    run: Run, pattern: Pattern, prepared: Prepared, kernel: Kernel, request: Request
+) -> list[pd.DataFrame]:
+    """What need not wait for the replicates: a check of the window, and the planted clusters."""
+    if pattern.randoms is None:
+        clustered = prepared.clustered is not None
+        warn_of_empty_parts(run.audit, pattern.cells.domain, pattern.rows(), clustered=clustered)
+    if request.outlines or prepared.problem.marking.mark:
+        return []
+    return plant_balls(pattern, prepared, kernel, kernel_scan(prepared.problem, request).penalty)
+
+
 def _check_background(run: Run, prepared: Prepared, evidence: Evidence, kernel: Kernel) -> None:
     null, problem, found = prepared.null, prepared.problem, evidence.candidates
     in_clusters = np.zeros(len(null.observed), bool)
     in_clusters[found.take(evidence.decide(run.level).called).members] = True
-    if comes_in_clumps(problem.smoother, float(kernel(np.zeros(1))[0]), null, in_clusters):
+    if comes_in_clumps(prepared.layers, float(kernel(np.zeros(1))[0]), null, in_clusters):
         run.audit.warn(
             "Outside the regions, points come in pairs or small clumps far more often than chance "
             "allows. A few such clumps side by side can pass for a cluster. If a clump is one "

@@ -46,10 +46,10 @@ class Choices:
     def binning(self, space: Space, *, outlines: bool) -> Binning:
         if not self.bandwidths:
             small = not (outlines or self.formula)
-            return Binning(self.strata, self.aspect, clustered=self.clustered, small_clusters=small)
+            return Binning(self.strata, self.aspect, small_clusters=small)
         finest = self.bandwidths[0] * equivalent_radius(self.kernel, len(space.columns))
         named = f"{self.bandwidths[0]:g} {space.unit}".rstrip()
-        return Binning(self.strata, self.aspect, finest, named, self.clustered)
+        return Binning(self.strata, self.aspect, finest, named)
 
     def elongation(self) -> float | None:
         """In redshift space: the length of the cylinders over their width."""

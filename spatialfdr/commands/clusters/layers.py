@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -61,17 +60,32 @@ class Layers:
                 least = _IF_LARGE if len(cells.domain) > _LARGE else _CELLS_PER_RADIUS
                 if radius * widening < 2 * least * cells.size or len(cells.domain) < 2**10:
                     break
-                cells, group = cells.halved()
+                cells, group = cells.halved(jobs)
                 pooling = Pooling(cells.domain, pooling, group)
             poolings.append(pooling)
             parts.append((cells, [radius]))
-        smoother = partial(cell_smoother, kernel=kernel, jobs=jobs, exact=exact)
-        return cls(tuple(on_threads(lambda part: smoother(*part), parts, jobs)), tuple(poolings))
+
+        def layer(level: int) -> Smoother:
+            """With all that a scan caches, which would else be built on one thread."""
+            smoother = cell_smoother(*parts[level], kernel, jobs, exact=exact)
+            _ = smoother.resels, smoother.domain.adjacency, poolings[level].refine(np.zeros(0, int))
+            return smoother
+
+        return cls(tuple(on_threads(layer, range(len(parts)), jobs)), tuple(poolings))
+
+    @property
+    def bandwidths(self) -> tuple[float, ...]:
+        return tuple(radius for smoother in self.smoothers for radius in smoother.bandwidths)
 
     def totals(self, values: Floats) -> list[Floats]:
         """For each smoother, the sums of the sites' `values` in its cells."""
         known: dict[int, Floats] = {}
         return [pooling.totals(values, known) for pooling in self.poolings] or [values]
+
+    def pairs(self, values: Floats, levels: int) -> Floats:
+        """At the first `levels`: the sum over pairs of sites of their values times the kernel."""
+        parts = list(zip(self.smoothers, self.totals(values), strict=True))[:levels]
+        return np.concatenate([smoother.sums(held) @ held for smoother, held in parts])[:levels]
 
     def as_one(self) -> Smoother:
         return _Joined(self) if self.poolings else self.smoothers[0]
@@ -82,7 +96,7 @@ class _Joined(Smoother):
 
     def __init__(self, layers: Layers) -> None:
         self.layers, self.domain = layers, layers.poolings[0].finest
-        self.bandwidths = tuple(smoother.bandwidths[0] for smoother in layers.smoothers)
+        self.bandwidths = layers.bandwidths
         self.resels = np.concatenate([smoother.resels for smoother in layers.smoothers])
 
     def sums(self, values: Floats, power: int = 1) -> Floats:

@@ -81,6 +81,7 @@ def points_per_kernel(pattern: Pattern, kernel: Kernel, radii: Sequence[float]) 
 @dataclass(frozen=True)
 class Prepared:
     problem: KernelProblem
+    layers: Layers
     null: PointNull
     fields: Callable[[Floats], Fields]
     """The statistic of any pattern on the same cells."""
@@ -139,7 +140,7 @@ class PointScan:
             marking=self.marking,
             prominence=PROMINENCE,
         )
-        return Prepared(problem, null, fields)
+        return Prepared(problem, self.layers, null, fields)
 
     def _statistics(self, null: PointNull) -> list[Statistic]:
         """One for each smoother of the layers."""

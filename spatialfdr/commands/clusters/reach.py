@@ -24,9 +24,19 @@ _MOST_SIZES = 3
 _WAVES = 48
 
 
-def cell_reach(
-    pattern: Pattern, prepared: Prepared, kernel: Kernel, penalty: Floats, evidence: Evidence
-) -> pd.DataFrame:
+def cell_reach(plantings: list[pd.DataFrame], evidence: Evidence) -> pd.DataFrame:
+    """The `plantings`, with their scores on the scale of `evidence`."""
+    table = pd.concat(plantings, ignore_index=True)
+    typical = np.argmax(evidence.strata == evidence.stratum_shares.argmax())
+    site, family = np.full(len(table), typical), np.zeros(len(table), int)
+    return table.assign(
+        score=evidence.shared_scores(Scores(table["score"].to_numpy(), site, family))
+    )
+
+
+def plant_balls(
+    pattern: Pattern, prepared: Prepared, kernel: Kernel, penalty: Floats
+) -> list[pd.DataFrame]:
     """The `effect` is the density in a ball of `n_sites` cells, over that around it."""
     dimensions, bandwidths = pattern.cells.domain.dimensions, prepared.problem.smoother.bandwidths
     cell = pattern.cells.domain.measure.max() / pattern.cells.aspect.prod()
@@ -34,16 +44,14 @@ def cell_reach(
     # The widest kernels are left out: the window's edge, which the patch lacks, is near them all.
     levels = np.unique(np.linspace(0, max(len(radii) - 3, len(radii) > 1), _MOST_SIZES).astype(int))
     sizes = np.unique(np.ceil((radii[levels] / ball_radius(cell, dimensions)) ** dimensions))
-    rng, typical, parts = np.random.default_rng(0), evidence.stratum_shares.argmax(), []
+    rng, parts = np.random.default_rng(0), []
     for size in sizes.astype(np.int64):
         radius = float(ball_radius(size * cell, dimensions))
         patch = _Patch(pattern, prepared, kernel, radius, cell ** (1 / dimensions))
         effect, z = patch.planted(rng)
         score = np.quantile((z - penalty[patch.levels, None, None]).max(axis=0), 1 - POWER, axis=1)
-        site = np.full(len(score), np.argmax(evidence.strata == typical))
-        score = evidence.shared_scores(Scores(score, site, np.zeros(len(score), int)))
         parts.append(pd.DataFrame({"n_sites": size, "effect": effect, "score": score}))
-    return pd.concat(parts, ignore_index=True)
+    return parts
 
 
 class _Patch:

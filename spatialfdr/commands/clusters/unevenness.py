@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spatialfdr.commands.clusters.layers import Layers
 from spatialfdr.commands.clusters.point_null import PointNull
 from spatialfdr.domain.arrays import Bools, Floats
-from spatialfdr.scan import Smoother
 from spatialfdr.scan.multiscale import Fields
 
 # With fewer points under the kernel no value can be low, and with fewer kernels none is rare.
@@ -41,17 +41,17 @@ def is_uneven(
     return _too_wide(fields(filled / max(rest, 1e-9)), resels, levels, np.sqrt(rest))
 
 
-def comes_in_clumps(smoother: Smoother, peak: float, null: PointNull, in_clusters: Bools) -> bool:
+def comes_in_clumps(layers: Layers, peak: float, null: PointNull, in_clusters: Bools) -> bool:
     """Whether pairs outside the clusters are plainly denser under the finest kernel than around it.
 
     No null here has clumps that small. `peak` is the weight that a point gives itself. Weights and
     randoms are not judged.
     """
-    if null.variance is not None or null.totals is not None or len(smoother.bandwidths) < 2:
+    if null.variance is not None or null.totals is not None or len(layers.bandwidths) < 2:
         return False
     counts, expected = null.observed * ~in_clusters, null.expected * ~in_clusters
-    close, wide = smoother.sums(counts)[:2] @ counts - peak * counts.sum()
-    close_by_chance, wide_by_chance = smoother.sums(expected)[:2] @ expected
+    close, wide = layers.pairs(counts, 2) - peak * counts.sum()
+    close_by_chance, wide_by_chance = layers.pairs(expected, 2)
     if not wide_by_chance > 2 * close_by_chance or wide - close < 2 * peak * _FEWEST_PAIRS:
         return False
     usual = close_by_chance * (wide - close) / (wide_by_chance - close_by_chance)

@@ -93,8 +93,8 @@ def test_a_field_of_arcminutes_on_a_pole_gets_cells_of_its_own_size(rng):
 
 def test_large_empty_parts_suggest_a_mask(rng):
     points = cases.as_sky(cases.in_mask(rng, 3000, cases.band_mask()))
-    assert "--window or --randoms" in read(points)[1].warnings[0]
-    assert not read(points, window=cases.band_mask())[1].warnings
+    assert "--window or --randoms" in cases.scan(points, replicates=20).warnings[0]
+    assert not cases.scan(points, window=cases.band_mask(), replicates=20).warnings
 
 
 def write_mask(path, columns, **header):

@@ -43,8 +43,11 @@ class Events:
     @property
     def usable(self) -> Bools:
         """The rows that are events: they have every coordinate, and are no copies."""
-        placed = np.asarray(~np.isnan(self.coords).any(axis=1))
-        return placed if self.copies is None else placed & ~self.copies
+        return self.placed if self.copies is None else self.placed & ~self.copies
+
+    @property
+    def placed(self) -> Bools:
+        return np.asarray(~np.any([np.isnan(axis) for axis in self.coords.T], axis=0))
 
 
 def read_events(

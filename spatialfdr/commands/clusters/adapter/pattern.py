@@ -8,26 +8,25 @@ import numpy as np
 from spatialfdr.commands.clusters.adapter import resolution
 from spatialfdr.commands.clusters.adapter.events import Events, Space
 from spatialfdr.commands.clusters.adapter.point_weights import LocalWeights
-from spatialfdr.commands.clusters.adapter.sample import Points, Sample, warn_of_empty_parts
+from spatialfdr.commands.clusters.adapter.sample import Points, Sample
 from spatialfdr.commands.clusters.adapter.zones import read_zones
 from spatialfdr.domain import Domain, Graph
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Floats, Ints, column_bounds
 from spatialfdr.domain.base import stratify
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.graph import unit_vectors
-from spatialfdr.domain.sphere import position_in
+from spatialfdr.domain.sphere import distinct, position_in
 from spatialfdr.domain.tiling import Tiling, cover_boxes, cover_sphere
 from spatialfdr.domain.window import Convex, SkyMask, Window
 from spatialfdr.errors import InputError
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader
-from spatialfdr.workers import on_threads
+from spatialfdr.workers import in_parts, meanwhile
 
 # Axes whose lengths differ by more than this are unlikely to share a unit.
 _UNLIKE_AXES = 20
 # Rows that count more points than this ask for no finer cells.
 _MOST_COUNTED = 200_000
-_PLACED_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -46,16 +45,17 @@ class Cells:
     def site_at(self, coords: Floats) -> Ints:
         return position_in(self.numbers, self.tiling.cell_of(coords))
 
-    def halved(self) -> tuple["Cells", Ints]:
+    def halved(self, jobs: int = 1) -> tuple["Cells", Ints]:
         """Cells twice as wide, and the one that holds each of these."""
         tiling, holder = self.tiling.halved(self.numbers)
         if isinstance(tiling, Boxes):
-            present = np.bincount(holder) > 0
+            present = np.zeros(np.prod(tiling.shape), bool)
+            present[holder] = True
             numbers, group = np.flatnonzero(present), (np.cumsum(present) - 1)[holder]
         else:
-            numbers, group = np.unique(holder, return_inverse=True)
+            numbers, group = distinct(holder)
         measure = np.bincount(group, self.domain.measure)
-        domain = _domain(tiling, numbers, measure, getattr(self.domain, "radius", None))
+        domain = _domain(tiling, numbers, measure, getattr(self.domain, "radius", None), jobs)
         return Cells(tiling, numbers, domain, 2 * self.size, self.aspect), group.astype(np.int32)
 
 
@@ -67,8 +67,6 @@ class Binning:
     """That of the smallest kernel, if the user has chosen it."""
     bandwidth: str = ""
     """That choice, for messages."""
-    clustered: bool = False
-    """Whether the background is taken to be."""
     small_clusters: bool = True
     """Whether they are sought. Outlines erase them, and a formula does not hold for them."""
 
@@ -96,9 +94,15 @@ class Pattern:
     weights: Weighed | None = None
     random_weights: Weighed | None = None
 
+    def rows(self) -> Floats:
+        """At each site, the number of input rows, whatever they count."""
+        if self.row_count is None:
+            return self.counts
+        return np.bincount(self.row_site[self.row_site >= 0], minlength=len(self.counts)) * 1.0
+
 
 def bin_sample(reader: Reader, sample: Sample, binning: Binning) -> Pattern:
-    audit, events, space = reader.audit, sample.events, sample.events.space
+    events, space = sample.events, sample.events.space
     points, randoms = sample.points, sample.randoms
     coords = points.coords if randoms is None else np.vstack([points.coords, randoms.coords])
     size = min(len(points), max(len(points.row), _MOST_COUNTED))
@@ -126,9 +130,6 @@ def bin_sample(reader: Reader, sample: Sample, binning: Binning) -> Pattern:
     if sample.weighted:
         of_randoms = None if randoms is None else _weighed(cells, randoms)
         pattern = replace(pattern, weights=_weighed(cells, points), random_weights=of_randoms)
-    if randoms is None:
-        rows = np.bincount(own, minlength=len(counts)).astype(float) if points.counted else counts
-        warn_of_empty_parts(audit, cells.domain, rows, clustered=binning.clustered)
     return pattern
 
 
@@ -149,16 +150,14 @@ def _weighed(cells: Cells, points: Points) -> Weighed:
     return Weighed(sums, LocalWeights.around(sites, places, weights))
 
 
-def _domain(tiling: Tiling, numbers: Ints, measure: Floats, radius: float | None) -> Domain:
+def _domain(
+    tiling: Tiling, numbers: Ints, measure: Floats, radius: float | None, jobs: int
+) -> Domain:
     if isinstance(tiling, Boxes):
         return tiling.grid(numbers, measure)
-    pairs = np.column_stack(tiling.touching(numbers))
-    return Graph.joining(tiling.centres(numbers), pairs, radius=radius, measure=measure)
-
-
-def _cell_of(tiling: Tiling, coords: Floats, jobs: int) -> Ints:
-    parts = np.array_split(coords, 1 + len(coords) // _PLACED_AT_ONCE)
-    return np.concatenate(on_threads(tiling.cell_of, parts, jobs if len(parts) > 1 else 1))
+    with meanwhile(lambda: np.stack(tiling.touching(numbers), dtype=np.int32).T, jobs) as pairs:
+        centres = in_parts(tiling.centres, numbers, jobs)
+        return Graph.joining(centres, pairs(), radius=radius, measure=measure)
 
 
 def _planar_cells(
@@ -181,10 +180,10 @@ def _planar_cells(
         audit.note(f"{space.names[axis]} goes in steps of {step}, and the cells follow them.")
     wanted = np.prod(np.ceil(extent / np.maximum(size * ratios, steps)))
     resolution.check_memory(wanted, dimensions, binning.bandwidth, spherical=False)
-    tiling = resolution.choose_boxes(low, high, size * ratios, steps, coords.min(axis=0))
-    occupied = _cell_of(tiling, coords, reader.jobs)
-    numbers, share = cover_boxes(window, tiling, occupied, steps)
-    domain = _domain(tiling, numbers, share * np.prod(tiling.spacing), None)
+    tiling = resolution.choose_boxes(low, high, size * ratios, steps, column_bounds(coords)[0])
+    occupied = in_parts(tiling.cell_of, coords, reader.jobs)
+    numbers, share = cover_boxes(window, tiling, occupied, steps, reader.jobs)
+    domain = _domain(tiling, numbers, share * np.prod(tiling.spacing), None, reader.jobs)
     size = max(size, (tiling.spacing / ratios).min())
     return Cells(tiling, numbers, domain, size, ratios), position_in(numbers, occupied)
 
@@ -226,8 +225,8 @@ def _spherical_cells(
             f"Positions are rounded to {step:.3g}°, which is wider than a cell. That can look "
             f"like clusters at small bandwidths. Give a --bandwidth of {4 * step:.3g}deg or more."
         )
-    occupied = _cell_of(tiling, coords, reader.jobs)
-    numbers, share = cover_sphere(window, tiling, occupied)
+    occupied = in_parts(tiling.cell_of, coords, reader.jobs)
+    numbers, share = cover_sphere(window, tiling, occupied, reader.jobs)
     size = tiling.side * space.radius
-    domain = _domain(tiling, numbers, share * size**2, space.radius)
+    domain = _domain(tiling, numbers, share * size**2, space.radius, reader.jobs)
     return Cells(tiling, numbers, domain, size, np.ones(2)), position_in(numbers, occupied)

@@ -50,8 +50,9 @@ def rounding_steps(coords: Floats) -> Floats:
     """
     steps = np.zeros(coords.shape[1])
     for axis, values in enumerate(coords.T):
-        gaps = np.diff(np.unique(values))
-        gaps = gaps[gaps > 1e-12 * np.abs(values).max()]
+        rising = np.sort(values)
+        gaps = np.diff(rising)
+        gaps = gaps[gaps > 1e-12 * max(-rising[0], rising[-1])]
         if len(gaps) > 1:
             multiples = gaps / gaps.min()
             if np.abs(multiples - np.rint(multiples)).max() < 0.02:

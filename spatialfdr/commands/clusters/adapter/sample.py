@@ -115,7 +115,7 @@ def read_sample(
 def _usable(
     audit: Audit, events: Events, weight: str | None, redshift: RedshiftColumn | None, whose: str
 ) -> Points:
-    missing = int(np.isnan(events.coords).any(axis=1).sum())
+    missing = int(np.count_nonzero(~events.placed))
     audit.drop(f"a coordinate{whose} is missing", missing)
     z = None if redshift is None else redshift.read(events.table)
     values, counted = (None, False) if weight is None else read_point_weights(events.table, weight)
