@@ -92,7 +92,7 @@ def chosen_columns(table: Table, given: str, keyword: str) -> dict[str, Named]:
 def read_fractions(table: Table, named: Named) -> Fractions:
     if len(named) == 2:
         return Fractions.of_counts(*_allele_counts(table, named))
-    values = table.numbers(named[0])
+    values = _numbers(table, named[0])
     values[values == _NO_ALLELES] = np.nan
     if (bad := np.abs(values - 0.5) > 0.5 + _OVERSHOOT).any():
         remedy = "Give fractions from 0 to 1, or two columns of counts as --baf REF,ALT."
@@ -115,11 +115,21 @@ def _allele_counts(table: Table, named: Named) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _counts(table: Table, column: str) -> np.ndarray:
-    counts = table.numbers(column, whole=True)
+    counts = _numbers(table, column, whole=True)
     if (bad := (counts < 0) | np.isinf(counts) | (np.floor(counts) < counts)).any():
         remedy = "Two columns are the counts REF,ALT. A normal's fractions go in --baf-normal."
         raise table.error(int(bad.argmax()), column, "is not a count of reads", remedy)
     return counts
+
+
+def _numbers(table: Table, column: str, whole: bool = False) -> np.ndarray:
+    values = table.numbers(column, whole=whole)
+    if np.isnan(values).all():
+        raise InputError(
+            f"Column {column!r} of {table.name} is empty. Fill it, or name the columns of the "
+            "alleles with --baf and --baf-normal."
+        )
+    return values
 
 
 def _present(table: Table, names: Named) -> Named:

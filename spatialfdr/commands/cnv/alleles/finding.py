@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,12 +24,14 @@ from spatialfdr.commands.cnv.alleles.vcf import Vcf, is_vcf
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.probes import Probes, place_columns, read_probes
+from spatialfdr.paths import expanded
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader, Source
 from spatialfdr.tables.table import Table
 
 _VCF_ENDINGS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 _FILE_ENDINGS = (*_VCF_ENDINGS, ".tsv", ".csv", ".txt", ".gz")
+_MAKE_A_VCF = "Give --baf a VCF of germline SNPs. bcftools mpileup -a AD makes one from reads."
 # SNPs this many rows apart seldom share reads.
 _READ_APART = 10
 # Poisson counts give 0.45, and whole genomes under twice that.
@@ -54,7 +55,7 @@ def open_alleles(reader: Reader, data: Source | OpenedTable, reading: Reading) -
     is_path = isinstance(data, str | os.PathLike)
     if is_path and isinstance(baf, str | os.PathLike) and str(baf) == str(data):
         baf = AUTO
-    if is_path and str(data).lower().endswith(_VCF_ENDINGS):
+    if _ends_with(data, _VCF_ENDINGS):
         if not (baf is None or (isinstance(baf, str) and baf == AUTO)) or columns != Columns():
             raise InputError(
                 f"{data} gives both depths and alleles, and has no columns. Leave out --baf and "
@@ -65,10 +66,13 @@ def open_alleles(reader: Reader, data: Source | OpenedTable, reading: Reading) -
         if (reading.baf_sample, reading.baf_normal) != (None, None):
             raise InputError("--baf-sample and --baf-normal belong to --baf. Add it.")
         return Opened(data, None)
-    if not isinstance(baf, str) or Path(baf).is_file() or baf.lower().endswith(_FILE_ENDINGS):
+    if _ends_with(baf, READS):
+        raise InputError(f"Alleles are not counted in reads such as {baf}. {_MAKE_A_VCF}")
+    if not isinstance(baf, str) or os.path.isfile(expanded(baf)) or _ends_with(baf, _FILE_ENDINGS):  # noqa: PTH113
         return Opened(data, _of_own_file(reader, baf, reading))  # type: ignore[arg-type]
-    if is_path and Path(str(data)).suffix.lower() in READS + BIGWIG:
-        raise InputError(f"{data} has no columns, and there is no file {baf}. Give --baf a VCF.")
+    if _ends_with(data, READS + BIGWIG):
+        absent = f", and there is no file {baf}" * (baf != AUTO)
+        raise InputError(f"{data} has no columns of alleles{absent}. {_MAKE_A_VCF}")
     if reading.baf_sample is not None:
         raise InputError("--baf-sample chooses within a file of alleles. Leave it out.")
     if not isinstance(data, OpenedTable):
@@ -76,12 +80,19 @@ def open_alleles(reader: Reader, data: Source | OpenedTable, reading: Reading) -
     return _from_columns(data, columns, baf, reading.baf_normal, reader.audit)
 
 
+def _ends_with(source: object, endings: tuple[str, ...]) -> bool:
+    return isinstance(source, str | os.PathLike) and str(source).lower().endswith(endings)
+
+
 def _of_own_file(reader: Reader, source: Source, reading: Reading) -> SnpsOfSample:
-    if isinstance(source, str | os.PathLike) and is_vcf(file := reader.file(source)):
+    file = reader.file(source) if isinstance(source, str | os.PathLike) else None
+    if file is not None and (is_vcf(file) or _ends_with(source, _VCF_ENDINGS)):
         return _of_vcf(Vcf.of(file), reading, reader.audit)
     table = reader.table(source)
     named = chosen_columns(table, reading.baf_sample or AUTO, "baf_sample")
-    return _TableSnps(table, named, reading.baf_normal, Columns(), reading.baf_is_shared)
+    snps = _TableSnps(table, named, reading.baf_normal, Columns(), reading.baf_is_shared)
+    snps.note_counts(reader.audit)
+    return snps
 
 
 def _of_vcf(vcf: Vcf, reading: Reading, audit: Audit) -> SnpsOfSample:
@@ -161,11 +172,7 @@ def _from_columns(
         rest.frame = table.frame.drop(columns=source.used - {str(columns.value)})
     has_ratios = table.find(VALUE_NAMES, flag="value") or any(map(names_logarithm, rest.columns))
     first = next(iter(source.named.values()))
-    if len(first) == 2:
-        against = (
-            "no normal" if source.normal is None else f"the normal's in {listed(source.normal)}"
-        )
-        audit.note(f"The allele counts of {table.name} are in {listed(first)}, with {against}.")
+    source.note_counts(audit)
     if len(first) == 2 and columns.value is None and not has_ratios:
         if columns.scale is not None:
             raise InputError("The ratios come from the allele counts. Leave --scale out.")
@@ -195,6 +202,12 @@ class _TableSnps:
         self._places = cache(lambda: _places(table, columns))
         long = sample_column(table, columns.sample)
         self._samples = table.categories(long) if long else None
+
+    def note_counts(self, audit: Audit) -> None:
+        if len(first := next(iter(self.named.values()))) == 2:
+            against = f"the normal's in {listed(self.normal)}" if self.normal else "no normal"
+            name = self.table.name
+            audit.note(f"The allele counts of {name} are in {listed(first)}, with {against}.")
 
     def all_rows(self, named: Named) -> Snps:
         normal = None if self.normal is None else read_fractions(self.table, self.normal)

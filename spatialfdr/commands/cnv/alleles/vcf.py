@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import dropwhile, islice
 from typing import Any, Self
 
 import numpy as np
@@ -13,16 +14,17 @@ from spatialfdr.commands.cnv.alleles.snps import Fractions, Snps
 from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.probes import Probes
 from spatialfdr.tables.audit import Audit
-from spatialfdr.tables.streams import File
+from spatialfdr.tables.streams import File, text_blocks
 
 _DEPTH_FIELDS = ("AD", "RO", "DP4", "AU", "BAF")
 _BASES = frozenset("ACGT")
 _NORMAL = re.compile(r"(.*[\W_])?(normal|germline)([\W_].*)?", re.IGNORECASE)
 _MISSING = (np.nan, np.nan)
+_BINARY = b"BCF\x02"
 
 
 def is_vcf(file: File) -> bool:
-    return file.start().startswith((b"##fileformat=VCF", b"BCF\x02"))
+    return file.start().startswith((b"##fileformat=VCF", _BINARY))
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,9 @@ class Vcf:
         contigs: dict[str, int] = {}
         places, depths, others = array("q"), array("d"), 0
         with _opened(self.file) as variants:
-            variants.subset_samples(names)
-            for record in variants:
+            if not any("," in name for name in names):  # htslib takes them as one list.
+                variants.subset_samples(names)
+            for record in _records(self.file, variants):
                 alleles = [own.upper() for own in record.alleles if own not in ("<*>", "<NON_REF>")]
                 if len(alleles) > 2 or not _BASES.issuperset(alleles):
                     others += 1
@@ -116,6 +119,29 @@ def _numbers(call: Any, field: str) -> tuple[float, ...]:
     return () if None in values else values
 
 
+def _records(file: File, variants: Any) -> Iterator[Any]:
+    """htslib does not say where it fails, and fails on blank lines at the end too."""
+    read = 0
+    try:
+        for record in variants:
+            yield record
+            read += 1
+    except (OSError, ValueError) as error:
+        if file.start().startswith(_BINARY):
+            raise
+        lines = (line for block in text_blocks(file, None, Audit()) for line in block.splitlines())
+        rest = islice(dropwhile(lambda one: one[1][:1] == b"#", enumerate(lines, 1)), read, None)
+        number, line = next(rest, (0, b""))
+        if not number:
+            raise
+        if line.strip() or any(later.strip() for _, later in rest):
+            shown = line.decode() if len(line) < 120 else f"{line[:80].decode(errors='ignore')}…"
+            raise InputError(
+                f"{file.name}, line {number:,}: {shown!r} cannot be read as VCF. Correct or remove "
+                "it. A record needs every column, with tabs between them and no space at its end."
+            ) from error
+
+
 @contextmanager
 def _opened(file: File) -> Iterator[Any]:
     try:
@@ -134,7 +160,8 @@ def _opened(file: File) -> Iterator[Any]:
         raise
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(
-            f"{file.name} cannot be read as VCF ({error}). bcftools view shows the faulty line."
+            f"{file.name} cannot be read as VCF: it is cut short, or its header is damaged. It "
+            "must begin with ##fileformat=VCF, and no byte-order mark. bcftools view shows more."
         ) from error
     finally:
         pysam.set_verbosity(verbosity)

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,20 @@ _SAMPLE_NAMES = (*SAMPLE_NAMES, "name", "id")
 _OWN_FILES = {"normal": ("normal", "normal_bam", "normal_file"), "baf": ("baf", "vcf", "baf_file")}
 _OWN_NAMES = ("baf_sample", "baf_normal")
 _OWN_NUMBERS = ("baseline", "purity", "ploidy")
+_NO_FILE = ("-", ".", "none")
+# The first files of a list may be missing.
+_ROWS_TRIED = 5
+
+
+def list_entries(reader: Reader, source: Any) -> list[Entry]:
+    """Of a file with one path on each line, which may have blanks or commas. Of any other, none."""
+    lines = [line.strip().strip('"') for line in reader.head(source)]
+    lines = [line for line in lines if line and line[0] != "#"][:_ROWS_TRIED]
+    if not any(_exists(line, source) for line in lines):
+        return []
+    unsplit = copy(reader)  # It shares the audit, and what was read from a pipe.
+    unsplit.dialect = replace(reader.dialect, separator="\t")
+    return sheet_entries(unsplit, source, unsplit.table(source, header=len(lines) > 1))
 
 
 def is_sheet(table: Table, source: Any, chrom: str | None) -> bool:
@@ -37,7 +53,9 @@ def sheet_entries(reader: Reader, source: Any, table: Table) -> list[Entry]:
     column = _file_column(table, source)
     assert column is not None
     # Again, so that 007 stays a name, and the first file of a bare list is no header.
-    bare = is_path(source) and (not table.has_header or _exists(column, source))
+    ending = Path(column).suffix
+    like_a_file = ending and any(text.endswith(ending) for text in _texts(table, column))
+    bare = is_path(source) and bool(not table.has_header or like_a_file or _exists(column, source))
     place = table.columns.index(column)
     table = reader.table(source, header=not bare, text=[*table.columns, "1", "2"])
     column = table.columns[place]
@@ -68,7 +86,8 @@ def _file_column(table: Table, source: Any) -> str | None:
     by_key = {name_key(column): column for column in texts}
     if named := [by_key[key] for key in map(name_key, _FILE_NAMES) if key in by_key]:
         return named[0]
-    return next((c for c in texts if len(table) and _exists(table.frame[c].iloc[0], source)), None)
+    first = table.frame.iloc[:_ROWS_TRIED]
+    return next((c for c in texts if any(_exists(cell, source) for cell in first[c])), None)
 
 
 def _own_options(table: Table, source: Any) -> tuple[list[dict[str, Any]], list[str]]:
@@ -104,15 +123,19 @@ def _texts(table: Table, column: str) -> list[str]:
 
 
 def _paths(table: Table, column: str, source: Any) -> list[str]:
-    return [text and _located(text, source) for text in _texts(table, column)]
+    texts = ("" if text.lower() in _NO_FILE else text for text in _texts(table, column))
+    return [text and _located(text, source) for text in texts]
 
 
 def _located(text: str, sheet: Any) -> str:
-    """From the sheet's folder if it is there, and else from the working one."""
-    if not is_path(sheet) or text.startswith("~"):
-        return text
-    beside = str(Path(sheet).parent / text)
-    return beside if os.path.lexists(expanded(beside)) else text
+    """From the sheet's folder if it is there, and else from the working one.
+
+    A sheet that was written on Windows has backslashes.
+    """
+    forms = [text, text.replace("\\", "/")]
+    if is_path(sheet) and not text.startswith("~"):
+        forms = [*(str(Path(sheet).parent / form) for form in forms), *forms]
+    return next((form for form in forms if os.path.lexists(expanded(form))), text)
 
 
 def _exists(text: Any, sheet: Any) -> bool:

@@ -37,7 +37,15 @@ def expected():
     return regions
 
 
-def vcf(path, layout=LAYOUTS["GATK"], names=("NORMAL", "TUMOR"), header="", chrom="{}", more=""):
+def vcf(
+    path,
+    layout=LAYOUTS["GATK"],
+    names=("NORMAL", "TUMOR"),
+    header="",
+    chrom="{}",
+    more="",
+    counts=COUNTS,
+):
     fields, cell = layout
     lines = ["##fileformat=VCFv4.2", *header.split()]
     for name, number in fields.items():
@@ -47,7 +55,7 @@ def vcf(path, layout=LAYOUTS["GATK"], names=("NORMAL", "TUMOR"), header="", chro
             [*["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"], *names]
         )
     )
-    for row in COUNTS.itertuples(index=False):
+    for row in counts.itertuples(index=False):
         cells = [cell.format(*row[4:6]), cell.format(*row[2:4])][-len(names) :]
         place = f"{chrom.format(row.chrom)}\t{row.position}"
         lines.append("\t".join([place, ".\tA\tG\t.\t.\t.", ":".join(fields), *cells]))
@@ -91,10 +99,11 @@ def test_a_vcf_with_no_allele_depths_is_refused(layout, tmp_path):
         calls(ARRAY, baf=vcf(tmp_path / "a.vcf", layout))
 
 
-def test_a_broken_vcf_is_refused(tmp_path):
+@pytest.mark.parametrize("before", ["", "\n"])
+def test_a_broken_vcf_is_refused(tmp_path, before):
     pytest.importorskip("pysam")
-    with pytest.raises(InputError, match="cannot be read as VCF"):
-        calls(vcf(tmp_path / "a.vcf", more="2\t9\t.\tA\tG\t.\t.\t.\tAD\tmany\n"))
+    with pytest.raises(InputError, match="line 4,004: .* cannot be read as VCF"):
+        calls(vcf(tmp_path / "a.vcf.gz", more=before + "2\t9\t.\tA\tG\t.\t.\t.\tAD\tmany\n"))
 
 
 def test_counts_by_name_and_as_facets_writes_them():
@@ -166,3 +175,30 @@ def test_the_empty_normal_of_a_maf_is_no_normal():
     alone = calls(COUNTS.drop(columns=["n_ref_count", "n_alt_count"]), baf="auto")
     empty = COUNTS.assign(n_ref_count=np.nan, n_alt_count=np.nan)
     pd.testing.assert_frame_equal(calls(empty, baf="auto"), alone)
+
+
+@pytest.mark.parametrize("more", ["\n\n", "   \n"])
+def test_a_vcf_may_end_in_blank_lines_and_have_a_comma_in_a_name(tmp_path, more):
+    pytest.importorskip("pysam")
+    path = vcf(tmp_path / "a.vcf", names=("NORMAL", "liver, left"), more=more)
+    pd.testing.assert_frame_equal(calls(path), expected())
+
+
+def test_a_vcf_with_a_damaged_header_is_not_read_as_a_table(tmp_path):
+    pytest.importorskip("pysam")
+    path = vcf(tmp_path / "a.vcf")
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes())
+    with pytest.raises(InputError, match="a.vcf cannot be read as VCF.*byte-order mark"):
+        calls(ARRAY, baf=path)
+
+
+def test_an_empty_column_of_alleles_is_named():
+    with pytest.raises(InputError, match="'n_alt_count' of the DataFrame is empty"):
+        calls(COUNTS.assign(n_alt_count=np.nan), baf="auto")
+
+
+def test_a_table_of_counts_says_that_it_has_no_normal(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    COUNTS.drop(columns="n_alt_count").to_csv(tmp_path / "a.counts", index=False)
+    ratios = ARRAY.drop(columns="baf").assign(position=COUNTS["position"])
+    assert "with no normal" in " ".join(call_cnv(ratios, baf="~/a.counts", **QUICK).audit.notes)
