@@ -26,6 +26,7 @@ _TOTAL = r"(grand |sub-? ?)?totals?:?|overall|all"
 _ALL_GROUPS = re.compile(
     rf"(?i){_TOTAL}|(all|total)[ _,-](?!other).*|both (sexes|genders)|persons|_t|tot"
 )
+# What tables are broken down by. After "All" or "Total", these make a total and no name.
 _GROUPINGS = (
     "age|sex|gender|race|ethnicit|origin|person|people|adult|population|resident|patient|birth"
     "|cause|case|death|disease|diagnos|condition|cancer|site|stage|outcome|type|group|categor"
