@@ -70,19 +70,25 @@ def simulated_evidence(
     request: Request,
     *,
     floor: float,
+    likely_floor: float = -np.inf,
     batch: int = 1,
     family_budget: Floats | None = None,
     keep_replicates: bool = False,
 ) -> Evidence:
     """Compare `found`, scanned down to `floor`, with the same scan of null replicates.
 
+    With one family, the pilot saves time by going below `likely_floor` only if it must.
     With `family_budget`, each family of scales gets that share of the false regions.
     """
     families = 1 if family_budget is None else len(family_budget)
     pilot = min(plan.replicates, _PILOT_BATCHES * batch)
     with Replicator.start(_lean(null_scan), plan, batch) as replicator:
-        replicates: list[Scores] = list(replicator.run(0, pilot, floor))
-        floor = max(floor, _useful_floor(found, replicates, families, len(domain.stratum_names)))
+        for tried in sorted({floor, max(floor, likely_floor)}, reverse=True):
+            replicates: list[Scores] = list(replicator.run(0, pilot, tried))
+            useful = _useful_floor(found, replicates, families, len(domain.stratum_names))
+            if useful >= tried:
+                break
+        floor = max(floor, useful)
         replicates = [scores.above(floor) for scores in replicates]
         replicates += replicator.run(pilot, plan.replicates, floor)
     found = found.take((found.score >= floor) | (found.score == found.score.max(initial=-np.inf)))
@@ -183,13 +189,18 @@ def _lean(null_scan: NullScan) -> NullScan:
     return lambda rngs, floor: [scores.above(floor) for scores in null_scan(rngs, floor)]
 
 
+def candidates_needed(found: Scores, floors: Floats, strata: int) -> Floats:
+    """How many a null data set must have above each floor, for that floor to be low enough."""
+    regions = len(found) - np.searchsorted(np.sort(found.score), floors)
+    return np.asarray(np.maximum(max(_NULL_CANDIDATES_KEPT, min(strata, 200)), regions / 2))
+
+
 def _useful_floor(found: Scores, pilot: list[Scores], families: int, strata: int) -> float:
     """The highest floor that leaves q-values up to 0.5 intact. Scans above it are cheaper."""
     score = np.concatenate([scores.score for scores in pilot])
     falling = np.sort(score)[::-1]
-    regions = len(found) - np.searchsorted(np.sort(found.score), falling)
     expected = np.arange(1, len(falling) + 1) / len(pilot)
-    enough = expected >= np.maximum(max(_NULL_CANDIDATES_KEPT, min(strata, 200)), regions / 2)
+    enough = expected >= candidates_needed(found, falling, strata)
     floors = [falling[enough].max(initial=-np.inf)]
     if families > 1:
         family = np.concatenate([scores.family for scores in pilot])

@@ -1,10 +1,11 @@
 """Risk that varies from area to area independently, with mean 1 and variance tau**2."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.counts import Multinomial
 
@@ -21,44 +22,56 @@ class PoissonGamma:
     total: int
     variance: float
 
+    @cached_property
+    def _cases(self) -> Multinomial:
+        return Multinomial(self.expected, self.total)
+
     def __call__(self, rng: np.random.Generator) -> Floats:
-        mean = self.expected * gamma_risks(rng, self.variance, self.expected.shape[-1])
-        return Multinomial(mean.ravel(), self.total)(rng)
+        risks = gamma_risks(rng, self.variance, self.expected.shape[-1])
+        return self._cases(rng, risks if risks is None else np.resize(risks, self.expected.size))
 
 
-def gamma_risks(rng: np.random.Generator, variance: float, size: int) -> Floats:
-    """Up to a common factor."""
-    return rng.standard_gamma(1 / variance, size) + 1e-300 if variance > 0 else np.ones(size)
+def gamma_risks(rng: np.random.Generator, variance: float | None, size: int) -> Floats | None:
+    """Up to a common factor. None if they do not vary."""
+    return rng.standard_gamma(1 / variance, size) + 1e-300 if variance else None
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 def risk_variance(cases: Floats, expected: Floats, pairs: Ints) -> float:
     """tau**2, from differences between neighbours, which clusters and trends barely touch.
 
     Of a pair's n cases, the first area's part has mean n p and variance about
     n p q (1 + 2 (n - 1) p q tau**2). Fisher scoring matches the capped squared residuals to this.
     """
-    square, leverage, count = np.empty(len(pairs)), np.empty(len(pairs)), 0
+    return float(_fitted_variance(cases, expected, pairs, *np.empty((2, len(pairs)))))
+
+
+@kernel(any_order=True)
+def _fitted_variance(
+    cases: Floats, expected: Floats, pairs: Ints, square: Floats, leverage: Floats
+) -> float:
+    count = np.uint64(0)
     for pair in range(len(pairs)):
-        first, second = pairs[pair, 0], pairs[pair, 1]
+        first, second = np.uint32(pairs[pair, 0]), np.uint32(pairs[pair, 1])
         both, p = (
             cases[first] + cases[second],
             expected[first] / (expected[first] + expected[second]),
         )
-        if both > 1 and 0 < p < 1:
-            square[count] = (cases[first] - both * p) ** 2 / (both * p * (1 - p))
-            leverage[count] = 2 * (both - 1) * p * (1 - p)
-            count += 1
+        excess, spread = cases[first] - both * p, p * (1 - p)
+        square[count], leverage[count] = excess * excess / (both * spread), 2 * (both - 1) * spread
+        count += np.uint64(
+            (both > 1) & (expected[first] > 0) & (expected[second] > 0) & (spread > 0)
+        )
     variance = 0.0
     for _ in range(100 if count else 0):
         score = information = 0.0
         for pair in range(count):
             shrink = 1 / (1 + variance * leverage[pair])
-            weight = leverage[pair] * shrink
-            score += weight * (min(square[pair] * shrink, _LARGEST_SQUARE) - 1)
+            weight, shrunk = leverage[pair] * shrink, square[pair] * shrink
+            score += weight * ((shrunk if shrunk < _LARGEST_SQUARE else _LARGEST_SQUARE) - 1)
             information += weight * weight
-        step = score / information
-        previous, variance = variance, min(max(variance + step, variance / 4), _LARGEST_VARIANCE)
+        previous, variance = variance, variance + score / information
+        variance = previous / 4 if variance < previous / 4 else variance
+        variance = variance if variance < _LARGEST_VARIANCE else _LARGEST_VARIANCE
         if abs(variance - previous) <= 1e-3 * variance:
             break
     return variance if variance > 1e-12 else 0.0

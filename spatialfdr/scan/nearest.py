@@ -1,23 +1,22 @@
 """The sites around each centre, nearest first, as far as a circle may grow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import ZERO, kernel
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.limits import check_limit
 from spatialfdr.workers import on_threads
 
 _FEWER = "Lower --max-areas or --max-share."
-_ENTRIES_PER_TASK = 250_000
-# Squared distances are sorted into buckets by their logarithm, over a range of 2**20.
-_BUCKET_RANGE = 20 << 52
+_ENTRIES_PER_TASK = 120_000
 
-Groups = tuple[int, Floats, Ints, Floats]
-"""Centres to a group, and for each: its middle, the sites around that, and how far they reach."""
+Groups = tuple[Ints, Ints, Floats]
+"""Each centre's group, the sites around each group, and how far those are all that a centre has."""
 Caps = tuple[float, int, float, float]
 """The most mass, sites and chord of a circle, and the difference within which chords tie."""
 
@@ -33,6 +32,10 @@ class Circles:
     """Whether a circle ends at this entry. Sites at the same distance enter together."""
     capped: int
     """How many centres reached the cap on sites before any other."""
+
+    @cached_property
+    def longest(self) -> int:
+        return int(np.diff(self.bounds).max())
 
     @classmethod
     def around(
@@ -60,20 +63,24 @@ class Circles:
         check_limit("windows", size * usual, _FEWER)
         caps, mass = (limit, most, chord, tolerance), np.ascontiguousarray(mass, float)
         # In the tree's order consecutive centres share most neighbours, which stay in the cache.
-        todo, together = tree.indices, int(np.clip(usual // 8, 4, 32))
-        count, rows = int(1.3 * (usual**0.5 + together**0.5) ** 2), []
+        todo, together = tree.indices, int(np.clip(usual // 2, 8, 96))
+        count, rows = int(1.3 * (usual**0.5 + (0.7 * together) ** 0.5) ** 2), []
 
-        def grow(centres: Ints) -> tuple[Any, ...]:
-            starts = np.arange(0, len(centres), together)
-            sizes = np.diff(starts, append=len(centres))[:, None]
-            middles = np.add.reduceat(points[centres], starts) / sizes
+        def grow(cuts: Ints) -> tuple[Any, ...]:
+            centres, sizes = todo[cuts[0] : cuts[-1]], np.diff(cuts)
+            middles = np.add.reduceat(points[centres], cuts[:-1] - cuts[0]) / sizes[:, None]
             distance, found = tree.query(middles, np.arange(1, min(count, size) + 1))
-            reach = distance[:, -1] + (np.inf if count >= size else 0)
-            return _grown(points, mass, centres, (together, middles, found, reach), caps)
+            group = np.repeat(np.arange(len(sizes)), sizes)
+            offset = np.linalg.norm(points[centres] - middles[group], axis=1)
+            sure = distance[group, -1] - offset - 4 * tolerance + (np.inf if count >= size else 0)
+            return _grown(points, mass, centres, (group, np.sort(found), sure), caps)
 
         while len(todo):
-            step = together * (1 + _ENTRIES_PER_TASK // (together * count))
-            grown = on_threads(grow, np.split(todo, range(step, len(todo), step)), jobs)
+            # The tree halves its sites again and again, so these groups are its own compact ones.
+            groups = min(1 << ((len(todo) - 1) // together).bit_length(), len(todo))
+            cuts = np.arange(groups + 1) * len(todo) // groups
+            step = 1 + _ENTRIES_PER_TASK * groups // (len(todo) * count)
+            grown = on_threads(grow, [cuts[a : a + step + 1] for a in range(0, groups, step)], jobs)
             rows += [(centres[n >= 0], n[n >= 0], *rest) for centres, n, *rest in grown]
             todo = np.concatenate([centres[n < 0] for centres, n, *_ in grown])
             together, count = max(together // 4, 1), count * 3 // 2
@@ -85,91 +92,57 @@ class Circles:
 def _grown(
     points: Floats, mass: Floats, centres: Ints, groups: Groups, caps: Caps
 ) -> tuple[Ints, Ints, Ints, Bools, int]:
-    """Centres, sizes, entries and the number capped. Allocating here halves the time to compile."""
-    count = groups[2].shape[1]
-    sizes, near = np.empty(len(centres), np.int64), np.empty(len(centres) * count, np.int32)
-    closes, squares = np.empty(len(near), bool), np.empty(count)
-    buckets = np.empty(4 * count + 2, np.uint32)
-    scratch = (
-        squares,
-        squares.view(np.int64),
-        buckets,
-        np.empty(count + 1),
-        np.empty(count, np.int32),
-    )
-    used, capped = _grow(points, mass, centres, groups, caps, (sizes, near, closes), scratch)
+    """Centres, sizes, entries and the number capped."""
+    group, found, _ = groups
+    squares = np.zeros((len(centres), found.shape[1]))
+    for axis in points.T:
+        steps = axis[found][group]
+        steps -= axis[centres, None]
+        steps *= steps
+        squares += steps
+    # Positive floats sort as their bits do. The last bits say which site it is, and settle ties.
+    place = (1 << found.shape[1].bit_length()) - 1
+    keys = squares.view(np.int64) & ~place
+    keys |= np.arange(found.shape[1])
+    keys.sort()
+    sizes, near = np.empty(len(centres), np.int64), np.empty(keys.size, np.int32)
+    closes = np.empty(len(near), bool)
+    used, capped = _grow(squares, keys, place, mass, groups, caps, (sizes, near, closes))
     return centres, sizes, near[:used].copy(), closes[:used].copy(), capped
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _grow(
-    points: Floats,
+    squares: Floats,
+    keys: Ints,
+    place: int,
     mass: Floats,
-    centres: Ints,
     groups: Groups,
     caps: Caps,
     rows: tuple[Ints, Ints, Bools],
-    scratch: tuple[Floats, Ints, Ints, Floats, Ints],
 ) -> tuple[int, int]:
     """Fill `rows`, with the size -1 where too few sites were found."""
-    together, middles, found, reach = groups
+    group, found, sure = groups
     limit, most, chord, tolerance = caps
-    count, used, capped = found.shape[1], 0, 0
     sizes, near, closes = rows
-    squares, bits, starts, ordered, sites = scratch
-    for row in range(len(centres)):
-        group, centre, offset = row // together, centres[row], 0.0
-        for axis in range(points.shape[1]):
-            offset += (points[centre, axis] - middles[group, axis]) ** 2
-        for entry in range(count):
-            site, square = np.uint64(found[group, entry]), 0.0
-            for axis in range(points.shape[1]):
-                square += (points[site, axis] - points[centre, axis]) ** 2
-            squares[entry] = square
-        _sort(squares, bits, found[group], starts, ordered, sites)
-        ordered[count] = np.inf
-        sure = reach[group] - np.sqrt(offset) - 4 * tolerance
-        size, held, distance = 0, 0.0, np.sqrt(ordered[0])
-        while size < count and distance <= chord and held + mass[sites[size]] <= limit:
-            if size == most:
-                capped += distance < sure
+    count, used, capped = keys.shape[1], ZERO, ZERO
+    for row in range(len(keys)):
+        size, held, own = ZERO, 0.0, np.uint64(group[row])
+        entry = np.uint64(keys[row, 0] & place)
+        distance = np.sqrt(squares[row, entry])
+        while size < count and distance <= chord:
+            site, slot = np.uint64(found[own, entry]), np.uint64(used + size)
+            held += mass[site]
+            if held > limit:
                 break
-            held += mass[sites[size]]
-            following = np.sqrt(ordered[size + 1])
-            near[used + size], closes[used + size] = sites[size], following > distance + tolerance
-            size, distance = size + 1, following
-        sizes[row] = size if min(distance, chord) < sure or sure == np.inf else -1
-        used += max(sizes[row], 0)
+            if size == most:
+                capped += distance < sure[row]
+                break
+            size, following = size + 1, np.inf
+            if size < count:
+                entry = np.uint64(keys[row, np.uint64(size)] & place)
+                following = np.sqrt(squares[row, entry])
+            near[slot], closes[slot], distance = site, following > distance + tolerance, following
+        enough = (distance < sure[row]) | (chord < sure[row]) | (sure[row] == np.inf)
+        sizes[row], used = size if enough else -1, used + size * enough
     return used, capped
-
-
-@numba.njit(cache=True, nogil=True)
-def _sort(
-    squares: Floats, bits: Ints, labels: Ints, starts: Ints, ordered: Floats, sites: Ints
-) -> None:
-    """Into `ordered` and `sites`: by buckets, and then by insertion. Ties go by site."""
-    top = 0
-    for entry in range(len(bits)):
-        top = max(top, bits[entry])
-    lowest, scale = top - _BUCKET_RANGE, (len(starts) - 2) / _BUCKET_RANGE
-    for bucket in range(len(starts)):
-        starts[bucket] = 0
-    for entry in range(len(bits)):
-        starts[np.uint32(max(bits[entry] - lowest, 0) * scale + 1)] += 1
-    total = 0
-    for bucket in range(len(starts)):
-        total += starts[bucket]
-        starts[bucket] = total
-    for entry in range(len(bits)):
-        slot = np.uint32(max(bits[entry] - lowest, 0) * scale + 1) - np.uint32(1)
-        ordered[starts[slot]], sites[starts[slot]] = squares[entry], labels[entry]
-        starts[slot] += 1
-    for entry in range(1, len(bits)):
-        square, site, place = ordered[entry], sites[entry], entry
-        while place and (
-            ordered[place - 1] > square
-            or (ordered[place - 1] == square and sites[place - 1] > site)
-        ):
-            ordered[place], sites[place] = ordered[place - 1], sites[place - 1]
-            place -= 1
-        ordered[place], sites[place] = square, site

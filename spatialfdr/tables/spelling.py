@@ -46,6 +46,8 @@ def factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
         codes, values = pd.factorize(series)
     except (TypeError, pa.ArrowException):  # Cells such as lists cannot be hashed.
         codes, values = pd.factorize(series.map(str))
+    if values.dtype.kind in "iu":
+        return codes.astype(np.int32), list(map(str, values.tolist()))
     # Distinct values can have the same text, as " a" and "a" do.
     labels: dict[str, int] = {}
     texts = map(as_text, values.tolist())

@@ -117,7 +117,8 @@ class Table:
     def numbers(
         self, column: str, missing: str | re.Pattern[str] | None = None, *, whole: bool = False
     ) -> np.ndarray:
-        """A new float64 array. Missing cells, and those that match `missing` in full, are NaN.
+        """A new float64 array. Missing cells are NaN, as are words and negative codes that match
+        `missing` in full.
 
         `whole` says that these are counts, so that 15,127 is thousands unless the file shows not.
         """
@@ -125,7 +126,7 @@ class Table:
         if _holds_numbers(series):
             values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
             if missing is not None:
-                seen = pd.unique(values)
+                seen = pd.unique(values[values < 0])
                 matched = [value for value in seen if re.fullmatch(missing, as_text(value))]
                 values[np.isin(values, matched)] = np.nan
             return values

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
 from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
@@ -63,11 +64,35 @@ def test_risk_variance_solves_its_equation():
     assert np.average(np.minimum(square, 9), weights=leverage / inflation) == pytest.approx(1, 1e-3)
 
 
+@pytest.mark.parametrize("varying", [False, True])
+def test_many_sites_get_exactly_multinomial_counts(varying):
+    """They start as Poisson counts, some of which are too large for counting up."""
+    rng = np.random.default_rng(0)
+    levels, kind = np.array([0, 0.05, 1, 9, 60, 400]), rng.choice(6, 1200, p=[0.19] * 5 + [0.05])
+    risks, total = rng.gamma(2, size=1200) if varying else None, round(levels[kind].sum())
+    sampler = Multinomial(levels[kind] / (risks if varying else 1), total)
+    counts = np.array([sampler(rng, risks) for _ in range(1000)])
+    assert (counts.sum(axis=1) == total).all() and not counts[:, kind == 0].any()
+    for number, share in enumerate(levels[1:] / levels[kind].sum(), 1):
+        own, law = counts[:, kind == number], stats.binom(total, share)
+        # A count plus a uniform number has a continuous law.
+        uniform = law.cdf(own - 1) + rng.random(own.shape) * law.pmf(own)
+        assert stats.kstest(uniform.ravel(), "uniform").pvalue > 0.001
+        together = stats.binom(total, share * own.shape[1])
+        assert_moments(own.sum(axis=1), together.mean(), together.var())
+
+
+def test_rows_of_many_sites_keep_small_and_empty_totals():
+    expected = np.ones((4, 2000)) * [[1], [1], [1], [0]]
+    counts = RowMultinomial(expected, 40_000)(np.random.default_rng(0), np.array([39_997, 3, 0, 0]))
+    assert counts.sum(axis=1).tolist() == [39_997, 3, 0, 0]
+
+
 def test_a_large_map_is_drawn_in_blocks_with_the_right_means():
     rng = np.random.default_rng(0)
     expected = rng.integers(0, 3, (2, 70_001)) * np.linspace(1, 5, 70_001)
-    counts = RowMultinomial(expected, 500_000)(rng, np.array([400_000, 100_000]))
-    assert counts.sum(axis=1).tolist() == [400_000, 100_000] and not counts[expected == 0].any()
-    mean = expected / expected.sum(axis=1, keepdims=True) * [[400_000], [100_000]]
+    counts = RowMultinomial(expected, 400_000)(rng, np.array([300_000, 100_000]))
+    assert counts.sum(axis=1).tolist() == [300_000, 100_000] and not counts[expected == 0].any()
+    mean = expected / expected.sum(axis=1, keepdims=True) * [[300_000], [100_000]]
     pearson = (counts - mean)[mean > 0] ** 2 / mean[mean > 0]
     assert abs(pearson.mean() - 1) < 0.03

@@ -3,7 +3,8 @@ import pytest
 from scipy.special import xlogy
 
 from spatialfdr.domain import Graph
-from spatialfdr.scan.circles import Circles, CircleScan, Likelihood, intervals
+from spatialfdr.scan.circles import CircleScan, Likelihood, intervals
+from spatialfdr.scan.nearest import Circles
 
 
 def plane(points):

@@ -41,7 +41,7 @@ def critical_scores(evidence: Evidence, search: Search, domain: Graph) -> Floats
 def risk_bounds(
     likelihood: Likelihood, table: tuple[Floats, Floats, Floats, Floats], sign: Ints, score: Floats
 ) -> Floats:
-    """From below where `sign` is positive, and else from above. `table` is as in `window_score`."""
+    """From below where `sign` is positive, else from above. `table` is as in `window_scores`."""
     value, mass, total, whole = table
     with np.errstate(divide="ignore", invalid="ignore"):
         seen = np.log(value * (whole - mass)) - np.log(mass * np.maximum(total - value, 0))

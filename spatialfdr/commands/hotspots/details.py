@@ -121,7 +121,7 @@ class Described:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The arguments of `window_score`."""
+        """The arguments of `window_scores`."""
         seen, mass = self.study.observed, self.study.mass
         return self._inside(seen), self._inside(mass), self._compared(seen), self._compared(mass)
 

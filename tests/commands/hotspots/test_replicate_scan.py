@@ -3,10 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spatialfdr import find_hotspots
+from spatialfdr.commands.hotspots.search import cylinders
 from spatialfdr.commands.hotspots.search.replicate_scan import scan_replicates
 from spatialfdr.null.area_models import AreaModel
 from spatialfdr.null.replicates import generator
-from spatialfdr.scan.circles import Circles, CircleScan, Likelihood, Rules, intervals
+from spatialfdr.scan.circles import CircleScan, Likelihood, Rules, intervals
+from spatialfdr.scan.nearest import Circles
+from tests.commands.hotspots import cases as maps
 from tests.scan.test_circles import plane
 
 SITES = 40
@@ -55,3 +59,43 @@ def test_each_lane_equals_the_scan_of_one_data_set(kind, mean, periods, by_perio
         np.testing.assert_allclose(windows.score[ranks], alone.score[ranks], rtol=2e-4)
         if model.pairs is None and kind != "gaussian":
             assert (windows.score[:1] >= alone.score[:1]).all(), "A tie counts against the data."
+
+
+@pytest.mark.parametrize("floor", [1.0, 3.0])
+@pytest.mark.parametrize("signs", [(1,), (-1,)])
+@pytest.mark.parametrize(
+    ("kind", "mean"),
+    [
+        *(("poisson", mean) for mean in (0.15, 1, 1e4)),
+        *(("bernoulli", mean) for mean in (0.03, 0.5, 0.97)),
+        *(("overdispersed", mean) for mean in (0.5, 200)),
+        ("gaussian", 0),
+    ],
+)
+def test_the_quick_bounds_pass_over_no_centre(kind, mean, signs, floor, monkeypatch):
+    """Circles reach half of the map, and far more than half of some periods."""
+    monkeypatch.setattr(CircleScan, "disjoint", lambda _, row, *rest: np.ones(len(row), bool))
+    rng = np.random.default_rng(2)
+    model = model_of(kind, mean, 2, rng)
+    circles = Circles.around(plane(rng.random((SITES, 2))), np.ones(SITES), 0.8, 1000)
+    scan = CircleScan(circles, model.likelihood, signs, intervals(2, 2), True)
+    compared, rngs = 0, [generator(0, number) for number in range(64)]
+    for number, (windows, _) in enumerate(scan_replicates(scan, model, rngs, floor)):
+        alone = scan.best([(signs, *model.weighted(model.draw(generator(0, number))))], floor)
+        ours, theirs = np.full((2, SITES), floor)
+        ours[windows.row], theirs[alone.row] = windows.score, alone.score
+        np.testing.assert_allclose(ours, theirs, rtol=2e-4)
+        compared += len(alone.row)
+    assert compared >= 10
+
+
+@pytest.mark.parametrize("guess", [2.5, 15], ids=["low enough", "too high"])
+def test_a_guess_at_the_floor_changes_nothing(guess, monkeypatch):
+    rng = np.random.default_rng(0)
+    data, nulls = maps.with_cases(rng, maps.scattered_areas(rng, 2500), 5000), []
+    for floor in (-np.inf, guess):
+        monkeypatch.setattr(cylinders, "_likely_floor", lambda *_, floor=floor: floor)
+        result = find_hotspots(data, replicates=199, max_areas=30, overdispersion=False)
+        nulls.append(result.evidence[0].null)
+    assert nulls[0].floor == nulls[1].floor > 2.5
+    np.testing.assert_array_equal(nulls[0].score, nulls[1].score)

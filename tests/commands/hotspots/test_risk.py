@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import binom
 
 from spatialfdr import InputError, find_hotspots
-from spatialfdr.scan.circles import Likelihood, window_score
+from spatialfdr.scan.circles import Likelihood, window_scores
 from tests.commands.hotspots import cases as maps
 from tests.commands.hotspots import outbreaks
 from tests.simulation import assert_rate_at_most
@@ -43,7 +43,7 @@ def test_the_score_against_a_risk_is_the_profile_likelihood_ratio():
         return binom.logpmf(30, 100, inside) + binom.logpmf(90, 900, outside)
 
     null = minimize_scalar(lambda p: -likelihood(1.7 * p, p), bounds=(0.01, 0.5), method="bounded")
-    score = window_score(int(Likelihood.BERNOULLI), 30.0, 100.0, 120.0, 1000.0, 1.7)
+    (score,) = window_scores(int(Likelihood.BERNOULLI), *np.array([[30, 100, 120, 1000, 1.7]]).T)
     assert score == pytest.approx(likelihood(0.3, 0.1) + null.fun, abs=1e-5)
 
 

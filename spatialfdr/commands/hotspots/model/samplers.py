@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
+from spatialfdr.null.counts import Relabelling, RowMultinomial
 from spatialfdr.null.overdispersion import gamma_risks
 
 Sampler = Callable[[np.random.Generator], Floats]
@@ -38,17 +38,19 @@ class ByPeriod:
         recent = self.expected[self.lumped :]
         return RowMultinomial(recent, recent.sum())
 
+    @cached_property
+    def _earlier(self) -> RowMultinomial:
+        return RowMultinomial(self.expected[:1], self.expected[0].sum())
+
     def __call__(self, rng: np.random.Generator) -> Floats:
-        totals, expected, rows = self.totals(rng), self.expected, self._rows
-        if self.variance:
-            expected = expected * gamma_risks(rng, self.variance, expected.shape[1])
-            rows = RowMultinomial(expected[self.lumped :], totals[self.lumped :].sum())
-        recent = rows(rng, totals[self.lumped :])
+        totals = self.totals(rng)
+        risks = gamma_risks(rng, self.variance, self.expected.shape[1])
+        recent = self._rows(rng, totals[self.lumped :], risks)
         if not self.lumped:
             return recent
         if self.variance is None:
-            return np.vstack([expected[0] * (totals[0] / max(expected[0].sum(), 1e-300)), recent])
-        return np.vstack([Multinomial(expected[0], totals[0])(rng), recent])
+            return np.vstack([self._earlier.shares * totals[0], recent])
+        return np.vstack([self._earlier(rng, totals[:1], risks), recent])
 
 
 class Permutation:
@@ -131,7 +133,7 @@ class Shuffling:
         return np.bincount(self.cell, self.values[order], self.cells)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _deal(uniforms: Floats, deck: Ints, ends: Ints, by_row: Ints, counts: Floats) -> None:
     """Fisher and Yates's shuffle of each group's part of the deck, as far as it is dealt."""
     used = 0
@@ -139,7 +141,8 @@ def _deal(uniforms: Floats, deck: Ints, ends: Ints, by_row: Ints, counts: Floats
         first, left = ends[group], ends[group + 1] - ends[group]
         for row in range(by_row.shape[1]):
             for _ in range(by_row[group, row]):
-                card = np.uint64(first + min(int(uniforms[used] * left), left - 1))
+                place = np.int64(uniforms[used] * left)
+                card = np.uint64(first + (place if place < left else left - 1))
                 counts[row, deck[card]] += 1
                 used, left = used + 1, left - 1
                 deck[card] = deck[np.uint64(first + left)]

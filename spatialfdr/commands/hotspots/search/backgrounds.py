@@ -12,7 +12,7 @@ import numpy as np
 from spatialfdr.commands.hotspots.model.study import Study
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.scan import Candidates
-from spatialfdr.scan.circles import CircleScan, Rules, ruled_score
+from spatialfdr.scan.circles import CircleScan, Rules, allowed_score
 
 # A hotspot that no one circle covers is set aside piece by piece.
 _ROUNDS = 8
@@ -63,7 +63,7 @@ def without_echoes(study: Study, scan: CircleScan, found: Candidates, floor: flo
     for index, (start, stop) in enumerate(scan.spans[others.scale.astype(int)]):
         value, held = (one[start:stop, others.sites(index)].sum() for one in (values, mass))
         total, whole = (totals[start:stop] if scan.by_period else totals).sum(axis=0)
-        plain = ruled_score(int(scan.likelihood), value, held, total, whole, scan.rules)
+        plain = allowed_score(int(scan.likelihood), value, held, total, whole, scan.rules)
         others.score[index] = min(others.score[index], plain * others.sign[index])
     others = others.take(others.score >= floor)
     return Candidates.join([leading, others]).disjoint(len(study.areas.domain))

@@ -20,7 +20,7 @@ from spatialfdr.commands.hotspots.search.record import Search, Trial, thinning
 from spatialfdr.commands.hotspots.search.replicate_scan import scan_replicates
 from spatialfdr.control.level import whole_number
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.engine.evidence import Evidence, simulated_evidence
+from spatialfdr.engine.evidence import Evidence, candidates_needed, simulated_evidence
 from spatialfdr.engine.request import Request
 from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
@@ -39,6 +39,8 @@ _USUAL_WINDOWS = 10_000_000
 _USUAL_CYLINDERS = 50_000_000
 # What one window costs, against one site of a one-dimensional scan.
 _WINDOW_WORK = 1 / 1500
+# Null maps have 0.15 to 0.4 times exp(-s) candidates above the score s, for each area.
+_NULL_CANDIDATES = 0.12
 
 
 def circle_search(
@@ -152,8 +154,19 @@ def _evidence(
         plan,
         request,
         floor=-np.inf if marking.rescores else _LOWEST_RATIO,
+        likely_floor=-np.inf if marking.rescores else _likely_floor(study, scan, found),
         batch=LANES,
     )
+
+
+def _likely_floor(study: Study, scan: CircleScan, found: Candidates) -> float:
+    """A score that enough null candidates will probably reach. Higher floors are quicker."""
+    assert scan.spans is not None
+    trials, domain = np.arange(_LOWEST_RATIO, 20, 0.1), study.areas.domain
+    places = min(len(domain), study.observed.sum()) if study.name != "gaussian" else len(domain)
+    likely = _NULL_CANDIDATES * places * np.sqrt(len(scan.spans)) * np.exp(-trials)
+    enough = likely >= candidates_needed(found, trials, len(domain.stratum_names))
+    return float(trials[enough].max(initial=-np.inf))
 
 
 def _null_scores(
@@ -162,7 +175,7 @@ def _null_scores(
     lowest = _LOWEST_RATIO if marking.rescores else floor
     for windows, drawn in scan_replicates(scan, model, rngs, lowest):
         if _thins(marking):
-            yield marking(scan.candidates(windows), model.residuals(drawn.astype(float)))
+            yield marking(scan.candidates(windows), model.residuals(drawn()))
         else:
             yield scan.scores(windows)
 

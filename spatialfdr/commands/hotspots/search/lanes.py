@@ -7,6 +7,7 @@ operations it does, at whatever width the processor has. They work only inside c
 import math
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -15,7 +16,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.cpython.unsafe import numbers as bit_counts
-from numba.extending import models, overload, register_model
+from numba.extending import models, register_model
 
 LANES = 64
 # This many floats fill a cache line, and so many data sets are turned on their side together.
@@ -28,11 +29,15 @@ trailing_zeros: Callable[..., int] = bit_counts.trailing_zeros
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
+def vectors(count: int) -> np.ndarray:
+    """A row of zeros for each, aligned with cache lines."""
+    spare = np.zeros(count * LANES + _LINE, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][: count * LANES].reshape(-1, LANES)
+
+
 def side_by_side(data_sets: Iterable[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-    """Up to LANES arrays of this `shape` along a new last axis, aligned with cache lines."""
-    size, stream = math.prod(shape) * LANES, iter(data_sets)
-    spare = np.zeros(size + _LINE, np.float32)
-    stacked = spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(-1, LANES)
+    """Up to LANES arrays of this `shape` along a new last axis."""
+    stacked, stream = vectors(math.prod(shape)), iter(data_sets)
     some = np.empty((_LINE, len(stacked)), np.float32)
     for first in range(0, LANES, _LINE):
         count = 0
@@ -55,50 +60,55 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _define(signature: Any, build: Callable[..., Any]) -> tuple[Any, Any]:
-    return signature, lambda context, builder, _, arguments: build(builder, *arguments)
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    first = builder.gep(data, [builder.mul(arguments[1], arguments[1].type(LANES))])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+def _is_matrix(kind: Any) -> bool:
+    return bool(kind.layout == "C" and kind.dtype == types.float32)
+
+
+def _vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """A plain number stands for itself in every lane."""
+    if kind == _LANES:
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _on_vectors(build: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, signature, arguments: build(
+        builder, *map(partial(_vector, context, builder), signature.args, arguments)
+    )
 
 
 @intrinsic
 def load(_: Any, matrix: Any, row: Any) -> Any:
     """One row of a contiguous matrix of float32 with LANES columns."""
 
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        data = context.make_array(matrix)(context, builder, arguments[0]).data
-        first = builder.gep(data, [builder.mul(arguments[1], arguments[1].type(LANES))])
-        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=4)
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row(context, builder, signature, arguments), align=4)
 
-    usable = matrix.layout == "C" and matrix.dtype == types.float32
-    return (_LANES(matrix, types.int64), build) if usable else None
+    return (_LANES(matrix, types.int64), build) if _is_matrix(matrix) else None
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, vector: Any) -> Any:
+    """The reverse of `load`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row(context, builder, signature, arguments), align=4)
+
+    return (types.void(matrix, types.int64, _LANES), build) if _is_matrix(matrix) else None
 
 
 @intrinsic
 def fill(_: Any, value: Any) -> Any:
     """The same number in every lane."""
-
-    def build(builder: Any, number: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _define(_LANES(types.float32), build)
-
-
-@intrinsic
-def pick(_: Any, vector: Any, lane: Any) -> Any:
-    """The number in one lane."""
-    return _define(types.float32(_LANES, types.int64), ir.IRBuilder.extract_element)
-
-
-@intrinsic
-def root(_: Any, vector: Any) -> Any:
-    """The square root in every lane."""
-
-    def build(builder: Any, numbers: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        square_root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
-        return builder.call(square_root, [numbers])
-
-    return _define(_LANES(_LANES), build)
+    return _LANES(value), _on_vectors(lambda _, vector: vector)
 
 
 @intrinsic
@@ -108,25 +118,49 @@ def exceeds(_: Any, left: Any, right: Any) -> Any:
     def build(builder: Any, a: Any, b: Any) -> Any:
         return builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
 
-    return _define(types.int64(_LANES, _LANES), build)
+    return types.int64(left, right), _on_vectors(build)
 
 
-def _lanewise(function: Callable[..., Any], build: Callable[..., Any]) -> None:
-    @intrinsic
-    def compiled(_: Any, left: Any, right: Any) -> Any:
-        return _define(_LANES(_LANES, _LANES), build)
+@intrinsic
+def extremes(_: Any, vector: Any) -> Any:
+    """The least and the greatest of the lanes."""
+    pair = types.UniTuple(types.float64, 2)
 
-    @overload(function, strict=False)
-    def choose(left: Any, right: Any) -> Any:
-        return (lambda left, right: compiled(left, right)) if left == right == _LANES else None
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        kind, ends = ir.FunctionType(ir.FloatType(), [_VECTOR]), []
+        for end in ("fmin", "fmax"):
+            name = f"llvm.vector.reduce.{end}.v{LANES}f32"
+            reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+            found = builder.call(reduce, arguments, fastmath=["nnan"])
+            ends.append(builder.fpext(found, ir.DoubleType()))
+        return context.make_tuple(builder, pair, ends)
+
+    return pair(_LANES), build
 
 
-def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """`max` for vectors and for floats. Where either number is NaN, it is the second."""
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+    if _LANES in (left, right):
+        return _LANES(left, right), _on_vectors(build)
+    signature = types.float64(types.float64, types.float64)
+    return signature, lambda context, builder, _, arguments: build(builder, *arguments)
+
+
+def _lanewise(function: Callable[..., Any], instruction: Callable[..., Any]) -> None:
+    extending.type_callable(function)(
+        lambda _: lambda left, right: _LANES if _LANES in (left, right) else None
+    )
+    for kinds in (_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES):
+        extending.lower_builtin(function, *kinds)(
+            _on_vectors(partial(instruction, flags=["contract"]))
+        )
 
 
 _lanewise(operator.add, ir.IRBuilder.fadd)
 _lanewise(operator.sub, ir.IRBuilder.fsub)
 _lanewise(operator.mul, ir.IRBuilder.fmul)
-_lanewise(operator.truediv, ir.IRBuilder.fdiv)
-_lanewise(max, _larger)

@@ -1,0 +1,132 @@
+"""The loop that finds each centre's best circle in many data sets at once.
+
+One pass over all lanes together shows the few in which a circle may reach the floor c. Only those
+are scored. Say that a circle holds the share p of the mass, and has d cases more than are due, with
+the variance V = N p (1 - p) (1 - r). N is the total, and r the share of cases where there are
+controls. On the way from no excess to d, the variance falls by at most L d. L is the larger of p
+and r for a high rate, and 1 for a low one. So the score needs d > sqrt(2 c V) - c L. It is also
+below Pearson's chi-square, and so needs d > sqrt(c V).
+
+A high Poisson rate needs more, for its skew. With s = sqrt(2 c V) and e = N p, let
+D = s + s**2 / (6 e + s / 2), which is below the exact excess for an endless map. Then
+d > D (1 - D / (N - e)).
+"""
+
+import numpy as np
+
+from spatialfdr.commands.hotspots.search.lanes import (
+    LANES,
+    exceeds,
+    extremes,
+    fill,
+    larger,
+    load,
+    store,
+    trailing_zeros,
+)
+from spatialfdr.compiling import ZERO, kernel
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.scan.circles.circle_scores import (
+    BERNOULLI,
+    GAUSSIAN,
+    POISSON,
+    Rules,
+    Test,
+    best_circle,
+)
+
+# A little below 2 and the root of 1/2, to allow for single precision.
+_TWO, _ROOT_HALF = 1.999, 0.7
+# The rows of the table of constants, which has a column for each lane.
+_TOTAL, _PER_WHOLE, _MARGIN = range(3)
+_ONE = np.uint64(1)
+
+
+@kernel
+def improve(
+    circles: tuple[Ints, Ints, Bools, Ints],
+    data: tuple[Floats, Floats, Floats, Floats, Floats],
+    test: Test,
+    rules: Rules,
+    floor: float,
+    best: tuple[Floats, Ints],
+    room: tuple[Floats, Floats, Floats, Ints, Floats, Ints],
+) -> None:
+    """Replace each centre's best window, in every lane, where a circle scores higher.
+
+    The bound is tried once for each stretch of a centre's list, between two `cuts`. `weights` has
+    one row of ones if there are none.
+    """
+    bounds, near, closes, cuts = circles
+    values, masses, weights, totals, wholes = data
+    likelihood, high, low = test
+    scores, sizes = best
+    table, excesses, shares, flags, sums, bits = room
+    counted, weighted, skew = likelihood != GAUSSIAN, len(weights) > 1, 0.0
+    lean, fewest = (floor, rules.min_cases - 0.01) if counted else (0.0, -np.inf)
+    lane, smallest = ZERO, np.inf
+    while lane < LANES:
+        total, whole = totals[lane], wholes[lane]
+        part = total / whole if likelihood == BERNOULLI else 0.0
+        table[_TOTAL, lane], table[_PER_WHOLE, lane] = total, 1 / whole
+        table[_MARGIN, lane] = np.sqrt(_TWO * floor * (total * (1 - part) if counted else whole))
+        smallest = total if 0 < total < smallest else smallest
+        skew, lane = larger(part, skew), lane + 1
+    narrowest = np.sqrt(_TWO * floor * smallest)
+    for site in range(len(masses)):
+        share = masses[site] * load(weights, site * weighted) * load(table, _PER_WHOLE)
+        store(excesses, site, load(values, site) - load(table, _TOTAL) * share)
+        shares[site, 0], shares[site, 1] = extremes(share)
+    for row in range(len(bounds) - 1):
+        first, last = np.uint64(bounds[row]), np.uint64(bounds[row + 1])
+        # The lanes' shares of the mass lie between `least` and `most`.
+        excess, least, most, stretch, entry = fill(0.0), 0.0, 0.0, ZERO, first
+        while entry < last:
+            stop = first + cuts[stretch]
+            stop = stop if stop < last else last
+            rise = fall = fill(0.0)
+            rest = 1 - least - shares[np.uint32(near[entry]), 0]
+            while entry < stop:
+                site, entry = np.uint32(near[entry]), entry + _ONE
+                excess = excess + load(excesses, site)
+                least, most = least + shares[site, 0], most + shares[site, 1]
+                rise = larger(rise, excess)
+                if low:
+                    fall = larger(fall, 0.0 - excess)
+            p, flag = larger(rest, most), ZERO
+            deviation = np.sqrt(np.float32(larger(p * (1 - p), 0.0)))
+            margin = load(table, _MARGIN) * deviation
+            if high:
+                if likelihood == POISSON:
+                    root = narrowest * deviation
+                    needed = margin + root * root / (6 * smallest * most + root / 2)
+                    needed = needed - needed * needed * (1 / (smallest * (1 - most)))
+                else:
+                    needed = margin - lean * larger(skew, most)
+                needed = larger(needed, _ROOT_HALF * margin)
+                flag = exceeds(rise, larger(needed, fewest - load(table, _TOTAL) * most))
+            if low:
+                flag |= exceeds(fall, larger(margin - lean, _ROOT_HALF * margin))
+            flags[stretch], stretch = flag, stretch + 1
+        waiting = done = ZERO
+        while stretch or waiting:
+            if not waiting:
+                stretch -= 1
+                waiting = flags[stretch] & ~done
+                done |= waiting
+                continue
+            lane = trailing_zeros(waiting)
+            waiting &= waiting - 1
+            count = cuts[stretch] if cuts[stretch] < last - first else last - first
+            value, mass, step = 0.0, 0.0, np.uint64(0)
+            while step < count:
+                site = np.uint32(near[first + step])
+                value += values[site, lane]
+                mass += masses[site] * weights[site, lane] if weighted else masses[site]
+                sums[0, step], sums[1, step], step = value, mass, step + _ONE
+            bar = larger(scores[row, lane], floor)
+            score, size = best_circle(
+                test, rules, totals[lane], wholes[lane], bar, closes, first, count, sums, bits
+            )
+            if size and np.float32(score) > bar:
+                scores[row, lane], sizes[row, lane] = score, size
