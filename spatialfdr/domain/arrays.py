@@ -1,6 +1,9 @@
-"""Names for the array types used throughout, and the bounds of coordinates."""
+"""Names for the array types used throughout, and two small tools for arrays."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +11,15 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[np.bool_]
+
+_Value = TypeVar("_Value")
+
+
+def cached(method: Callable[[Any], _Value]) -> "cached_property[_Value]":
+    """`cached_property`, without the lock by which Python 3.11 lets all instances take turns."""
+    attribute = cached_property(method)
+    vars(attribute)["lock"] = nullcontext()
+    return attribute
 
 
 def column_bounds(coords: Floats) -> tuple[Floats, Floats]:

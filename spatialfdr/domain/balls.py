@@ -1,14 +1,13 @@
 """All close pairs among the pixels of a quadtree, as a sparse matrix that threads fill in place."""
 
 from collections.abc import Callable
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from spatialfdr.compiling import kernel
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Floats, Ints, cached
 from spatialfdr.workers import on_threads
 
 # The pairs of a block stay in the cache while they are weighed.
@@ -26,7 +25,7 @@ class Balls:
     def __len__(self) -> int:
         return self.axes.shape[1]
 
-    @cached_property
+    @cached
     def tree(self) -> Floats:
         """The centre and radius of each ball. Ball i holds 2i and 2i + 1, and leaves come last."""
         tree = np.full((2 << (len(self.starts) - 2).bit_length(), 4), np.nan)

@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import scipy
 
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints, cached
 
 Metric = Literal["index", "base pairs", "planar", "great-circle"]
 
@@ -42,7 +41,7 @@ class Domain(ABC):
     def edges(self) -> tuple[Ints, Ints]:
         """Each pair of neighbouring sites, once."""
 
-    @cached_property
+    @cached
     def adjacency(self) -> "scipy.sparse.csr_array":
         """Symmetric neighbour matrix. It never crosses a chromosome end, a gap or a mask."""
         first, second = (ends.astype(np.int32) for ends in self.edges())
@@ -96,7 +95,7 @@ class Domain(ABC):
         self._partitions[halvings] = labels
         return labels.copy()
 
-    @cached_property
+    @cached
     def _partitions(self) -> dict[int, Ints]:
         return {}
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy
 
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints, cached
 from spatialfdr.domain.base import Domain, stratify
 
 
@@ -62,7 +61,7 @@ class Grid(Domain):
         inside = (numbers[:-1] >= 0) & (numbers[1:] >= 0)
         return numbers[:-1][inside], numbers[1:][inside]
 
-    @cached_property
+    @cached
     def adjacency(self) -> "scipy.sparse.csr_array":
         padded = np.pad(self.site_numbers(), 1, constant_values=-1)
         strides = np.array(padded.strides) // padded.itemsize

@@ -1,12 +1,11 @@
 """A domain whose sites each pool a few sites of a finer one."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from spatialfdr.compiling import kernel
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Floats, Ints, cached
 from spatialfdr.domain.base import Domain
 
 
@@ -35,42 +34,52 @@ class Pooling:
         """Each finest site gets the value of the site that pools it."""
         return values if self.finer is None else self.finer.spread(values[self.group])
 
-    def refine(self, sites: Ints) -> tuple[Ints, Ints]:
-        """The finest sites that these pool, end to end, and how many each has."""
-        if self.finer is None:
-            return sites, np.ones(len(sites), np.int64)
-        starts, members = self._members
-        sizes = starts[sites + 1] - starts[sites]
-        gathered = np.empty(sizes.sum(), np.int32)
-        _gather(sites.astype(np.int64), starts, members, gathered)
-        return gathered, sizes
+    def refine_sets(self, peaks: Ints, bounds: Ints, sites: Ints) -> Ints:
+        """The finest sites that disjoint sets pool, end to end, as `sites` are between `bounds`.
 
-    @cached_property
-    def _members(self) -> tuple[Ints, Ints]:
-        assert self.finer is not None and self.group is not None
-        order = np.argsort(self.group, kind="stable")
-        members, sizes = self.finer.refine(order)
-        held = np.bincount(self.group[order], sizes).astype(np.int64)
-        return np.append(0, np.cumsum(held)), members.astype(np.int32)
+        `bounds` and `peaks` follow in place. A peak goes to the middle of those that it pools.
+        """
+        starts, members = self.members
+        gathered = np.empty(len(members), np.int32)
+        _gather(peaks, bounds, sites, starts, members, gathered)
+        return gathered[: bounds[-1]].copy()
+
+    @cached
+    def members(self) -> tuple[Ints, Ints]:
+        """The bounds of each site's finest sites, and those end to end."""
+        if self.finer is None or self.group is None:
+            return np.arange(len(self.domain) + 1), np.arange(len(self.domain), dtype=np.int32)
+        order = np.argsort(self.group, kind="stable").astype(np.int32)
+        bounds = np.append(0, np.cumsum(np.bincount(self.group)))
+        if self.finer.finer is not None:
+            order = self.finer.refine_sets(order[bounds[:-1]], bounds, order)
+        return bounds, order
 
 
 def add_up(values: Floats, group: Ints, size: int) -> Floats:
     """As `np.bincount` with weights, but faster, and other threads can run."""
-    totals = np.zeros(size)
+    totals = np.empty(size, values.dtype)
     _add_to(totals, group, values)
     return totals
 
 
 @kernel
 def _add_to(totals: Floats, group: Ints, values: Floats) -> None:
+    for site in range(len(totals)):
+        totals[site] = 0
     for site in range(len(values)):
         totals[np.uint32(group[site])] += values[site]
 
 
 @kernel
-def _gather(sites: Ints, starts: Ints, members: Ints, gathered: Ints) -> None:
-    filled = 0
-    for site in sites:
-        for entry in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
-            gathered[np.uint64(filled)] = members[entry]
-            filled += 1
+def _gather(
+    peaks: Ints, bounds: Ints, sites: Ints, starts: Ints, members: Ints, gathered: Ints
+) -> None:
+    filled = done = 0
+    for part in range(len(peaks)):
+        for site in sites[done : bounds[part + 1]]:
+            for entry in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
+                gathered[np.uint64(filled)] = members[entry]
+                filled += 1
+        done, bounds[part + 1] = bounds[part + 1], filled
+        peaks[part] = members[(starts[peaks[part]] + starts[peaks[part] + 1]) // 2]

@@ -17,6 +17,8 @@ _ROUNDING = 1e-9
 _AT_ONCE = 512
 # The hull of about this many points encloses nearly all the others.
 _TRIAL_POINTS = 2000
+# Points this high above a great circle, on the unit sphere, lie well within its hemisphere.
+_LOWEST = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Convex:
         vectors = unit_vectors(degrees)
         pole = _middle(vectors)
         height = vectors @ pole
-        if not height.min() > 0.02:
+        if not height.min() > _LOWEST:
             return cls(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 2)), 4 * np.pi, True)
         # The gnomonic projection takes great circles to straight lines.
         across = np.linalg.svd(pole[None])[2][1]
@@ -285,7 +287,9 @@ def _middle(vectors: Floats) -> Floats:
     middle = vectors.mean(axis=0)
     for step in range(2, 200):
         nearness = vectors @ middle
-        if nearness.min() > 0.5 * np.linalg.norm(middle):
+        length = np.linalg.norm(middle)
+        # The middle is a mean of the vectors, so no direction has them all higher than its length.
+        if nearness.min() > 0.5 * length or length < _LOWEST:
             break
         middle = middle + (vectors[nearness.argmin()] - middle) / step
     return np.asarray(middle / max(np.linalg.norm(middle), 1e-300))

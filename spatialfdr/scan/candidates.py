@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 
 
@@ -122,10 +122,14 @@ def consecutive(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
-@numba.njit(cache=True, nogil=True)
 def first_come(order: Ints, bounds: Ints, members: Ints, size: int) -> Bools:
-    taken = np.zeros(size, np.bool_)
     kept = np.ones(len(order), np.bool_)
+    _claim(order, bounds, members, np.zeros(size, np.bool_), kept)
+    return kept
+
+
+@kernel
+def _claim(order: Ints, bounds: Ints, members: Ints, taken: Bools, kept: Bools) -> None:
     for rank in range(len(order)):
         start, stop = bounds[order[rank]], bounds[order[rank] + 1]
         for entry in range(start, stop):
@@ -135,4 +139,3 @@ def first_come(order: Ints, bounds: Ints, members: Ints, size: int) -> Bools:
         if kept[rank]:
             for entry in range(start, stop):
                 taken[members[entry]] = True
-    return kept

@@ -1,11 +1,14 @@
 """Excursion sets of a field with persistent merging (Chouldechova 2014, section 3.1)."""
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.candidates import Candidates
+
+# Seeds are rare, so this many sites are tried for one at once.
+_STRETCH = 128
 
 
 def excursion_sets(
@@ -32,53 +35,80 @@ def excursion_sets(
     >>> excursion_sets(Line.at(np.arange(7)), field, floor=3, merge_level=1).score
     array([4., 5.])
     """
-    field = np.ascontiguousarray(field, np.float64)
+    single = field.dtype == np.float32 and not merge_gap
+    field = np.ascontiguousarray(field, np.float32 if single else np.float64)
     outline_level = merge_level if outline_level is None else max(outline_level, merge_level)
     if merge_gap:
         bridge = domain.dilate(field > outline_level, (merge_gap + 1) // 2)
         field = np.where(bridge, np.maximum(field, np.nextafter(merge_level, np.inf)), field)
-    graph = domain.adjacency
-    seeds = np.flatnonzero(field >= max(floor, np.nextafter(merge_level, np.inf)))
-    sites, bounds = _flood(field, graph.indptr, graph.indices, seeds, float(merge_level))
-    part = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    if np.isfinite(prominence) or min_size > 1:
-        sites = sites[np.lexsort((-field[sites], part))]
-    if np.isfinite(prominence):
-        basin = _basins(field, graph.indptr, graph.indices, sites, float(prominence))
+    graph, size = domain.adjacency, len(field)
+    floor, merge_level, outline_level = float(floor), float(merge_level), float(outline_level)
+    sites, bounds = np.empty(size, np.int32), np.empty(size + 1, np.int32)
+    seen = np.empty(size, bool)
+    parts, highest = _flood(
+        field, graph.indptr, graph.indices, floor, merge_level, seen, sites, bounds
+    )
+    sites, bounds = sites[: bounds[parts]], bounds[: parts + 1]
+    # Null fields seldom leave room for a saddle, and the search for one is slow.
+    splits = highest - merge_level >= prominence
+    if splits or min_size > 1:
+        sites = sites[np.lexsort((-field[sites], np.repeat(np.arange(parts), np.diff(bounds))))]
+    if splits:
+        rank, basin = np.zeros(size, np.int32), np.empty(len(sites), np.int64)
+        _basins(field, graph.indptr, graph.indices, sites, float(prominence), rank, basin)
         order = np.argsort(basin, kind="stable")
-        sites = sites[order]
-        bounds = np.append(np.flatnonzero(np.diff(basin[order], prepend=-1)), len(sites))
-    levels = float(floor), float(merge_level), float(outline_level)
-    return Candidates.of(*_outline(field, sites, bounds, int(min_size), *levels, domain.ordered))
+        sites, starts = sites[order], np.flatnonzero(np.diff(basin[order], prepend=-1))
+        parts, bounds = len(starts), np.append(starts, len(sites)).astype(np.int32)
+    score, peak, sizes = np.empty(parts), np.empty(parts, np.int32), np.empty(parts, np.int64)
+    members, levels = np.empty(len(sites), np.int32), (floor, merge_level, outline_level)
+    count, filled = _outline(
+        field, sites, bounds, int(min_size), *levels, domain.ordered, score, peak, sizes, members
+    )
+    return Candidates.of(score[:count], peak[:count], sizes[:count], members[:filled])
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _flood(
-    field: Floats, indptr: Ints, neighbours: Ints, seeds: Ints, level: float
-) -> tuple[Ints, Ints]:
-    """The components of {field > level} that hold a seed, end to end, and their bounds."""
-    seen = np.zeros(len(field), np.bool_)
-    sites, bounds = np.empty(len(field), np.int32), np.zeros(len(seeds) + 1, np.int64)
-    filled = count = 0
-    for seed in seeds:
-        if seen[seed]:
-            continue
-        cursor = filled
-        sites[filled], seen[seed] = seed, True
-        filled += 1
-        while cursor < filled:
-            for edge in range(indptr[sites[cursor]], indptr[sites[cursor] + 1]):
-                other = neighbours[edge]
-                if not seen[other] and field[other] > level:
-                    sites[filled], seen[other] = other, True
-                    filled += 1
-            cursor += 1
-        count += 1
-        bounds[count] = filled
-    return sites[:filled], bounds[: count + 1]
+    field: Floats,
+    indptr: Ints,
+    neighbours: Ints,
+    floor: float,
+    level: float,
+    seen: Bools,
+    sites: Ints,
+    bounds: Ints,
+) -> tuple[int, float]:
+    """List the components of {field > level} that reach `floor`: how many, and the highest."""
+    for site in range(len(seen)):
+        seen[site] = False
+    filled = count = bounds[0] = 0
+    highest = -np.inf
+    for start in range(0, len(field), _STRETCH):
+        stretch, seeds = field[start : start + _STRETCH], 0
+        for place in range(len(stretch)):
+            seeds += stretch[place] >= floor
+        for seed in range(start, start + len(stretch) if seeds else start):
+            if not (field[seed] >= floor and field[seed] > level):
+                continue
+            highest = field[seed] if field[seed] > highest else highest
+            if seen[seed]:
+                continue
+            cursor = filled
+            sites[filled], seen[seed] = seed, True
+            filled += 1
+            while cursor < filled:
+                for edge in range(indptr[sites[cursor]], indptr[sites[cursor] + 1]):
+                    other = neighbours[edge]
+                    if not seen[other] and field[other] > level:
+                        sites[filled], seen[other] = other, True
+                        filled += 1
+                cursor += 1
+            count += 1
+            bounds[count] = filled
+    return count, highest
 
 
-@numba.njit(cache=True, nogil=True)
+@leaf
 def _root(parent: Ints, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -86,11 +116,17 @@ def _root(parent: Ints, node: int) -> int:
     return node
 
 
-@numba.njit(cache=True, nogil=True)
-def _basins(field: Floats, indptr: Ints, neighbours: Ints, sites: Ints, prominence: float) -> Ints:
-    """Watershed of `sites`, highest first in each component: the position of each one's peak."""
-    rank = np.zeros(len(field), np.int32)
-    parent = np.empty(len(sites), np.int64)
+@kernel
+def _basins(
+    field: Floats,
+    indptr: Ints,
+    neighbours: Ints,
+    sites: Ints,
+    prominence: float,
+    rank: Ints,
+    parent: Ints,
+) -> None:
+    """Watershed of `sites`, highest first in each component: `parent` is each one's peak."""
     for position in range(len(sites)):
         site, uphill = sites[position], position
         for edge in range(indptr[site], indptr[site + 1]):
@@ -104,10 +140,9 @@ def _basins(field: Floats, indptr: Ints, neighbours: Ints, sites: Ints, prominen
                     parent[max(ours, theirs)] = min(ours, theirs)
     for position in range(len(sites)):
         parent[position] = _root(parent, position)
-    return parent
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _outline(
     field: Floats,
     sites: Ints,
@@ -117,13 +152,15 @@ def _outline(
     merge_level: float,
     outline_level: float,
     ordered: bool,
-) -> tuple[Floats, Ints, Ints, Ints]:
-    """Score, peak, size and members of each part. If min_size > 1, parts run highest first."""
-    parts = len(bounds) - 1
-    score, peak, size = np.empty(parts), np.empty(parts, np.int32), np.empty(parts, np.int64)
-    members = np.empty(len(sites), np.int32)
+    score: Floats,
+    peak: Ints,
+    size: Ints,
+    members: Ints,
+) -> tuple[int, int]:
+    """Describe the parts that count: how many, with how many members. For a `min_size` above 1,
+    each must run highest first."""
     count = filled = 0
-    for part in range(parts):
+    for part in range(len(bounds) - 1):
         own = sites[bounds[part] : bounds[part + 1]]
         if len(own) < min_size:
             continue
@@ -146,4 +183,4 @@ def _outline(
                 filled += 1
         score[count], peak[count], size[count] = height, top, filled - start
         count += 1
-    return score[:count], peak[:count], size[:count], members[:filled]
+    return count, filled

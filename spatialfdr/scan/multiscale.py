@@ -68,27 +68,27 @@ class KernelScan:
         for level, z in enumerate(fields.z):
             lowest = max(floor + self.penalty[level], LOWEST_PEAK)
             for sign in self.signs:
-                highest = z.max() if sign > 0 else -z.min()
-                if highest < lowest and parts:
-                    continue
                 domain = fields.poolings[level].domain if fields.poolings else self.domain
-                signed = z if sign > 0 else -z
-                found = self._excursions(domain, level, signed, lowest, highest, min_size)
+                found = self._excursions(domain, level, z if sign > 0 else -z, lowest, min_size)
+                if parts and not len(found):
+                    continue
                 if domain is not self.domain:
-                    found = _refined(found, fields.poolings[level])
+                    # The candidates are this loop's own, so they may be changed in place.
+                    fine = fields.poolings[level].refine_sets(
+                        found.site, found.bounds, found.members
+                    )
+                    found = replace(found, members=fine)
                 found.score[:] -= self.penalty[level]
                 found.sign[:], found.scale[:], found.family[:] = sign, self.bandwidths[level], level
                 parts.append(found)
         return Candidates.join(parts)
 
     def _excursions(
-        self, domain: Domain, level: int, z: Floats, lowest: float, highest: float, min_size: int
+        self, domain: Domain, level: int, z: Floats, lowest: float, min_size: int
     ) -> Candidates:
         typical = max(self.typical_maximum[level], LOWEST_PEAK)
         # The finer the bandwidth, the deeper the dips that noise alone makes.
         prominence = max(self.prominence, typical)
-        # Null fields seldom leave room for a saddle, and the search for one is slow.
-        may_split = highest - self.merge * typical >= prominence
         found = excursion_sets(
             domain,
             z,
@@ -97,8 +97,10 @@ class KernelScan:
             outline_level=typical,
             merge_gap=self.merge_gap,
             min_size=min_size,
-            prominence=prominence if may_split else np.inf,
+            prominence=prominence,
         )
+        highest = max(found.score.tolist(), default=0)
+        may_split = highest - self.merge * typical >= prominence
         if not may_split or self.domain.ordered or _SKIRT * highest <= typical:
             return found
         kept = z[found.members] >= _SKIRT * found.score[found.owner]
@@ -121,8 +123,8 @@ class KernelScan:
     def _settle(self, found: Candidates) -> Candidates:
         if len(self.bandwidths) == 1:
             return found
-        if np.isfinite(self.prominence):
-            found = found.take(~self._blends(found))
+        if self.prominence < np.inf and (blends := self._blends(found)).any():
+            found = found.take(~blends)
         return found.disjoint(len(self.domain))
 
     def _blends(self, found: Candidates) -> Bools:
@@ -143,11 +145,3 @@ class KernelScan:
             held = np.bincount(wide, deviance[narrow], len(found))
             blends |= (np.bincount(wide, minlength=len(found)) > 1) & (held >= deviance / 2)
         return blends
-
-
-def _refined(found: Candidates, pooling: Pooling) -> Candidates:
-    """The same candidates on the finest sites. A peak goes to the middle of those that it pools."""
-    members, held = pooling.refine(found.members)
-    peaks, each = pooling.refine(found.site)
-    sizes = np.bincount(found.owner, held, len(found)).astype(np.int64)
-    return Candidates.of(found.score, peaks[np.cumsum(each) - (each + 1) // 2], sizes, members)

@@ -26,7 +26,7 @@ from spatialfdr.scan.smoother import Smoother
 # A kernel reads pixels as coarse as leave this many to its radius, and writes ones half as wide.
 _SOURCES_PER_RADIUS = 2
 # The weights outgrow the cache, so each row is fetched a few rows ahead, in lines of 16 entries.
-_ROWS_AT_ONCE, _AHEAD, _PER_LINE = 2**13, 8, 16
+_ROWS_AT_ONCE, _AHEAD, _PER_LINE = 2**13, 16, 16
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,10 @@ class _Level:
 
 
 class PooledSmoother(Smoother):
-    """Sites are pixels of a quadtree, `size` wide, in which pixel p lies in the coarser p // 4."""
+    """Sites are pixels of a quadtree, `size` wide, in which pixel p lies in the coarser p // 4.
+
+    Sums are in single precision.
+    """
 
     def __init__(
         self,
@@ -74,12 +77,12 @@ class PooledSmoother(Smoother):
             self._levels.append(_Level(source, target, readers.pairs(writers, reach, weigh, jobs)))
 
     def sums(self, values: Floats, power: int = 1) -> Floats:
-        values = np.ascontiguousarray(values, np.float64)
-        sums = np.empty((len(self._levels), len(values)))
+        values = np.ascontiguousarray(values, np.float32)
+        sums = np.empty((len(self._levels), len(values)), np.float32)
         for row, level in zip(sums, self._levels, strict=True):
             matrix, (sources, targets) = level.weights, level.weights.shape
             held = values if level.source is None else add_up(values, level.source, sources)
-            own = row if level.target is None else np.empty(targets)
+            own = row if level.target is None else np.empty(targets, np.float32)
             room = np.empty(_ROWS_AT_ONCE, np.uint32)
             _spread(held, matrix.indptr, matrix.indices, matrix.data, power, room, own)
             if level.target is not None:
@@ -111,7 +114,7 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
         place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(fetch, [place, *map(cgutils.int32_t, (0, 3, 1))])
+        builder.call(fetch, [place, *map(cgutils.int32_t, (0, 0, 1))])
 
     return types.void(array, types.int64), build
 
@@ -137,9 +140,10 @@ def _spread(
             count += values[row] != 0
         for place in range(count):
             later = np.int64(rows[min(place + _AHEAD, count - 1)])
-            for entry in range(bounds[later], bounds[later + 1] + _PER_LINE - 1, _PER_LINE):
-                _prefetch(targets, entry)
-                _prefetch(weights, entry)
+            last = bounds[later + 1] - 1
+            for entry in range(bounds[later], last + _PER_LINE, _PER_LINE):
+                _prefetch(targets, entry if entry < last else last)
+                _prefetch(weights, entry if entry < last else last)
             row = np.int64(rows[place])
             value = values[row]
             for entry in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy
 
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.domain.arrays import Bools, Floats, cached
 from spatialfdr.limits import check_limit
 from spatialfdr.scan.kernels import Kernel
 
@@ -34,11 +33,12 @@ class Smoother(ABC):
     def reach(self, level: int, mask: Bools) -> Bools:
         """The union of the supports of the kernels centred on `mask`."""
 
-    @cached_property
+    @cached
     def resels(self) -> Floats:
         """Roughly how many independent kernels fit in the domain, at each level."""
         ones = np.ones(len(self.domain))
-        return (self.sums(ones, 2) / np.maximum(self.sums(ones), 1e-150) ** 2).sum(axis=1)
+        squares = np.maximum(self.sums(ones), 1e-150, dtype=float) ** 2
+        return np.asarray(np.divide(self.sums(ones, 2), squares, out=squares).sum(axis=1))
 
 
 class SparseSmoother(Smoother):

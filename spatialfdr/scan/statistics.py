@@ -1,12 +1,15 @@
 """Smoothed data as standardised fields: (levels, sites) arrays, about N(0, 1) under the null."""
 
-import numba
 import numpy as np
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.scan.smoother import Smoother
 
 _TINY = 1e-300
+# Deviances are in single precision, and this many stay in the fastest cache.
+_F, _AT_ONCE = np.float32, 512
+_ROOT_OF_HALF = int(_F(0.5**0.5).view(np.int32))
 
 
 class MeanStatistic:
@@ -39,41 +42,13 @@ class PoissonStatistic:
         self, smoother: Smoother, expected: Floats, variance: Floats | None = None
     ) -> None:
         self.smoother = smoother
-        mean = np.maximum(smoother.sums(expected), 0)
         spread = smoother.sums(expected if variance is None else variance, 2)
-        usable = spread > 1e-12 * spread.max()
-        self._per_mean = np.divide(1, mean, out=np.zeros_like(mean), where=usable & (mean > 0))
-        self._root = mean * np.sqrt(np.divide(2, spread, out=np.zeros_like(mean), where=usable))
+        self._factors = _factors(smoother.sums(expected), spread, _F)
 
     def __call__(self, counts: Floats) -> Floats:
-        sums = self.smoother.sums(counts)
-        # NumPy's logarithm is vectorised and numba's is not, hence two kernels around it.
-        short = _to_ratios(sums, self._per_mean)
-        _to_signed_roots(sums, np.log(short, out=short), self._root)
+        sums = np.ascontiguousarray(self.smoother.sums(counts))
+        _to_poisson_roots(sums.reshape(-1), *self._factors, np.empty(_AT_ONCE, _F))
         return sums
-
-
-@numba.njit(cache=True, nogil=True)
-def _to_ratios(sums: Floats, per_mean: Floats) -> Floats:
-    """In place. Also returns them in single precision, whose logarithms are cheaper."""
-    short = np.empty(sums.shape, np.float32)
-    for level in range(len(sums)):
-        for site in range(sums.shape[1]):
-            ratio = min(max(sums[level, site] * per_mean[level, site], 1e-30), 1e30)
-            sums[level, site] = short[level, site] = ratio
-    return short
-
-
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _to_signed_roots(ratios: Floats, logs: Floats, root: Floats) -> None:
-    for level in range(len(ratios)):
-        for site in range(ratios.shape[1]):
-            excess = ratios[level, site] - 1
-            exact = abs(ratios[level, site] * logs[level, site] - excess)
-            # Near a ratio of 1 the two terms cancel, and the series is more precise.
-            series = excess**2 * (1 / 2 - excess * (1 / 6 - excess * (1 / 12)))
-            deviance = series if abs(excess) < 0.05 else exact
-            ratios[level, site] = np.copysign(np.sqrt(deviance) * root[level, site], excess)
 
 
 class BernoulliStatistic:
@@ -81,14 +56,78 @@ class BernoulliStatistic:
 
     def __init__(self, smoother: Smoother, totals: Floats, share: float) -> None:
         self.smoother, self.share = smoother, share
-        size, spread = smoother.sums(totals), smoother.sums(totals, 2)
-        # The size can be a rounding error of the FFT where no point is near.
-        usable = spread > 1e-12 * spread.max()
-        self._per_size = np.divide(1, size, out=np.zeros_like(size), where=usable & (size > 0))
-        self._root = size * np.sqrt(np.divide(2, spread, out=np.zeros_like(size), where=usable))
+        self._factors = _factors(smoother.sums(totals), smoother.sums(totals, 2), np.float64)
 
     def __call__(self, cases: Floats) -> Floats:
-        seen = np.clip(self.smoother.sums(cases) * self._per_size, 1e-15, 1 - 1e-15)
-        deviance = seen * np.log(seen / self.share)
-        deviance += (1 - seen) * np.log((1 - seen) / (1 - self.share))
-        return np.copysign(np.sqrt(np.abs(deviance)) * self._root, seen - self.share)
+        sums = np.ascontiguousarray(self.smoother.sums(cases))
+        room = np.empty((2, _AT_ONCE), _F)
+        _to_binomial_roots(sums.reshape(-1), *self._factors, float(self.share), room)
+        return sums
+
+
+def _factors(means: Floats, spreads: Floats, dtype: type) -> Floats:
+    """Two rows: 1 / mean, and what turns the root of a deviance into a z-score."""
+    factors: Floats = np.empty((2, means.size), dtype)
+    # A sum can be a rounding error of the FFT where no point is near.
+    _to_factors(means.ravel(), spreads.ravel(), 1e-12 * float(spreads.max()), *factors)
+    return factors
+
+
+@kernel
+def _to_factors(
+    means: Floats, spreads: Floats, least: float, per_mean: Floats, root: Floats
+) -> None:
+    for site in range(len(means)):
+        mean, spread = means[site], spreads[site]
+        usable = (spread > least) & (mean > 0)
+        per_mean[site] = 1 / mean if usable else 0.0
+        root[site] = mean * np.sqrt(2 / spread) if usable else 0.0
+
+
+@kernel
+def _to_poisson_roots(sums: Floats, per_mean: Floats, root: Floats, room: Floats) -> None:
+    for start in range(0, len(sums), _AT_ONCE):
+        own, factor, scale = sums[start : start + _AT_ONCE], per_mean[start:], root[start:]
+        for site in range(len(own)):
+            room[site] = own[site] * factor[site]
+        _to_deviances(room[: len(own)])
+        for site in range(len(own)):
+            height = np.sqrt(room[site]) * scale[site]
+            own[site] = height if own[site] * factor[site] >= 1 else -height
+
+
+@kernel
+def _to_binomial_roots(
+    sums: Floats, per_size: Floats, root: Floats, share: float, room: Floats
+) -> None:
+    per_case, per_other = 1 / share, 1 / (1 - share)
+    for start in range(0, len(sums), _AT_ONCE):
+        own, factor, scale = sums[start : start + _AT_ONCE], per_size[start:], root[start:]
+        cases, others = room[0][: len(own)], room[1][: len(own)]
+        for site in range(len(own)):
+            seen = own[site] * factor[site]
+            own[site] = seen = seen if seen < 1 else 1.0
+            cases[site], others[site] = seen * per_case, (1 - (seen if seen > 0 else 0)) * per_other
+        _to_deviances(cases)
+        _to_deviances(others)
+        for site in range(len(own)):
+            height = np.sqrt(_F(share * cases[site] + (1 - share) * others[site])) * scale[site]
+            own[site] = height if own[site] >= share else -height
+
+
+@leaf
+def _to_deviances(ratios: Floats) -> None:
+    """r log r - r + 1, in place. Numba's own logarithm would not be vectorised."""
+    for site in range(len(ratios)):
+        ratio = ratios[site] if ratios[site] > _F(1e-20) else _F(1e-20)
+        ratio = ratio if ratio < _F(1e30) else _F(1e30)
+        # The ratio is 2**power * (1 + s) / (1 - s), and the last factor's logarithm is 2 artanh s.
+        bits = _F(ratio).view(np.int32)
+        power = np.int32(np.int32(bits - _ROOT_OF_HALF) >> 23)
+        rest = np.int32(bits - (power << 23)).view(np.float32)
+        s = (rest - _F(1)) / (rest + _F(1))
+        t = s * s
+        tail = (ratio * s * t) * (_F(2 / 3) + t * _F(2 / 5) + (t * t) * _F(2 / 7))
+        # Near a ratio of 1 the terms would cancel, so they are cancelled beforehand.
+        far = ratio * (_F(power) * _F(np.log(2)) + (s + s)) - (ratio - _F(1))
+        ratios[site] = tail + ((ratio - _F(1)) * s if power == 0 else far)

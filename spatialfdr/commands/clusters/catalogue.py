@@ -104,8 +104,10 @@ def position_table(space: Space, coords: Floats) -> pd.DataFrame:
 def _centres(pattern: Pattern, found: Candidates) -> Floats:
     """The mean of each region's points, or its peak where the mean lies outside it."""
     cells, spherical = pattern.cells, pattern.events.space.radius is not None
-    kept = pattern.row_site >= 0
-    points, peaks = pattern.events.coords[kept], cells.domain.coords[found.site]
+    in_regions = np.zeros(len(cells.domain) + 1, bool)
+    in_regions[found.members] = True
+    kept = in_regions[pattern.row_site]
+    points, peaks = pattern.events.coords.compress(kept, axis=0), cells.domain.coords[found.site]
     embedded = unit_vectors(points) if spherical else points
     if pattern.row_count is not None:
         embedded = embedded * pattern.row_count[kept, None]

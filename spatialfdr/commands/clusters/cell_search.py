@@ -9,14 +9,16 @@ import pandas as pd
 from spatialfdr.commands.clusters import catalogue, point_problem
 from spatialfdr.commands.clusters.adapter.events import is_galactic
 from spatialfdr.commands.clusters.adapter.pattern import Pattern, bin_sample
-from spatialfdr.commands.clusters.adapter.sample import Sample, warn_of_empty_parts
+from spatialfdr.commands.clusters.adapter.sample import Sample, empty_share, warn_of_empty_parts
 from spatialfdr.commands.clusters.choices import Choices, check_weights
 from spatialfdr.commands.clusters.clustered import ClusteredNull
 from spatialfdr.commands.clusters.layers import WORTH_LAYERS, Layers, cell_smoother
 from spatialfdr.commands.clusters.pixels import describe
+from spatialfdr.commands.clusters.point_null import PointNull
 from spatialfdr.commands.clusters.point_problem import PointScan, Prepared
 from spatialfdr.commands.clusters.reach import cell_reach, plant_balls
 from spatialfdr.commands.clusters.unevenness import comes_in_clumps, is_uneven
+from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method, kernel_scan, scale_space
 from spatialfdr.engine.request import Request
@@ -37,25 +39,21 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     _check_bandwidths(run, pattern, kernel, radii, choices.formula)
     domain = pattern.cells.domain
     request = run.request(domain.stratum_names)
-    prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
     plan = Plan(0, run.seed) if choices.formula else run.plan(len(domain) * len(radii))
-    # Nothing may change the problem while it is packed for a cluster.
-    aside = partial(_without_evidence, run, pattern, prepared, kernel, request)
-    with meanwhile(aside, run.jobs if plan.scheduler is None else 1) as plantings:
-        evidence = kernel_evidence(prepared.problem, plan, request)
-        reach = {"reach": cell_reach(plantings(), evidence)} if plantings() else {}
-    expected, problem = prepared.null.expected, prepared.problem
-    if prepared.null.totals is not None and pattern.randoms is not None:
-        # The randoms alone, since the points would raise what is expected where they cluster.
-        expected = pattern.randoms * (expected.sum() / (prepared.null.totals - expected).sum())
-    if choices.background:
-        share = expected.sum() / pattern.counts.sum()
-        run.audit.note(f"The background is estimated at {share:.0%} of the mean density.")
-    with meanwhile(
-        partial(_check_background, run, prepared, evidence, kernel), run.jobs
-    ) as checked:
-        scales = catalogue.scale_table(pattern, scale_space(problem, plan, request, evidence))
-        points = catalogue.position_table(space, sample.events.coords)
+    # Nothing may be cached on the problem while it is packed for a cluster.
+    aside = partial(meanwhile, jobs=run.jobs if plan.scheduler is None else 1)
+    with aside(partial(_empty_share, pattern, choices.clustered)) as empty:
+        prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
+        with aside(partial(_plantings, pattern, prepared, kernel, request)) as plantings:
+            evidence = kernel_evidence(prepared.problem, plan, request)
+    warn_of_empty_parts(run.audit, empty())
+    expected = _expected(run, pattern, prepared.null, choices.background)
+    with aside(partial(_check_background, run, prepared, evidence, kernel)) as checked:
+        by_level = scale_space(prepared.problem, plan, request, evidence)
+        tables = {
+            "points": catalogue.position_table(space, sample.events.coords),
+            "scales": catalogue.scale_table(pattern, by_level),
+        } | ({"reach": cell_reach(plantings(), evidence)} if plantings() else {})
         sites = catalogue.cell_table(pattern, expected)
         details = catalogue.cluster_table(pattern, evidence.candidates, expected)
         checked()
@@ -67,7 +65,7 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
         details=details,
         method=kernel_method(request, _smoothing_sentence(pattern, choices, radii), null_text),
         facts=_facts(pattern, radii, prepared.clustered),
-        tables={"points": points, "scales": scales} | reach,
+        tables=tables,
     )
 
 
@@ -86,13 +84,26 @@ def _scan(
     return PointScan(layers, marking, rate, choices.background, choices.clustered, jobs)
 
 
-def _without_evidence(
-    run: Run, pattern: Pattern, prepared: Prepared, kernel: Kernel, request: Request
+def _expected(run: Run, pattern: Pattern, null: PointNull, background: bool) -> Floats:
+    expected = null.expected
+    if null.totals is not None and pattern.randoms is not None:
+        # The randoms alone, since the points would raise what is expected where they cluster.
+        expected = pattern.randoms * (expected.sum() / (null.totals - expected).sum())
+    if background:
+        share = expected.sum() / pattern.counts.sum()
+        run.audit.note(f"The background is estimated at {share:.0%} of the mean density.")
+    return expected
+
+
+def _empty_share(pattern: Pattern, clustered: bool) -> float:
+    if pattern.randoms is not None:
+        return 0.0
+    return empty_share(pattern.cells.domain, pattern.rows(), clustered=clustered)
+
+
+def _plantings(
+    pattern: Pattern, prepared: Prepared, kernel: Kernel, request: Request
 ) -> list[pd.DataFrame]:
-    """What need not wait for the replicates: a check of the window, and the planted clusters."""
-    if pattern.randoms is None:
-        clustered = prepared.clustered is not None
-        warn_of_empty_parts(run.audit, pattern.cells.domain, pattern.rows(), clustered=clustered)
     if request.outlines or prepared.problem.marking.mark:
         return []
     return plant_balls(pattern, prepared, kernel, kernel_scan(prepared.problem, request).penalty)

@@ -1,19 +1,19 @@
 """Each bandwidth on cells as coarse as suit it, so that all together cost little more than one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spatialfdr.commands.clusters.adapter.pattern import Cells
 from spatialfdr.commands.clusters.stencil import StencilSmoother
-from spatialfdr.domain import Grid
+from spatialfdr.domain import Domain, Grid
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.domain.pooling import Pooling
 from spatialfdr.scan import GridSmoother, Kernel, Smoother
 from spatialfdr.scan.bandwidths import equivalent_radius
 from spatialfdr.scan.pooled_smoother import PooledSmoother
-from spatialfdr.workers import on_threads
 
 WORTH_LAYERS = 100_000
 """Cells. Fewer are quick enough at full resolution, which draws smoother outlines."""
@@ -64,14 +64,18 @@ class Layers:
                 pooling = Pooling(cells.domain, pooling, group)
             poolings.append(pooling)
             parts.append((cells, [radius]))
+        smoothers = (cell_smoother(*part, kernel, jobs, exact=exact) for part in parts)
+        return cls(tuple(smoothers), tuple(poolings))
 
-        def layer(level: int) -> Smoother:
-            """With all that a scan caches, which would else be built on one thread."""
-            smoother = cell_smoother(*parts[level], kernel, jobs, exact=exact)
-            _ = smoother.resels, smoother.domain.adjacency, poolings[level].refine(np.zeros(0, int))
-            return smoother
-
-        return cls(tuple(on_threads(layer, range(len(parts)), jobs)), tuple(poolings))
+    def chores(self) -> list[Callable[[], object]]:
+        """What the first scan would compute and cache on one thread. Threads can share these."""
+        domains = dict.fromkeys(smoother.domain for smoother in self.smoothers)
+        pooled = [pooling for pooling in self.poolings if pooling.finer]
+        return [
+            *(partial(getattr, domain, "adjacency") for domain in domains),
+            *(partial(getattr, smoother, "resels") for smoother in self.smoothers),
+            *(partial(getattr, pooling, "members") for pooling in pooled[-1:]),
+        ]
 
     @property
     def bandwidths(self) -> tuple[float, ...]:
@@ -87,6 +91,10 @@ class Layers:
         parts = list(zip(self.smoothers, self.totals(values), strict=True))[:levels]
         return np.concatenate([smoother.sums(held) @ held for smoother, held in parts])[:levels]
 
+    @property
+    def domain(self) -> Domain:
+        return self.poolings[0].finest if self.poolings else self.smoothers[0].domain
+
     def as_one(self) -> Smoother:
         return _Joined(self) if self.poolings else self.smoothers[0]
 
@@ -95,7 +103,7 @@ class _Joined(Smoother):
     """The layers as seen from the finest cells."""
 
     def __init__(self, layers: Layers) -> None:
-        self.layers, self.domain = layers, layers.poolings[0].finest
+        self.layers, self.domain = layers, layers.domain
         self.bandwidths = layers.bandwidths
         self.resels = np.concatenate([smoother.resels for smoother in layers.smoothers])
 

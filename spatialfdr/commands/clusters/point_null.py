@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
-import numba
 import numpy as np
 
 from spatialfdr.commands.clusters.adapter.pattern import Pattern, Weighed
-from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.compiling import kernel
+from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.null.counts import Multinomial, Relabelling
 
 Sampler = Callable[[np.random.Generator], Floats]
@@ -89,24 +89,37 @@ class BlockMultinomial:
         self._shares = np.add.reduceat(expected, starts) / expected.sum()
         highest = np.maximum(np.maximum.reduceat(expected, starts), 1e-300)
         self._keep = (expected / np.repeat(highest, _BLOCK)[: len(expected)]).astype(np.float32)
+        tries = total * (highest @ np.diff(starts, append=len(expected))) / expected.sum()
+        self._tries = int(1.01 * tries) + 100
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        return _fill_blocks(rng.multinomial(self.total, self._shares), self._keep, rng)
+        """In single precision, which holds such counts exactly in half the cache."""
+        points, counts = rng.multinomial(self.total, self._shares), np.empty_like(self._keep)
+        clear = True
+        while _fill_blocks(points, self._keep, rng.random(self._tries), counts, clear):
+            clear = False
+        return counts
 
 
-@numba.njit(cache=True, nogil=True)
-def _fill_blocks(points: Floats, keep: Floats, rng: np.random.Generator) -> Floats:
-    counts = np.empty(len(keep))
+@kernel
+def _fill_blocks(points: Ints, keep: Floats, uniforms: Floats, counts: Floats, clear: bool) -> int:
+    """Move the `points` of each block to `counts`, and say how many the `uniforms` left over."""
+    used = left = 0
     for block in range(len(points)):
-        start, left = block * _BLOCK, points[block]
-        size = min(_BLOCK, len(keep) - start)
-        counts[start : start + size] = 0
-        while left:
-            place = rng.random() * size
-            if place - int(place) < keep[start + int(place)]:
-                counts[start + int(place)] += 1
-                left -= 1
-    return counts
+        own, chance = counts[block * _BLOCK :][:_BLOCK], keep[block * _BLOCK :]
+        for site in range(len(own) if clear else 0):
+            own[site] = 0
+        wanted = points[block]
+        while wanted and used < len(uniforms):
+            place = uniforms[np.uint64(used)] * len(own)
+            slot = np.uint32(place)
+            if place - slot < chance[slot]:
+                own[slot] += 1
+                wanted -= 1
+            used += 1
+        points[block] = wanted
+        left += wanted
+    return left
 
 
 def _plus(draw: Callable[..., Floats], sites: Floats, fixed: Floats, *arguments: object) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import call
 
 import numpy as np
 
@@ -43,6 +44,8 @@ PROMINENCE = 4.0
 _LEAST_BACKGROUND_POINTS = 50
 # Under the clustered null, the widest default kernel covers this many points of the background.
 _CLUSTERED_POINTS = 14
+# Cells. The fields of fewer are ready before a second core has woken.
+_WORTH_THREADS = 2**19
 
 Statistic = Callable[[Floats], Floats]
 
@@ -115,7 +118,7 @@ class PointScan:
         return replace(prepared, clustered=clustered)
 
     def _counted(self, counts: Floats, randoms: Floats | None, corners: Floats) -> Prepared:
-        measure = self.smoother.domain.measure
+        measure = self.layers.domain.measure
         null = PointNull.counted(counts, randoms, corners, measure)
         prepared = self._prepared(null, self._statistics(null), null.draw)
         if self.background:
@@ -132,7 +135,7 @@ class PointScan:
         fields = partial(_fields, self.layers, statistics, self.marking.min_size > 1)
         problem = KernelProblem(
             smoother=self.smoother,
-            observed=fields(null.observed, self.jobs),
+            observed=fields(null.observed, self.jobs if len(null.observed) > _WORTH_THREADS else 1),
             null_fields=None if self.rate else partial(_null_fields, fields, draw),
             rate=self.rate,
             batch=max(1, min(8, 2**20 // (len(null.observed) * len(self.smoother.bandwidths)))),
@@ -152,8 +155,9 @@ class PointScan:
         else:
             given = [null.expected] if null.variance is None else [null.expected, null.variance]
             build, arrays = PoissonStatistic, [layers.totals(values) for values in given]
-        parts = list(zip(layers.smoothers, *arrays, strict=True))
-        return on_threads(lambda part: build(*part), parts, min(self.jobs, len(parts)))
+        tasks = [partial(build, *part) for part in zip(layers.smoothers, *arrays, strict=True)]
+        jobs = self.jobs if layers.poolings else 1
+        return on_threads(call, [*layers.chores(), *tasks], jobs)[-len(tasks) :]
 
     def _quiet_sites(self, fields: Fields) -> Bools:
         """Those where no bandwidth shows a clear excess."""

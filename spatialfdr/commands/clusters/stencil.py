@@ -1,8 +1,8 @@
 """Kernel sums on a grid, term by term. For a narrow kernel this is faster than transforms."""
 
-import numba
 import numpy as np
 
+from spatialfdr import compiling
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan import Kernel, Smoother
@@ -33,25 +33,37 @@ class StencilSmoother(Smoother):
         return np.asarray(self._convolve(mask, np.ones(len(self._weights))) > 0.5)
 
     def _convolve(self, values: Floats, weights: Floats) -> Floats:
-        values, weights = np.ascontiguousarray(values, np.float64), weights.astype(np.float32)
-        padded, sums = np.zeros(self._size, np.float32), np.empty(len(values))
-        _add_terms(values, self._cells, self._offsets, weights, padded, sums)
+        values, weights = np.ascontiguousarray(values, np.float32), weights.astype(np.float32)
+        padded, sums = np.empty(self._size, np.float32), np.empty_like(values)
+        chunk = np.empty(_CHUNK, np.float32)
+        _add_terms(values, self._cells, self._offsets, weights, padded, chunk, sums)
         return sums
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiling.kernel(any_order=True)
 def _add_terms(
-    values: Floats, cells: Ints, offsets: Ints, weights: Floats, padded: Floats, sums: Floats
+    values: Floats,
+    cells: Ints,
+    offsets: Ints,
+    weights: Floats,
+    padded: Floats,
+    chunk: Floats,
+    sums: Floats,
 ) -> None:
-    chunk, filled, done = np.empty(_CHUNK, np.float32), 0, 0
+    filled = done = cleared = 0
     while done < len(cells):
         start = int(np.int64(cells[done]))
         length = min(_CHUNK, int(np.int64(cells[-1])) + 1 - start)
         # Values are laid out just ahead of their use, so that a large grid is read from cache.
-        while filled < len(cells) and cells[filled] < start + length + offsets[-1]:
+        ahead = padded[cleared : start + length + offsets[-1]]
+        for cell in range(len(ahead)):
+            ahead[cell] = 0
+        cleared += len(ahead)
+        while filled < len(cells) and cells[filled] < cleared:
             padded[cells[filled]] = values[filled]
             filled += 1
-        chunk[:] = 0
+        for cell in range(length):
+            chunk[cell] = 0
         for term in range(len(offsets)):
             shifted, weight = padded[start + offsets[term] :], weights[term]
             for cell in range(length):

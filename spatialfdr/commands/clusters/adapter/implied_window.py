@@ -75,8 +75,10 @@ def _cut_to_box(
     has_gap = count * gaps[widest] / 360 > np.log(count) + _CLEARLY_EMPTY or gaps[widest] > 180
     low = np.array([lon[west] if has_gap else 0, lat.min()])
     high = np.array([low[0] + 360 - gaps[widest] * has_gap, lat.max()])
-    lattice, area = _lattice(low, high)
-    volume = area * window.contains(to_degrees(lattice @ rotation)).mean()
+    area = np.radians(high[0] - low[0]) * np.ptp(np.sin(np.radians([low[1], high[1]])))
+    if 4 * np.pi - area < _LATTICE_ERROR * area:
+        return None
+    volume = area * window.contains(to_degrees(_lattice(low, high) @ rotation)).mean()
     lost = window.volume - volume
     if not volume or lost < max(least * volume / count, _LATTICE_ERROR * area):
         return None
@@ -87,14 +89,13 @@ def _cut_to_box(
     return replace(window.within(low, high, rotation), corners=corners, volume=volume), low, high
 
 
-def _lattice(low: Floats, high: Floats) -> tuple[Floats, float]:
-    """Unit vectors spread evenly over a box, and its area in steradians."""
+def _lattice(low: Floats, high: Floats) -> Floats:
+    """Unit vectors spread evenly over a box."""
     steps = np.arange(_LATTICE) + 0.5
     bottom, top = np.sin(np.radians([low[1], high[1]]))
     lon = low[0] + (high[0] - low[0]) * (steps * (np.sqrt(5) - 1) / 2 % 1)
     lat = np.degrees(np.arcsin(bottom + (top - bottom) * steps / _LATTICE))
-    area = np.radians(high[0] - low[0]) * (top - bottom)
-    return unit_vectors(np.column_stack([lon, lat])), float(area)
+    return unit_vectors(np.column_stack([lon, lat]))
 
 
 def _limits_text(names: list[str], low: Floats, high: Floats) -> str:

@@ -27,6 +27,7 @@ from spatialfdr.workers import in_parts, meanwhile
 _UNLIKE_AXES = 20
 # Rows that count more points than this ask for no finer cells.
 _MOST_COUNTED = 200_000
+_PIXELS_AT_ONCE = 2**13
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _domain(
     if isinstance(tiling, Boxes):
         return tiling.grid(numbers, measure)
     with meanwhile(lambda: np.stack(tiling.touching(numbers), dtype=np.int32).T, jobs) as pairs:
-        centres = in_parts(tiling.centres, numbers, jobs)
+        centres = in_parts(tiling.centres, numbers, jobs, _PIXELS_AT_ONCE)
         return Graph.joining(centres, pairs(), radius=radius, measure=measure)
 
 

@@ -230,16 +230,21 @@ def _report_repeats(audit: Audit, points: Points) -> None:
         audit.note(text)
 
 
-def warn_of_empty_parts(audit: Audit, domain: Domain, counts: Floats, *, clustered: bool) -> None:
+def empty_share(domain: Domain, counts: Floats, *, clustered: bool) -> float:
+    """How much of the window is parts without points, too large to be so by chance."""
     # Uniform points leave 1 in 20,000 of the smaller parts empty. Voids need larger ones.
     per_part = 60 if clustered else 12
     halvings = int(np.log2(np.clip(counts.sum() / per_part, 1, min(512, len(domain)))))
     block = domain.blocks(halvings)
     share = np.bincount(block, domain.measure) / domain.measure.sum()
     empty = (np.bincount(block, counts) == 0) & (share * counts.sum() > per_part * 5 / 6)
-    if share[empty].sum() > 0.015:
+    return float(share[empty].sum())
+
+
+def warn_of_empty_parts(audit: Audit, share: float) -> None:
+    if share > 0.015:
         audit.warn(
-            f"At least {share[empty].sum():.0%} of the window is large parts with no points. If "
+            f"At least {share:.0%} of the window is large parts with no points. If "
             "they were not observed, the rest looks like clusters. Give the true footprint with "
             "--window or --randoms."
         )

@@ -9,7 +9,7 @@ import numpy as np
 from spatialfdr.commands.clusters.adapter import resolution
 from spatialfdr.commands.clusters.adapter.point_weights import LocalWeights
 from spatialfdr.commands.clusters.adapter.redshifts import LIGHT_SPEED, comoving_distances
-from spatialfdr.commands.clusters.adapter.sample import Sample, warn_of_empty_parts
+from spatialfdr.commands.clusters.adapter.sample import Sample, empty_share, warn_of_empty_parts
 from spatialfdr.domain import SKY_RADIUS_DEGREES, Graph
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.graph import unit_vectors
@@ -139,7 +139,7 @@ def _footprint(audit: Audit, sample: Sample) -> tuple[SpherePixels, Ints, Floats
         sky = Graph.joining(tiling.centres(pixels), none, radius=SKY_RADIUS_DEGREES, measure=share)
         site = position_in(pixels, tiling.cell_of(points.coords))
         counts = np.bincount(site, minlength=len(pixels)).astype(float)
-        warn_of_empty_parts(audit, sky, counts, clustered=True)
+        warn_of_empty_parts(audit, empty_share(sky, counts, clustered=True))
     else:
         cell = tiling.cell_of(np.vstack([randoms.coords, points.coords]))
         while tiling.order and len(np.unique(cell)) * _RANDOMS_PER_PIXEL > len(randoms.coords):
