@@ -15,8 +15,13 @@ from spatialfdr.scan import Candidates
 from spatialfdr.scan.multiscale import LOWEST_PEAK, KernelScan
 
 
-def kernel_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Evidence:
-    """Each candidate's `scale` is its bandwidth, and its `family` the level of that bandwidth."""
+def kernel_evidence(
+    problem: KernelProblem, plan: Plan, request: Request, marked: Candidates | None = None
+) -> Evidence:
+    """Each candidate's `scale` is its bandwidth, and its `family` the level of that bandwidth.
+
+    `marked` spares the scan of the data, if the caller has what each bandwidth finds.
+    """
     if request.outlines:
         return outline_evidence(problem, plan, request)
     scan, domain = kernel_scan(problem, request), problem.smoother.domain
@@ -26,7 +31,7 @@ def kernel_evidence(problem: KernelProblem, plan: Plan, request: Request) -> Evi
         by_level = scan.marking.rescores and levels > 1
         return simulated_evidence(
             domain,
-            scan(problem.observed, floor),
+            scan(problem.observed, floor) if marked is None else scan.settle(marked),
             lambda rngs, floor: (scan(fields, floor) for fields in null_fields(rngs)),
             plan,
             request,
@@ -64,21 +69,24 @@ def kernel_scan(problem: KernelProblem, request: Request) -> KernelScan:
     )
 
 
-def scale_space(
-    problem: KernelProblem, plan: Plan, request: Request, evidence: Evidence
-) -> Candidates:
-    """What each bandwidth finds on its own, scored on the scale of `evidence`.
+def evidence_and_scales(
+    problem: KernelProblem, plan: Plan, request: Request
+) -> tuple[Evidence, Candidates]:
+    """The evidence, and what each bandwidth finds on its own, scored on the same scale.
 
     Under outlines these are the rejections before shaving, and their score is infinite.
     """
     if request.outlines:
-        return rejected_by_level(problem, plan, evidence)
+        evidence = outline_evidence(problem, plan, request)
+        return evidence, rejected_by_level(problem, plan, evidence)
     scan = kernel_scan(problem, request)
     if scan.marking.rescores:
         # Marks go on one scale only after the bandwidths have been settled.
-        return evidence.candidates
+        evidence = kernel_evidence(problem, plan, request)
+        return evidence, evidence.candidates
     found = scan.marked(problem.observed, LOWEST_PEAK - scan.penalty.max())
-    return replace(found, score=evidence.tether(found.score, evidence.strata[found.site]))
+    evidence = kernel_evidence(problem, plan, request, found)
+    return evidence, replace(found, score=evidence.tether(found.score, evidence.strata[found.site]))
 
 
 def kernel_method(request: Request, smoothing: str, null: str) -> str:

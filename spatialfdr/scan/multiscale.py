@@ -113,14 +113,15 @@ class KernelScan:
 
     def __call__(self, fields: Fields, floor: float) -> Candidates:
         if not self.marking.rescores:
-            return self._settle(self.marked(fields, floor))
+            return self.settle(self.marked(fields, floor))
         # Marks of different bandwidths are not comparable, so heights settle overlaps.
-        return self._marking(fields)(self._settle(self.at_each_level(fields, -np.inf)), fields.z)
+        return self._marking(fields)(self.settle(self.at_each_level(fields, -np.inf)), fields.z)
 
     def _marking(self, fields: Fields) -> Marking:
         return self.marking if fields.sizes is None else replace(self.marking, sizes=fields.sizes)
 
-    def _settle(self, found: Candidates) -> Candidates:
+    def settle(self, found: Candidates) -> Candidates:
+        """Disjoint candidates, from those of every bandwidth."""
         if len(self.bandwidths) == 1:
             return found
         if self.prominence < np.inf and (blends := self._blends(found)).any():

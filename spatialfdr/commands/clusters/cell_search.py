@@ -18,15 +18,19 @@ from spatialfdr.commands.clusters.point_null import PointNull
 from spatialfdr.commands.clusters.point_problem import PointScan, Prepared
 from spatialfdr.commands.clusters.reach import cell_reach, plant_balls
 from spatialfdr.commands.clusters.unevenness import comes_in_clumps, is_uneven
+from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import Evidence
-from spatialfdr.engine.kernel_route import kernel_evidence, kernel_method, kernel_scan, scale_space
+from spatialfdr.engine.kernel_route import evidence_and_scales, kernel_method, kernel_scan
 from spatialfdr.engine.request import Request
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run
 from spatialfdr.null import Plan
 from spatialfdr.scan import Kernel
 from spatialfdr.workers import meanwhile
+
+# A grid of fewer cells is set up before more threads have woken.
+_WORTH_THREADS = 2**19
 
 
 def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
@@ -45,11 +49,10 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     with aside(partial(_empty_share, pattern, choices.clustered)) as empty:
         prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
         with aside(partial(_plantings, pattern, prepared, kernel, request)) as plantings:
-            evidence = kernel_evidence(prepared.problem, plan, request)
+            evidence, by_level = evidence_and_scales(prepared.problem, plan, request)
     warn_of_empty_parts(run.audit, empty())
     expected = _expected(run, pattern, prepared.null, choices.background)
     with aside(partial(_check_background, run, prepared, evidence, kernel)) as checked:
-        by_level = scale_space(prepared.problem, plan, request, evidence)
         tables = {
             "points": catalogue.position_table(space, sample.events.coords),
             "scales": catalogue.scale_table(pattern, by_level),
@@ -75,6 +78,8 @@ def _scan(
     cells, kernel, exact = pattern.cells, choices.kernel, pattern.randoms is not None
     # Outlines, marks, gaps and the ring of the clustered null all read every cell at every level.
     by_cell = request.outlines or request.mark or request.merge_gap or choices.clustered
+    if isinstance(cells.domain, Grid) and len(cells.domain) < _WORTH_THREADS:
+        jobs = 1
     if len(cells.domain) >= WORTH_LAYERS and not by_cell:
         layers = Layers.coarsening(cells, radii, kernel, jobs, exact=exact)
     else:

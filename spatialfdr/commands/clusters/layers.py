@@ -14,6 +14,7 @@ from spatialfdr.domain.pooling import Pooling
 from spatialfdr.scan import GridSmoother, Kernel, Smoother
 from spatialfdr.scan.bandwidths import equivalent_radius
 from spatialfdr.scan.pooled_smoother import PooledSmoother
+from spatialfdr.workers import on_threads
 
 WORTH_LAYERS = 100_000
 """Cells. Fewer are quick enough at full resolution, which draws smoother outlines."""
@@ -64,7 +65,9 @@ class Layers:
                 pooling = Pooling(cells.domain, pooling, group)
             poolings.append(pooling)
             parts.append((cells, [radius]))
-        smoothers = (cell_smoother(*part, kernel, jobs, exact=exact) for part in parts)
+        # Two layers hold most of the work, so each gets half of the threads.
+        smoother = partial(cell_smoother, kernel=kernel, jobs=(jobs + 1) // 2, exact=exact)
+        smoothers = on_threads(lambda part: smoother(*part), parts, min(jobs, 2))
         return cls(tuple(smoothers), tuple(poolings))
 
     def chores(self) -> list[Callable[[], object]]:

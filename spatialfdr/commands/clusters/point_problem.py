@@ -44,8 +44,6 @@ PROMINENCE = 4.0
 _LEAST_BACKGROUND_POINTS = 50
 # Under the clustered null, the widest default kernel covers this many points of the background.
 _CLUSTERED_POINTS = 14
-# Cells. The fields of fewer are ready before a second core has woken.
-_WORTH_THREADS = 2**19
 
 Statistic = Callable[[Floats], Floats]
 
@@ -135,7 +133,7 @@ class PointScan:
         fields = partial(_fields, self.layers, statistics, self.marking.min_size > 1)
         problem = KernelProblem(
             smoother=self.smoother,
-            observed=fields(null.observed, self.jobs if len(null.observed) > _WORTH_THREADS else 1),
+            observed=fields(null.observed, self.jobs),
             null_fields=None if self.rate else partial(_null_fields, fields, draw),
             rate=self.rate,
             batch=max(1, min(8, 2**20 // (len(null.observed) * len(self.smoother.bandwidths)))),
