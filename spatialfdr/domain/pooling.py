@@ -34,15 +34,14 @@ class Pooling:
         """Each finest site gets the value of the site that pools it."""
         return values if self.finer is None else self.finer.spread(values[self.group])
 
-    def refine_sets(self, peaks: Ints, bounds: Ints, sites: Ints) -> Ints:
-        """The finest sites that disjoint sets pool, end to end, as `sites` are between `bounds`.
+    def refine(self, peaks: Ints, sizes: Ints, sites: Ints) -> Ints:
+        """The finest sites that disjoint sets of `sites` pool, end to end.
 
-        `bounds` and `peaks` follow in place. A peak goes to the middle of those that it pools.
+        `sizes` and `peaks` follow in place. A peak goes to the middle of those that it pools.
         """
         starts, members = self.members
         gathered = np.empty(len(members), np.int32)
-        _gather(peaks, bounds, sites, starts, members, gathered)
-        return gathered[: bounds[-1]].copy()
+        return gathered[: _gather(peaks, sizes, sites, starts, members, gathered)].copy()
 
     @cached
     def members(self) -> tuple[Ints, Ints]:
@@ -50,10 +49,10 @@ class Pooling:
         if self.finer is None or self.group is None:
             return np.arange(len(self.domain) + 1), np.arange(len(self.domain), dtype=np.int32)
         order = np.argsort(self.group, kind="stable").astype(np.int32)
-        bounds = np.append(0, np.cumsum(np.bincount(self.group)))
+        sizes = np.bincount(self.group)
         if self.finer.finer is not None:
-            order = self.finer.refine_sets(order[bounds[:-1]], bounds, order)
-        return bounds, order
+            order = self.finer.refine(np.zeros(len(sizes), np.int32), sizes, order)
+        return np.append(0, np.cumsum(sizes)), order
 
 
 def add_up(values: Floats, group: Ints, size: int) -> Floats:
@@ -73,13 +72,15 @@ def _add_to(totals: Floats, group: Ints, values: Floats) -> None:
 
 @kernel
 def _gather(
-    peaks: Ints, bounds: Ints, sites: Ints, starts: Ints, members: Ints, gathered: Ints
-) -> None:
+    peaks: Ints, sizes: Ints, sites: Ints, starts: Ints, members: Ints, gathered: Ints
+) -> int:
     filled = done = 0
     for part in range(len(peaks)):
-        for site in sites[done : bounds[part + 1]]:
+        before = filled
+        for site in sites[done : done + sizes[part]]:
             for entry in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
                 gathered[np.uint64(filled)] = members[entry]
                 filled += 1
-        done, bounds[part + 1] = bounds[part + 1], filled
+        done, sizes[part] = done + sizes[part], filled - before
         peaks[part] = members[(starts[peaks[part]] + starts[peaks[part] + 1]) // 2]
+    return filled

@@ -32,7 +32,7 @@ def kernel_evidence(
         return simulated_evidence(
             domain,
             scan(problem.observed, floor) if marked is None else scan.settle(marked),
-            lambda rngs, floor: (scan(fields, floor) for fields in null_fields(rngs)),
+            lambda rngs, floor: (scan.scores(fields, floor) for fields in null_fields(rngs)),
             plan,
             request,
             floor=floor,

@@ -1,5 +1,7 @@
 """Excursion sets of a field with persistent merging (Chouldechova 2014, section 3.1)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
@@ -9,6 +11,15 @@ from spatialfdr.scan.candidates import Candidates
 
 # Seeds are rare, so this many sites are tried for one at once.
 _STRETCH = 128
+
+
+class Sets(NamedTuple):
+    """The bare arrays of `Candidates.of`, which are much cheaper to make."""
+
+    score: Floats
+    site: Ints
+    sizes: Ints
+    members: Ints
 
 
 def excursion_sets(
@@ -35,14 +46,28 @@ def excursion_sets(
     >>> excursion_sets(Line.at(np.arange(7)), field, floor=3, merge_level=1).score
     array([4., 5.])
     """
+    levels = floor, merge_level, merge_level if outline_level is None else outline_level
+    return Candidates.of(*excursions(domain, field, *levels, merge_gap, min_size, prominence))
+
+
+def excursions(
+    domain: Domain,
+    field: Floats,
+    floor: float,
+    merge_level: float,
+    outline_level: float,
+    merge_gap: int,
+    min_size: int,
+    prominence: float,
+) -> Sets:
     single = field.dtype == np.float32 and not merge_gap
     field = np.ascontiguousarray(field, np.float32 if single else np.float64)
-    outline_level = merge_level if outline_level is None else max(outline_level, merge_level)
+    floor, merge_level = float(floor), float(merge_level)
+    outline_level = max(float(outline_level), merge_level)
     if merge_gap:
         bridge = domain.dilate(field > outline_level, (merge_gap + 1) // 2)
         field = np.where(bridge, np.maximum(field, np.nextafter(merge_level, np.inf)), field)
     graph, size = domain.adjacency, len(field)
-    floor, merge_level, outline_level = float(floor), float(merge_level), float(outline_level)
     sites, bounds = np.empty(size, np.int32), np.empty(size + 1, np.int32)
     seen = np.empty(size, bool)
     parts, highest = _flood(
@@ -64,7 +89,7 @@ def excursion_sets(
     count, filled = _outline(
         field, sites, bounds, int(min_size), *levels, domain.ordered, score, peak, sizes, members
     )
-    return Candidates.of(score[:count], peak[:count], sizes[:count], members[:filled])
+    return Sets(score[:count], peak[:count], sizes[:count], members[:filled])
 
 
 @kernel

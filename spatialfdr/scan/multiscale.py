@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.pooling import Pooling
-from spatialfdr.scan.candidates import Candidates
-from spatialfdr.scan.excursions import excursion_sets
+from spatialfdr.scan.candidates import Candidates, Scores, first_come
+from spatialfdr.scan.excursions import Sets, excursions
 from spatialfdr.scan.marks import Marking
 
 LOWEST_PEAK = 2.0
@@ -62,50 +62,37 @@ class KernelScan:
 
     def at_each_level(self, fields: Fields, floor: float) -> Candidates:
         """The candidates of every bandwidth, which overlap from one to the next."""
-        parts: list[Candidates] = []
+        parts, sources = [], []
         counted = fields.sizes is None and self.marking.counts_sites
         min_size = int(np.ceil(self.marking.min_size)) if counted else 1
+        lowest = np.maximum(floor + self.penalty, LOWEST_PEAK).tolist()
         for level, z in enumerate(fields.z):
-            lowest = max(floor + self.penalty[level], LOWEST_PEAK)
+            domain = fields.poolings[level].domain if fields.poolings else self.domain
             for sign in self.signs:
-                domain = fields.poolings[level].domain if fields.poolings else self.domain
-                found = self._excursions(domain, level, z if sign > 0 else -z, lowest, min_size)
-                if parts and not len(found):
-                    continue
-                if domain is not self.domain:
-                    # The candidates are this loop's own, so they may be changed in place.
-                    fine = fields.poolings[level].refine_sets(
-                        found.site, found.bounds, found.members
-                    )
-                    found = replace(found, members=fine)
-                found.score[:] -= self.penalty[level]
-                found.sign[:], found.scale[:], found.family[:] = sign, self.bandwidths[level], level
-                parts.append(found)
-        return Candidates.join(parts)
-
-    def _excursions(
-        self, domain: Domain, level: int, z: Floats, lowest: float, min_size: int
-    ) -> Candidates:
-        typical = max(self.typical_maximum[level], LOWEST_PEAK)
-        # The finer the bandwidth, the deeper the dips that noise alone makes.
-        prominence = max(self.prominence, typical)
-        found = excursion_sets(
-            domain,
-            z,
-            floor=lowest,
-            merge_level=self.merge * typical,
-            outline_level=typical,
-            merge_gap=self.merge_gap,
-            min_size=min_size,
-            prominence=prominence,
+                sets = self._sets(domain, level, z if sign > 0 else -z, lowest[level], min_size)
+                if domain is not self.domain and len(sets.score):
+                    sets = Sets(*sets[:3], fields.poolings[level].refine(*sets[1:]))
+                parts.append(sets)
+                sources += [(sign, level)] * len(sets.score)
+        score, *rest = map(np.concatenate, zip(*parts, strict=True))
+        signs, levels = np.array(sources, int).reshape(-1, 2).T
+        scale = np.array(self.bandwidths)[levels]
+        return Candidates.of(
+            score - self.penalty[levels], *rest, sign=signs, scale=scale, family=levels
         )
-        highest = max(found.score.tolist(), default=0)
-        may_split = highest - self.merge * typical >= prominence
-        if not may_split or self.domain.ordered or _SKIRT * highest <= typical:
-            return found
-        kept = z[found.members] >= _SKIRT * found.score[found.owner]
-        sizes = np.bincount(found.owner[kept], minlength=len(found))
-        return Candidates.of(found.score, found.site, sizes, found.members[kept])
+
+    def _sets(self, domain: Domain, level: int, z: Floats, lowest: float, min_size: int) -> Sets:
+        typical = max(self.typical_maximum.item(level), LOWEST_PEAK)
+        # The finer the bandwidth, the deeper the dips that noise alone makes.
+        merge, prominence = self.merge * typical, max(self.prominence, typical)
+        sets = excursions(domain, z, lowest, merge, typical, self.merge_gap, min_size, prominence)
+        highest = max(sets.score.tolist(), default=0)
+        if highest - merge < prominence or self.domain.ordered or _SKIRT * highest <= typical:
+            return sets
+        owner = np.repeat(np.arange(len(sets.score)), sets.sizes)
+        kept = z[sets.members] >= _SKIRT * sets.score[owner]
+        sizes = np.bincount(owner[kept], minlength=len(sets.score))
+        return Sets(sets.score, sets.site, sizes, sets.members[kept])
 
     def marked(self, fields: Fields, floor: float) -> Candidates:
         """The same, after thinning."""
@@ -117,16 +104,31 @@ class KernelScan:
         # Marks of different bandwidths are not comparable, so heights settle overlaps.
         return self._marking(fields)(self.settle(self.at_each_level(fields, -np.inf)), fields.z)
 
+    def scores(self, fields: Fields, floor: float) -> Scores:
+        """Those of the same candidates, which is all that a replicate has to give."""
+        if self.marking.rescores or len(self.bandwidths) == 1:
+            return self(fields, floor)
+        found = self.marked(fields, floor)
+        kept = self._disjoint(found)
+        return Scores(found.score[kept], found.site[kept], found.family[kept])
+
     def _marking(self, fields: Fields) -> Marking:
         return self.marking if fields.sizes is None else replace(self.marking, sizes=fields.sizes)
 
     def settle(self, found: Candidates) -> Candidates:
         """Disjoint candidates, from those of every bandwidth."""
-        if len(self.bandwidths) == 1:
-            return found
-        if self.prominence < np.inf and (blends := self._blends(found)).any():
-            found = found.take(~blends)
-        return found.disjoint(len(self.domain))
+        return found if len(self.bandwidths) == 1 else found.take(self._disjoint(found))
+
+    def _disjoint(self, found: Candidates) -> Ints:
+        """Strongest first, each that is no blend and shares no site with one that is kept."""
+        order = (-found.score).argsort(kind="stable")
+        if self.prominence < np.inf and len(order) > 2 and found.score[order[1]] >= self._clear:
+            order = order[~self._blends(found)[order]]
+        return order[first_come(order, found.bounds, found.members, len(self.domain))]
+
+    @cached_property
+    def _clear(self) -> float:
+        return float(self.typical_maximum.min() + 1)
 
     def _blends(self, found: Candidates) -> Bools:
         """Whether a candidate only blurs two or more clear candidates of one finer bandwidth.
@@ -134,7 +136,7 @@ class KernelScan:
         Noise on a broad cluster has peaks too, but they hold little of the cluster's deviance.
         """
         blends = np.zeros(len(found), bool)
-        clear = found.score >= self.typical_maximum.min() + 1
+        clear = found.score >= self._clear
         deviance = np.square(found.score) - self.typical_maximum.min() ** 2
         for level in np.flatnonzero(np.bincount(found.family[clear]) > 1):
             owner, finer = found.owner, np.full(len(self.domain), -1)

@@ -43,11 +43,11 @@ class PoissonStatistic:
     ) -> None:
         self.smoother = smoother
         spread = smoother.sums(expected if variance is None else variance, 2)
-        self._factors = _factors(smoother.sums(expected), spread, _F)
+        self._per_mean, self._root = _factors(smoother.sums(expected), spread, _F)
 
     def __call__(self, counts: Floats) -> Floats:
         sums = np.ascontiguousarray(self.smoother.sums(counts))
-        _to_poisson_roots(sums.reshape(-1), *self._factors, np.empty(_AT_ONCE, _F))
+        _to_poisson_roots(sums.ravel(), self._per_mean, self._root, np.empty(_AT_ONCE, _F))
         return sums
 
 
@@ -56,12 +56,13 @@ class BernoulliStatistic:
 
     def __init__(self, smoother: Smoother, totals: Floats, share: float) -> None:
         self.smoother, self.share = smoother, share
-        self._factors = _factors(smoother.sums(totals), smoother.sums(totals, 2), np.float64)
+        size, spread = smoother.sums(totals), smoother.sums(totals, 2)
+        self._per_size, self._root = _factors(size, spread, np.float64)
 
     def __call__(self, cases: Floats) -> Floats:
         sums = np.ascontiguousarray(self.smoother.sums(cases))
         room = np.empty((2, _AT_ONCE), _F)
-        _to_binomial_roots(sums.reshape(-1), *self._factors, float(self.share), room)
+        _to_binomial_roots(sums.ravel(), self._per_size, self._root, float(self.share), room)
         return sums
 
 

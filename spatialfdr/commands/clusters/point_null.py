@@ -74,8 +74,9 @@ class PointNull:
         draw_on = (
             partial(_scatter, free, total) if totals is None else partial(_label, totals, total)
         )
-        sites = np.flatnonzero(corners)
-        draw, draw_on = (partial(_plus, way, sites, corners[sites]) for way in (draw, draw_on))
+        sites = np.flatnonzero(corners > 0)
+        if len(sites):
+            draw, draw_on = (partial(_plus, way, sites, corners[sites]) for way in (draw, draw_on))
         if totals is not None:
             return cls(counts, totals * (points / totals[used].sum()), draw, draw_on, None, totals)
         return cls(counts, expected, draw, draw_on)

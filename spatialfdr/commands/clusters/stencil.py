@@ -22,19 +22,20 @@ class StencilSmoother(Smoother):
         weights = kernel(np.linalg.norm(offsets * step, axis=1))
         shape = np.array(domain.mask.shape) + 2 * margin
         strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
-        self._offsets, self._weights = (offsets @ strides)[weights > 0], weights[weights > 0]
+        self._offsets = (offsets @ strides)[weights > 0]
+        self._weights = weights[weights > 0].astype(np.float32)
         padded = np.pad(domain.mask, np.column_stack([margin, margin]))
         self._cells, self._size = np.flatnonzero(padded).astype(np.uint32), padded.size
 
     def sums(self, values: Floats, power: int = 1) -> Floats:
-        return self._convolve(values, self._weights**power)[None]
+        return self._convolve(values, self._weights if power == 1 else self._weights**power)[None]
 
     def reach(self, level: int, mask: Bools) -> Bools:
-        return np.asarray(self._convolve(mask, np.ones(len(self._weights))) > 0.5)
+        return np.asarray(self._convolve(mask, np.ones_like(self._weights)) > 0.5)
 
     def _convolve(self, values: Floats, weights: Floats) -> Floats:
-        values, weights = np.ascontiguousarray(values, np.float32), weights.astype(np.float32)
-        padded, sums = np.empty(self._size, np.float32), np.empty_like(values)
+        values = np.ascontiguousarray(values, np.float32)
+        padded, sums = np.empty(self._size, np.float32), np.empty(len(values), np.float32)
         chunk = np.empty(_CHUNK, np.float32)
         _add_terms(values, self._cells, self._offsets, weights, padded, chunk, sums)
         return sums

@@ -36,9 +36,9 @@ def test_a_chain_of_poolings_adds_up_spreads_and_refines():
     pooling, values = Pooling(coarse, Pooling(middle, Pooling(fine), first), second), rng.random(40)
     np.testing.assert_allclose(pooling.totals(values, {}), np.bincount(second[first], values))
     np.testing.assert_array_equal(pooling.spread(np.arange(4)), second[first])
-    peaks, bounds = np.array([3, 0], np.int32), np.arange(3)
-    members = pooling.refine_sets(peaks, bounds, peaks.copy())
-    np.testing.assert_array_equal(second[first][members], np.repeat([3, 0], np.diff(bounds)))
+    peaks, sizes = np.array([3, 0], np.int32), np.ones(2, np.int64)
+    members = pooling.refine(peaks, sizes, peaks.copy())
+    np.testing.assert_array_equal(second[first][members], np.repeat([3, 0], sizes))
     np.testing.assert_array_equal(second[first][peaks], [3, 0])
     assert len(set(members)) == np.isin(second[first], [3, 0]).sum()
 
