@@ -1,11 +1,12 @@
 """Irregular sites with listed neighbours, in a plane or on a sphere."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from spatialfdr.domain.arrays import Floats, Ints, cached
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.domain.base import Domain, stratify
 
 EARTH_RADIUS_KM = 6371.0088
@@ -47,7 +48,7 @@ class Graph(Domain):
     def embedding(self) -> Floats:
         return self.coords if self.radius is None else self._on_the_sphere
 
-    @cached
+    @cached_property
     def _on_the_sphere(self) -> Floats:
         assert self.radius is not None
         return self.radius * unit_vectors(self.coords)

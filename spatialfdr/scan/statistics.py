@@ -42,7 +42,12 @@ class PoissonStatistic:
         self, smoother: Smoother, expected: Floats, variance: Floats | None = None
     ) -> None:
         self.smoother = smoother
-        spread = smoother.sums(expected if variance is None else variance, 2)
+        if variance is None:
+            spread = smoother.sums(expected, 2)
+        else:
+            # The squares of very small weights would vanish in single precision.
+            unit = np.float64(variance.max() or 1)
+            spread = smoother.sums(variance / unit, 2) * unit
         self._per_mean, self._root = _factors(smoother.sums(expected), spread, _F)
 
     def __call__(self, counts: Floats) -> Floats:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numba
 import numpy as np
 
+from spatialfdr import compiling
 from spatialfdr.commands.clusters.adapter.pattern import Cells
 from spatialfdr.commands.clusters.contrast import SPREAD, contrast, contrast_terms
 from spatialfdr.commands.clusters.cox import Covariance, PeriodicField, fit_covariance
@@ -89,17 +89,23 @@ class CoxSampler:
         cube, field = np.pad(self._cube(rng), (0, 1), "wrap"), np.zeros(len(self._places))
         for scale, variance in zip(self.covariance.scales, self.covariance.variances, strict=True):
             turn = np.linalg.qr(rng.normal(size=(3, 3)))[0] * (_GRAIN / scale)
-            _read_cube(cube, self._places @ turn + rng.random(3) * _SIDE, np.sqrt(variance), field)
+            _read_cube(cube, self._places, turn, rng.random(3) * _SIDE, np.sqrt(variance), field)
         return field
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _read_cube(cube: Floats, places: Floats, height: float, field: Floats) -> None:
+@compiling.kernel(any_order=True)
+def _read_cube(
+    cube: Floats, places: Floats, turn: Floats, shift: Floats, height: float, field: Floats
+) -> None:
     """Add the linear interpolation of a periodic `cube`, whose first faces stand at its end too."""
     for site in range(len(places)):
-        x, y, z = np.floor(places[site, 0]), np.floor(places[site, 1]), np.floor(places[site, 2])
-        i, j, k = int(x) & (_SIDE - 1), int(y) & (_SIDE - 1), int(z) & (_SIDE - 1)
-        x, y, z = places[site, 0] - x, places[site, 1] - y, places[site, 2] - z
+        u, v, w = places[site, 0], places[site, 1], places[site, 2]
+        x = u * turn[0, 0] + v * turn[1, 0] + w * turn[2, 0] + shift[0]
+        y = u * turn[0, 1] + v * turn[1, 1] + w * turn[2, 1] + shift[1]
+        z = u * turn[0, 2] + v * turn[1, 2] + w * turn[2, 2] + shift[2]
+        u, v, w = np.floor(x), np.floor(y), np.floor(z)
+        i, j, k = int(u) & (_SIDE - 1), int(v) & (_SIDE - 1), int(w) & (_SIDE - 1)
+        x, y, z = x - u, y - v, z - w
         total = 0.0
         for a in range(2):
             for b in range(2):
@@ -143,15 +149,23 @@ class RingContrast:
 
     def __call__(self, sums: Floats, means: Floats, per_point: Floats) -> Floats:
         """The last row of `sums` and `means` is that of the wide kernel."""
-        per_point = np.ascontiguousarray(np.broadcast_to(per_point, sums.shape[1]))
-        return _contrasts(sums, means, per_point, self.per_sum, self.per_ring_sum, self.terms)
+        per_point = np.array(np.broadcast_to(per_point, sums.shape[1]))
+        sums, means = (np.ascontiguousarray(rows, float) for rows in (sums, means))
+        z = np.zeros((len(self.terms), sums.shape[1]))
+        _contrasts(sums, means, per_point, self.per_sum, self.per_ring_sum, self.terms, z)
+        return z
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiling.kernel
 def _contrasts(
-    sums: Floats, means: Floats, per_point: Floats, own: float, ring: float, terms: Floats
-) -> Floats:
-    z = np.zeros((len(terms), sums.shape[1]))
+    sums: Floats,
+    means: Floats,
+    per_point: Floats,
+    own: float,
+    ring: float,
+    terms: Floats,
+    z: Floats,
+) -> None:
     for site in range(sums.shape[1]):
         in_ring = max(sums[-1, site] - sums[-2, site], 0.0) * ring / per_point[site]
         ring_mean = max(means[-1, site] - means[-2, site], 0.0) * ring / per_point[site]
@@ -161,7 +175,6 @@ def _contrasts(
             # A smaller sum is a rounding error, where no point is near.
             if count > 1e-3 and mean > 1e-6:
                 z[level, site] = contrast(count, mean, in_ring, ring_mean, terms[level])
-    return z
 
 
 class ContrastStatistic:
@@ -175,7 +188,7 @@ class ContrastStatistic:
         return self.scores(self._sums(counts), self.means, self.per_point)
 
     def _sums(self, values: Floats) -> Floats:
-        return np.vstack([smoother.sums(values) for smoother in self.smoothers])
+        return np.vstack([smoother.sums(values) for smoother in self.smoothers], dtype=float)
 
 
 @dataclass(frozen=True)

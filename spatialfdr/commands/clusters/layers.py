@@ -84,14 +84,14 @@ class Layers:
     def bandwidths(self) -> tuple[float, ...]:
         return tuple(radius for smoother in self.smoothers for radius in smoother.bandwidths)
 
-    def totals(self, values: Floats) -> list[Floats]:
-        """For each smoother, the sums of the sites' `values` in its cells."""
+    def totals(self, values: Floats, layers: int | None = None) -> list[Floats]:
+        """For each smoother, or the first few: the sums of the sites' `values` in its cells."""
         known: dict[int, Floats] = {}
-        return [pooling.totals(values, known) for pooling in self.poolings] or [values]
+        return [pooling.totals(values, known) for pooling in self.poolings[:layers]] or [values]
 
     def pairs(self, values: Floats, levels: int) -> Floats:
         """At the first `levels`: the sum over pairs of sites of their values times the kernel."""
-        parts = list(zip(self.smoothers, self.totals(values), strict=True))[:levels]
+        parts = zip(self.smoothers, self.totals(values, levels), strict=False)
         return np.concatenate([smoother.sums(held) @ held for smoother, held in parts])[:levels]
 
     @property

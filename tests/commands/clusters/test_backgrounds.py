@@ -88,8 +88,9 @@ def test_the_cube_is_read_by_linear_interpolation():
         rng.normal(0, 99, (200, 3)),
         np.zeros(200),
     )
-    _read_cube(np.pad(cube, (0, 1), "wrap"), places, 2.0, field)
-    expected = 2 * map_coordinates(cube, places.T, order=1, mode="grid-wrap")
+    turn, shift = rng.normal(size=(3, 3)), rng.normal(size=3)
+    _read_cube(np.pad(cube, (0, 1), "wrap"), places, turn, shift, 2.0, field)
+    expected = 2 * map_coordinates(cube, (places @ turn + shift).T, order=1, mode="grid-wrap")
     np.testing.assert_allclose(field, expected, atol=1e-5)
 
 
