@@ -11,7 +11,7 @@ from typing import Any
 from spatialfdr.commands.cnv.adapter.ratios import sample_name
 from spatialfdr.commands.cnv.adapter.read import BIGWIG, READS, OpenedTable, Reading, has_index
 from spatialfdr.commands.cnv.cohort.entry import Entry, is_path, leaves
-from spatialfdr.commands.cnv.cohort.sheet import is_sheet, sheet_entries
+from spatialfdr.commands.cnv.cohort.sheet import is_sheet, list_entries, sheet_entries
 from spatialfdr.commands.cnv.cohort.wide import wide_entries
 from spatialfdr.errors import InputError, listed
 from spatialfdr.paths import expanded
@@ -48,6 +48,8 @@ def find_inputs(
         if no_table or (reading.region is not None and has_index(source)):
             return source  # type: ignore[no-any-return]
         if entries := [e for e in wide_entries(reader, source, reading) if e.name not in normals]:
+            return entries
+        if entries := list_entries(reader, source):
             return entries
     # `open_alleles` knows by its path a table that is also given as `baf`.
     if isinstance(source, OpenedTable) or (

@@ -83,7 +83,7 @@ def normal_columns(reader: Reader, normals: Normals, data: object) -> tuple[str,
         return ()
     names = tuple(str(name).strip() for name in given)
     is_text = isinstance(data, str | os.PathLike) and suffix(data) not in READS + BIGWIG
-    is_table = isinstance(data, pd.DataFrame) or (is_text and os.path.isfile(str(data)))  # noqa: PTH113
+    is_table = isinstance(data, pd.DataFrame) or (is_text and os.path.isfile(expanded(str(data))))  # noqa: PTH113
     if not is_table or any(glob.glob(str(expanded(name))) for name in names):  # noqa: PTH207
         return ()
     with suppress(InputError):
@@ -98,9 +98,9 @@ def normal_sources(normals: Normals) -> list[Source]:
         return [normals]
     if not isinstance(normals, str | os.PathLike):
         found = [source for item in normals for source in normal_sources(item)]
-    elif Path(normals).is_dir():
-        found = _data_files(map(str, Path(normals).iterdir()))
-    elif Path(normals).exists() or not any(mark in str(normals) for mark in ",*?["):
+    elif expanded(normals).is_dir():
+        found = _data_files(map(str, expanded(normals).iterdir()))
+    elif expanded(normals).exists() or not any(mark in str(normals) for mark in ",*?["):
         found = [normals]
     elif "," in str(normals):
         found = normal_sources([part.strip() for part in str(normals).split(",") if part.strip()])
