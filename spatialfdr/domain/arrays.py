@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and two small tools for arrays."""
+"""Names for the array types used throughout, and small tools for arrays."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -26,3 +26,14 @@ def column_bounds(coords: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest of each column, many times faster than `coords.min(axis=0)`."""
     columns = np.ascontiguousarray(coords.T)
     return columns.min(axis=1), columns.max(axis=1)
+
+
+def totals(labels: Ints, weights: Floats | None = None, count: int = 0) -> Floats:
+    """`np.bincount`, but several times faster where labels come in long runs, as strata do."""
+    changes = labels[1:] != labels[:-1]
+    if 16 * np.count_nonzero(changes) >= len(labels):
+        return np.bincount(labels, weights, count)
+    first = np.append(0, np.flatnonzero(changes) + 1)
+    if weights is None:
+        return np.bincount(labels[first], np.diff(first, append=len(labels)), count).astype(int)
+    return np.bincount(labels[first], np.add.reduceat(weights, first, dtype=float), count)

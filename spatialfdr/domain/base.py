@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from spatialfdr.domain.arrays import Bools, Floats, Ints, cached
+from spatialfdr.domain.arrays import Bools, Floats, Ints, cached, totals
 
 Metric = Literal["index", "base pairs", "planar", "great-circle"]
 
@@ -117,6 +117,8 @@ def stratify(size: int, labels: object | None) -> tuple[Ints, tuple[str, ...]]:
     groups = pd.Categorical(labels)
     if len(groups) != size or (groups.codes < 0).any():
         raise ValueError(f"strata needs one label for each of the {size} sites")
-    used = np.bincount(groups.codes, minlength=len(groups.categories)) > 0
-    codes = (np.cumsum(used, dtype=np.int32) - 1)[groups.codes]
+    used = totals(groups.codes, count=len(groups.categories)) > 0
+    codes = groups.codes.astype(np.int32)
+    if not used.all():
+        codes = (np.cumsum(used, dtype=np.int32) - 1)[codes]
     return codes, tuple(map(str, groups.categories[used]))

@@ -9,7 +9,7 @@ import numpy as np
 from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull, decide
 from spatialfdr.control.tether import Tether, tether_families, tether_strata
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Floats, Ints, totals
 from spatialfdr.engine.request import Request
 from spatialfdr.null.replicates import Generators, Plan, Replicator
 from spatialfdr.scan import Candidates, Scores
@@ -46,7 +46,7 @@ class Evidence:
 
     @property
     def stratum_shares(self) -> Floats:
-        return np.bincount(self.strata, self.null_share, len(self.stratum_names))
+        return totals(self.strata, self.null_share, len(self.stratum_names))
 
     def shared_scores(self, scores: Scores) -> Floats:
         """Scores as the scan gave them, on the scale of `candidates`."""
@@ -104,7 +104,7 @@ def simulated_evidence(
         floor = by_family(np.array(floor), np.arange(families)).min()
     # Below the floor the null was not counted, so nothing there may look rarer than the floor.
     observed = np.where(missed, np.minimum(observed, floor), observed)
-    sizes, weights = np.bincount(domain.strata), request.stratum_weights(domain)
+    sizes, weights = totals(domain.strata), request.stratum_weights(domain)
     tether, stratum, budget = Tether.identity(len(sizes)), domain.strata[site], None
     if not request.level.separate:
         tether = tether_strata(score, stratum, sizes, weights, plan.replicates)
@@ -144,7 +144,7 @@ def formula_evidence(
     poisson: bool = True,
 ) -> Evidence:
     """Compare `found` with `rate`, a formula for Lambda over the domain that holds from `floor`."""
-    sizes, weights = np.bincount(domain.strata), request.stratum_weights(domain)
+    sizes, weights = totals(domain.strata), request.stratum_weights(domain)
     span = max(found.score.max(initial=floor) - floor, 10 * abs(floor), 1) + 1
     trials = floor + np.append(0, np.geomspace(span * 1e-5, span, 4000))
     falling = np.maximum.accumulate(np.nan_to_num(rate(trials), posinf=1e300)[::-1])[::-1]
@@ -176,13 +176,13 @@ def null_shares(domain: Domain, site: Ints, budget: Floats | None) -> Floats:
     groups = len(domain.stratum_names)
     halvings = int(np.clip(np.log2(max(len(site), 1) / 40), 0, min(8, np.log2(len(domain)))))
     cell = domain.blocks(halvings) * groups + domain.strata
-    sizes = np.bincount(cell, minlength=groups << halvings).reshape(-1, groups)
+    sizes = totals(cell, count=groups << halvings).reshape(-1, groups)
     counts = np.bincount(cell[site], minlength=sizes.size).reshape(sizes.shape)
     # A little prior mass, spread evenly, keeps thinly sampled cells from a rate of zero.
     mass = counts + sizes / len(domain) * max(len(site), 1) / 20
     if budget is not None:
         mass *= budget / mass.sum(axis=0)
-    return np.asarray((mass / mass.sum() / np.maximum(sizes, 1)).astype(np.float32).ravel()[cell])
+    return np.asarray((mass / mass.sum() / np.maximum(sizes, 1)).astype(np.float32).take(cell))
 
 
 def _lean(null_scan: NullScan) -> NullScan:

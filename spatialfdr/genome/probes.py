@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Bools, Ints
+from spatialfdr.domain.arrays import Bools, Ints, totals
 from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.chromosomes import natural_order
 from spatialfdr.tables.audit import Audit
@@ -79,7 +79,7 @@ class Probes:
         rank = {name: index for index, name in enumerate(ordered)}
         recode = np.array([*(rank[spelling[chromosome_key(name)]] for name in names), -1], np.int32)
         kind = np.int32 if end.max(initial=0) < 2**31 else np.int64
-        return cls(recode[chrom], tuple(ordered), start.astype(kind), end.astype(kind))
+        return cls(recode.take(chrom), tuple(ordered), start.astype(kind), end.astype(kind))
 
     def __len__(self) -> int:
         return len(self.chrom)
@@ -89,11 +89,13 @@ class Probes:
 
     @property
     def chromosomes(self) -> pd.Categorical:
-        return pd.Categorical.from_codes(self.chrom, pd.Index(self.names, dtype=str))
+        return pd.Categorical.from_codes(
+            self.chrom, pd.Index(self.names, dtype=str), validate=False
+        )
 
     def chromosome_strata(self, audit: Audit) -> pd.Categorical:
         """The chromosomes, with contigs too short for a threshold of their own pooled."""
-        sizes = np.bincount(self.chrom, minlength=len(self.names))
+        sizes = totals(self.chrom, count=len(self.names))
         short = (sizes > 0) & (sizes <= _SHORT_CONTIG)
         if not short.any():
             return self.chromosomes
@@ -113,18 +115,19 @@ class Probes:
 
     def distinct(self, usable: Bools) -> tuple[Self, Ints]:
         """The sorted, distinct places among the `usable` rows, and each row's place or -1."""
-        rows = np.flatnonzero(usable & (self.chrom >= 0))
-        kept = self if len(rows) == len(self) else self.take(rows)
-        steps = np.diff((kept.chrom.astype(np.int64) << 41) + kept.start)
-        row_site = np.full(len(self), -1, np.int32)
-        if (steps > 0).all():
-            row_site[rows] = np.arange(len(rows), dtype=np.int32)
+        usable = usable & (self.chrom >= 0)
+        kept = self if usable.all() else self.take(usable)
+        chrom, start, row_site = kept.chrom, kept.start, np.full(len(self), -1, np.int32)
+        if (chrom[1:] >= chrom[:-1]).all() and (
+            (start[1:] > start[:-1]) | (chrom[1:] > chrom[:-1])
+        ).all():
+            row_site[usable] = np.arange(len(kept), dtype=np.int32)
             return kept, row_site
         order = np.lexsort((kept.end, (kept.chrom.astype(np.int64) << 41) + kept.start))
         kept = kept.take(order)
         new = np.ones(len(kept), bool)
         new[1:] = (np.diff(kept.chrom) != 0) | (np.diff(kept.start) != 0) | (np.diff(kept.end) != 0)
-        row_site[rows[order]] = np.cumsum(new, dtype=np.int32) - 1
+        row_site[np.flatnonzero(usable)[order]] = np.cumsum(new, dtype=np.int32) - 1
         return kept.take(new), row_site
 
     def line(self, max_gap: float | None = None, strata: object | None = None) -> Line:
@@ -185,11 +188,14 @@ def read_probes(
         raise InputError(f"{table.name} has no row with both a chromosome and a position.")
     audit.drop("no chromosome or position", int(missing.sum()))
     first[missing] = last[missing] = 1
+    codes[missing] = -1
     if one_based is None:
         one_based = end is None or bool((first == last).all())
+    kind = np.int32 if last.max() < 2**31 - 1 else np.int64
+    first, last = first.astype(kind), last.astype(kind)
     if one_based:
         first = np.maximum(first - 1, 0)
-    return Probes.of(np.where(missing, -1, codes), names, first, np.maximum(last, first + 1))
+    return Probes.of(codes, names, first, np.maximum(last, first + 1))
 
 
 def _positions(table: Table, column: str) -> Ints:

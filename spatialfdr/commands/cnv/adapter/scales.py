@@ -25,6 +25,8 @@ def log2_ratios(table: Table, column: str, scale: str | None, audit: Audit) -> F
     values = table.numbers(column)
     if scale == "ratio" or (scale is None and _holds_plain_ratios(column, values)):
         return _logarithms(table, column, values, audit)
+    if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) < -NO_READS:
+        return values
     finite = values[np.isfinite(values)]
     if len(finite) < 2 or np.abs(finite).max() < -NO_READS:
         return values
@@ -40,6 +42,9 @@ def log2_ratios(table: Table, column: str, scale: str | None, audit: Audit) -> F
 
 def with_depths(values: Floats, table: Table) -> Floats:
     """One sample's `values`, where its helper columns say more about bins with no reads."""
+    helpers = map(name_key, _REFERENCE_NAMES + MAPPABILITY_NAMES + DEPTH_NAMES)
+    if set(helpers).isdisjoint(map(name_key, table.columns)):
+        return values
     empty = np.isneginf(values)
     blind = helper(table, _REFERENCE_NAMES) == 0
     mappability = helper(table, MAPPABILITY_NAMES)
@@ -66,8 +71,8 @@ def helper(table: Table, names: tuple[str, ...]) -> Floats:
 
 def _holds_plain_ratios(column: str, values: Floats) -> bool:
     """Some callers say "ratio" and write its logarithm, which then has negative values."""
-    measured = values[np.isfinite(values) & (values != -1)]
-    if not len(measured) or measured.min() < 0 or np.median(measured) < 0.5:
+    known = np.isfinite(values) & (values != -1)
+    if not known.any() or (known & (values < 0)).any() or np.median(values[known]) < 0.5:
         return False
     return names_plain_ratio(column) or bool((values == -1).any())
 

@@ -10,7 +10,7 @@ from spatialfdr.commands.cnv.adapter.empty_bins import empty_in_most_samples, se
 from spatialfdr.commands.cnv.adapter.ratios import Rows
 from spatialfdr.commands.cnv.adapter.sex import recentred
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints, totals
 from spatialfdr.errors import InputError
 from spatialfdr.genome.chromosomes import sex_chromosomes
 from spatialfdr.genome.probes import Probes
@@ -46,20 +46,22 @@ def sample_tracks(
     """
     on_sex = np.isin(rows.probes.names, list(sex_chromosomes(rows.probes.names)))
     placed, tracks = rows.probes.chrom >= 0, []
-    is_sex = on_sex[rows.probes.chrom] & placed
+    kept = placed & ~on_sex[rows.probes.chrom] if sex == "drop" else placed
     weighed = True if rows.weight is None else rows.weight > 0
     shared, repeats = empty_in_most_samples(rows), 0
     for sample, read, own in _samples(rows, audit):
-        usable = own & placed & ~(is_sex & (sex == "drop"))
-        audit.drop("on a sex chromosome (--sex drop)", int((own & placed & ~usable).sum()))
+        usable = own & kept
+        audit.drop(
+            "on a sex chromosome (--sex drop)", int(np.count_nonzero(own & placed & ~usable))
+        )
         values = settle_empty_bins(sample, rows.probes, read, usable & weighed, shared, audit)
         for reason, bad in _faults(rows, values):
-            audit.drop(reason, int((usable & bad).sum()))
+            audit.drop(reason, int(np.count_nonzero(usable & bad)))
             usable &= ~bad
         probes, row_site = rows.probes.distinct(usable)
         merged = _mean(values, row_site, len(probes))
         _check(merged, sample, rows, audit)
-        repeats += int(usable.sum()) - len(probes)
+        repeats += int(np.count_nonzero(usable)) - len(probes)
         line = probes.line(max_gap, _strata(rows, probes, row_site, audit))
         if max_gap is None and _in_clumps(line):
             audit.note(
@@ -70,7 +72,7 @@ def sample_tracks(
             None if column is None else _mean(column, row_site, len(probes))
             for column in (rows.weight, rows.off_target, rows.variance)
         )
-        autosomal = ~on_sex[probes.chrom]
+        autosomal = np.repeat(~on_sex, totals(probes.chrom, count=len(on_sex)))
         if sex == "recentre" and autosomal.any():
             merged = recentred(sample, probes, merged, autosomal, baseline, audit)
         kind = None if off_target is None else (off_target > 0.5).astype(int)
@@ -120,6 +122,8 @@ def _faults(rows: Rows, values: Floats) -> Iterator[tuple[str, Bools]]:
 
 def _mean(column: Floats, row_site: Ints, sites: int) -> Floats:
     if len(row_site) == sites and row_site.min(initial=0) >= 0:  # One row for each site.
+        if (row_site[1:] > row_site[:-1]).all():
+            return column.astype(float)
         mean = np.empty(sites)
         mean[row_site] = column
         return mean
