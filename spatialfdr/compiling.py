@@ -44,8 +44,8 @@ def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = Fals
     if others := set(_kernel_files(function.__globals__)) - {inspect.getfile(function)}:
         sources = b"".join(Path(name).read_bytes() for name in sorted(others))
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    compiled = _compiled(function, cache=True, fastmath=any_order or {"nsz"})
-    if is_jitted(compiled) and hasattr(_QuickCache, "_load_overload"):
+    compiled: Any = _compiled(function, cache=True, fastmath=any_order or {"nsz"})
+    if hasattr(compiled, "_cache") and hasattr(_QuickCache, "_load_overload"):
         compiled._cache.__class__ = _QuickCache
     return compiled
 

@@ -1,24 +1,108 @@
 """The baseline: the level that segments share over the most bases."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain import Line
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.null.track_pairs import Sums
+from spatialfdr.scan.window_screen import inflation_at
 
 # Levels that are tried as starting points, spread evenly over the bases.
 _TRIALS = 64
 # Each step at least halves the distance to a level that stands alone.
 _STEPS = 8
+# Segments with one number of copies differ by about this much on real arrays, in log2.
+_SCATTER_OF_LEVELS = 0.03
+# A gap between probes counts for at most this share of the bases, as nothing is known of it.
+_LARGEST_GAP = 0.01
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The stretches between steps that may set the baseline, in order of their mean."""
+
+    table: Floats
+    """The rows are `mean`, `reach`, `bases` and total precision."""
+
+    @classmethod
+    def between(
+        cls, edges: Ints, sums: Sums, inflation: Floats, usable: Bools, bases: Floats
+    ) -> Self:
+        """`bases` is cumulative."""
+        table = np.empty((4, len(edges)))
+        count = _describe(edges, sums, np.log(inflation), usable, bases, table)
+        return cls(table.take(table[0, :count].argsort(), axis=1))
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self.table[0])
+
+    @property
+    def reach(self) -> Floats:
+        """How far from its mean a level may lie, and still be the stretch's own."""
+        return np.asarray(self.table[1])
+
+    @property
+    def bases(self) -> Floats:
+        return np.asarray(self.table[2])
+
+    def commonest(self) -> tuple[float, float]:
+        """The level that the most bases share, and their number."""
+        return _shared_level(self.table)
+
+    def take(self, which: Bools) -> "Levels":
+        return Levels(self.table.compress(which, axis=1))
+
+
+def cumulative_bases(line: Line) -> Floats:
+    """Each site stands for half the way to each neighbour in its run, and at least one base."""
+    gaps, bases = np.empty(len(line) + 1, np.float32), np.empty(len(line) + 1)
+    gaps[1:-1], gaps[line.bounds] = np.diff(line.positions), 0
+    _add_bases(gaps, _LARGEST_GAP * float(gaps.sum()), bases)
+    return bases
 
 
 @kernel
-def shared_level(mean: Floats, reach: Floats, bases: Floats, held: Floats) -> tuple[float, float]:
-    """The level, and the bases that share it. Segments come in order of `mean`.
+def _add_bases(gaps: Floats, largest: float, bases: Floats) -> None:
+    bases[0] = total = 0.0
+    for site in range(len(gaps) - 1):
+        total += max((min(gaps[site], largest) + min(gaps[site + 1], largest)) / 2, 1.0)
+        bases[site + 1] = total
+
+
+@kernel
+def _describe(
+    edges: Ints, sums: Sums, log_inflation: Floats, usable: Bools, bases: Floats, table: Floats
+) -> int:
+    running, weight, bounds, run_variance, _ = sums
+    count = run = 0
+    for stretch in range(len(edges) - 1):
+        start, stop = edges[stretch], edges[stretch + 1]
+        run += start == bounds[run + 1]
+        held, variance = weight[stop] - weight[start], run_variance[run]
+        error = variance * inflation_at(log_inflation, stop - start) / held
+        # The bounds keep it in proportion to the noise, for values that are not log2 ratios.
+        scatter = min(max(_SCATTER_OF_LEVELS**2, variance / 100), variance)
+        table[0, count] = (running[stop] - running[start]) / held
+        # Two standard errors, so that the stretches of one level count almost equally.
+        table[1, count] = np.sqrt(4 * error + scatter)
+        table[2, count], table[3, count] = bases[stop] - bases[start], held
+        count += usable[start]
+    return count
+
+
+@kernel
+def _shared_level(table: Floats) -> tuple[float, float]:
+    """Bases choose the level. Its exact value is then the mean of those who share it, by precision.
 
     A segment shares a level to a degree that falls with distance, as a normal curve whose standard
-    deviation is its `reach`. Bases choose the level. Its exact value is then the mean of those who
-    share it, by their precision `held`.
+    deviation is its reach.
     """
+    mean, reach, bases, held = table[0], table[1], table[2], table[3]
     level, most, passed, spacing = mean[0], 0.0, 0.0, 0.0
     for segment in range(len(bases)):
         spacing += bases[segment] / _TRIALS

@@ -1,16 +1,18 @@
-"""The compiled passes over a track that every null replicate repeats.
+"""The compiled passes that give each run of a track its variance, and clip its outliers.
 
 NumPy makes the arrays that are as long as the track. It asks for huge pages, and numba does not:
 at millions of sites, page faults would take a third of the time.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 
-STATES = 8
-"""The most autoregressive parts that the noise filter holds."""
+CLIP_DEVIATIONS = 2.5
+"""It touches about 3% of Gaussian noise, and leaves a lone outlier too low for a call."""
 MOST_DIFFERENCES = 16_384
 """They give a variance to about 1%, so more would only cost time."""
 
@@ -18,8 +20,12 @@ MOST_DIFFERENCES = 16_384
 _WINSORISED_VARIANCE = 0.920537
 # The median only sets the cut, so that of this many values will do.
 _SAMPLE = 1024
-# Sites that are filtered together, while they are in the fastest cache.
-_BLOCK = 4096
+# The variance of the log of a run's variance, times its number of overlapping differences.
+_LOG_VARIANCE = 4.5
+# A run with fewer takes the variance of the others.
+_FEWEST_DIFFERENCES = 8
+# Sites that are clipped and summed together, while they are in the fastest cache.
+_BLOCK = 2048
 
 
 def robust_variance(values: Floats) -> float:
@@ -39,14 +45,16 @@ def winsorised_variance(values: Floats, spare: Floats) -> float:
     for index in range(len(values)):
         top += abs(values[index])
     sample = spare[: (len(values) + step - 1) // step]
-    for index in range(len(sample)):
-        sample[index] = abs(values[index * step])
+    site = count = 0
+    while site < len(values):
+        sample[np.uint64(count)] = abs(values[np.uint64(site)])
+        site, count = site + step, count + 1
     high = 2 * top / max(len(values), 1)
     low = high * 1e-4
     for _ in range(9):
-        middle, below = np.float32(np.sqrt(low * high)), 0
+        middle, below = np.float32(np.sqrt(low * high)), np.int32(0)
         for index in range(len(sample)):
-            below += sample[index] < middle
+            below = np.int32(below + np.int32(sample[index] < middle))
         low, high = (low, float(middle)) if 2 * below > len(sample) else (float(middle), high)
     # With most values exactly 0, as in coarsely rounded data, the median says nothing.
     tied = low <= 2e-4 * top / max(len(values), 1)
@@ -57,138 +65,128 @@ def winsorised_variance(values: Floats, spare: Floats) -> float:
     return float(np.float32(min(total / max(len(values), 1) / _WINSORISED_VARIANCE, 1e38)))
 
 
-def run_variances(values: Floats, deviation: Floats, bounds: Ints) -> tuple[Floats, Floats]:
-    """For each run, half the variance of neighbours' scaled differences, and their number."""
-    variance, used = np.empty((2, len(bounds) - 1))
-    _run_variances(values, deviation, bounds, *scratch_space(), variance, used)
-    return variance, used
+def clipped_sums(
+    fill: Callable[[Floats], object], deviation: Floats, precision: Floats, bounds: Ints, even: bool
+) -> tuple[Floats, Floats]:
+    """The running sum of the precision-weighted values without outliers, and each run's variance.
+
+    `fill` writes the values into the array that it gets. Each is pulled towards the median of it
+    and its neighbours. A median of three follows any event of two or more sites, so those pass
+    unchanged. `even` says that every precision is 1.
+    """
+    size, by_run = len(deviation), np.empty((2, len(bounds) - 1))
+    # The values lie in the far half of the sums, which overwrite only those that have been used.
+    # Two threads' tracks then fit in the cache that they share.
+    running = np.empty(size + 4)
+    values = running.view(np.float32)[-size:]
+    fill(values)
+    _clipped_sums(values, deviation, precision, bounds, even, *scratch_space(), by_run, running)
+    return running[: size + 1], by_run[0]
 
 
 @kernel
-def _run_variances(
+def _clipped_sums(
     values: Floats,
     deviation: Floats,
+    precision: Floats,
     bounds: Ints,
+    even: bool,
     gaps: Floats,
-    spread: Floats,
-    variance: Floats,
-    used: Floats,
+    spare: Floats,
+    by_run: Floats,
+    running: Floats,
 ) -> None:
-    for run in range(len(bounds) - 1):
-        pairs = bounds[run + 1] - bounds[run] - 1
-        step, count = 1 + pairs // MOST_DIFFERENCES, 0
-        for site in range(bounds[run], bounds[run] + pairs, step):
-            here, there = np.uint64(site), np.uint64(site + 1)
-            near, far, entry = deviation[here], deviation[there], np.uint64(count)
-            gaps[entry], spread[entry] = values[there] - values[here], near * near + far * far
-            count += 1
-        for index in range(count):  # Apart from the strides, the roots are taken in vector code.
-            gaps[index] /= np.sqrt(spread[index])
-        variance[run], used[run] = winsorised_variance(gaps[:count], spread), count
-
-
-def clip_outliers(values: Floats, deviation: Floats, bounds: Ints, limit: Floats) -> Floats:
-    """Pull each value to within limit[run] * deviation of the median of it and its neighbours.
-
-    A median of three follows any event of two or more sites, so those pass unchanged.
-    """
-    clipped = np.empty_like(values)
-    _clip(values, deviation, bounds, limit, clipped)
-    return clipped
-
-
-@kernel(any_order=True)
-def _clip(values: Floats, deviation: Floats, bounds: Ints, limit: Floats, clipped: Floats) -> None:
-    for run in range(len(bounds) - 1):
-        own, out = values[bounds[run] : bounds[run + 1]], clipped[bounds[run] : bounds[run + 1]]
-        scale, reach, size = deviation[bounds[run] :], np.float32(limit[run]), len(own)
-        for site in range(size - 2):
-            left, middle, right = own[site], own[site + 1], own[site + 2]
-            median = max(min(left, right), min(max(left, right), middle))
-            allowed = reach * scale[site + 1]
-            out[site + 1] = min(max(middle, median - allowed), median + allowed)
-        # An end site has one neighbour, so it is held to that.
-        for end, inner in ((0, min(1, size - 1)), (size - 1, max(size - 2, 0))):
-            allowed = reach * scale[end]
-            out[end] = min(max(own[end], own[inner] - allowed), own[inner] + allowed)
-
-
-def colour(
-    bits: Ints, pool: Floats, decay: Floats, gain: Floats, limit: np.float32, scale: Floats
-) -> Floats:
-    """Draw innovations from `pool` by 32 random bits each, and pass them through the filter.
-
-    Only the part of an innovation within `limit` is carried on to later sites.
-    """
-    noise = np.empty(len(bits) + 3, np.float32)
-    shocks, state = np.zeros(_BLOCK, np.float32), np.zeros(STATES, np.float32)
-    _colour(bits, pool, decay, gain, limit, shocks, state, noise)
-    warmed_up = noise[len(bits) - len(scale) : len(bits)]
-    warmed_up *= scale
-    return warmed_up
-
-
-@kernel(any_order=True)
-def _colour(
-    bits: Ints,
-    pool: Floats,
-    decay: Floats,
-    gain: Floats,
-    limit: np.float32,
-    shocks: Floats,
-    state: Floats,
-    noise: Floats,
-) -> None:
-    size = np.uint64(len(pool))
-    for first in range(0, len(bits), _BLOCK):
-        own, drawn = noise[first:], bits[first : first + _BLOCK]
-        for index in range(len(drawn)):
-            own[index] = pool[(np.uint64(drawn[index]) * size) >> np.uint64(32)]
-            shocks[index] = min(max(own[index], -limit), limit)
-        for part in range(STATES):
-            if gain[part] != 0:
-                state[part] = _add_echo(
-                    own, shocks, len(drawn), decay[part], gain[part], state[part]
-                )
+    variance, used = by_run[0], by_run[1]
+    for run in range(len(variance)):
+        count = neighbour_gaps(values, deviation, even, bounds[run], bounds[run + 1], gaps, spare)
+        variance[run], used[run] = winsorised_variance(gaps[:count], spare), count
+    shrink(variance, used)
+    running[0] = 0.0
+    for run in range(len(variance)):
+        low, high = bounds[run], bounds[run + 1]
+        reach = np.float32(CLIP_DEVIATIONS * np.sqrt(variance[run]))
+        for first in range(low, high, _BLOCK):
+            clipped = spare[: min(_BLOCK, high - first)]
+            own = 0 if even else first  # The first ones serve all blocks, from the cache.
+            _clip(values[low:high], first - low, deviation[own:], reach, clipped)
+            _add_up(clipped, precision[own:], running[first:])
 
 
 @leaf
-def _add_echo(
-    noise: Floats, shocks: Floats, count: int, decay: float, gain: float, state: float
-) -> float:
-    """Add one part of the filter to `count` sites, rounded up to four, and return its state.
-
-    The state leaps four sites at a time, so that a step seldom waits for the one before.
-    """
-    squared = decay * decay
-    for four in range((count + 3) // 4):
-        site = 4 * four
-        one = shocks[site]
-        two = decay * one + shocks[site + 1]
-        three = decay * two + shocks[site + 2]
-        noise[site] += gain * state
-        noise[site + 1] += gain * (decay * state + one)
-        noise[site + 2] += gain * (squared * state + two)
-        noise[site + 3] += gain * (squared * decay * state + three)
-        state = squared * squared * state + (decay * three + shocks[site + 3])
-    return state
-
-
-def whiten(noise: Floats, decay: Floats, gain: Floats, limit: float) -> Floats:
-    """The innovations that `colour` would turn into `noise`."""
-    shocks, parts = np.empty(len(noise), np.float32), len(np.trim_zeros(gain, "b"))
-    _whiten(noise, decay, gain, limit, np.zeros(parts), shocks)
-    return shocks
+def neighbour_gaps(
+    values: Floats,
+    deviation: Floats,
+    even: bool,
+    site: int,
+    stop: int,
+    gaps: Floats,
+    spread: Floats,
+) -> int:
+    """Fill `gaps` with scaled differences that vary as one site does, and count them."""
+    step, count = 1 + (stop - site - 1) // MOST_DIFFERENCES, 0
+    # A `for` would be compiled to vector gathers, which are slower than plain loads.
+    while site < stop - 1:
+        here, there, entry = np.uint64(site), np.uint64(site + 1), np.uint64(count)
+        gaps[entry], spread[entry] = values[there] - values[here], 2
+        if not even:
+            near, far = deviation[here], deviation[there]
+            spread[entry] = near * near + far * far
+        count, site = count + 1, site + step
+    for index in range(count):
+        gaps[index] /= np.sqrt(spread[index])
+    return count
 
 
-@kernel
-def _whiten(
-    noise: Floats, decay: Floats, gain: Floats, limit: float, state: Floats, shocks: Floats
-) -> None:
-    for site in range(len(noise)):
-        shock = np.float64(noise[site])
-        for part in range(len(state)):
-            shock -= state[part]
-        for part in range(len(state)):
-            state[part] = decay[part] * state[part] + gain[part] * min(max(shock, -limit), limit)
-        shocks[site] = shock
+@leaf
+def shrink(variance: Floats, used: Floats) -> None:
+    """Pull the runs' log variances together, as far as chance explains their spread."""
+    runs = total = first = second = pooled = every = 0.0
+    for run in range(len(used)):
+        pooled, every = pooled + variance[run] * used[run], every + used[run]
+        if used[run] >= _FEWEST_DIFFERENCES and variance[run] > 0:
+            own, certainty = np.log(variance[run]), used[run] / _LOG_VARIANCE
+            runs, total = runs + 1, total + certainty
+            first, second = first + certainty * own, second + certainty * own * own
+    mean = first / total if runs else np.log(max(pooled / max(every, 1.0), 1e-30))
+    between = max(second - mean * first - (runs - 1) - np.sqrt(2 * runs), 0.0) / total
+    for run in range(len(used)):
+        own = mean
+        if used[run] >= _FEWEST_DIFFERENCES and variance[run] > 0:
+            own += (np.log(variance[run]) - mean) * between / (between + _LOG_VARIANCE / used[run])
+        variance[run] = np.exp(own)
+
+
+@leaf
+def _clip(run: Floats, first: int, deviation: Floats, reach: float, clipped: Floats) -> None:
+    """Fill `clipped` from the site `first` of `run`, at which `deviation` starts too."""
+    last = len(run) - 1 - first
+    for index in range(first == 0, min(len(clipped), last)):
+        own, site = np.uint64(index), first + index
+        left, middle, right = (
+            run[np.uint64(site - 1)],
+            run[np.uint64(site)],
+            run[np.uint64(site + 1)],
+        )
+        median, allowed = (
+            max(min(left, right), min(max(left, right), middle)),
+            reach * deviation[own],
+        )
+        clipped[own] = min(max(middle, median - allowed), median + allowed)
+    # An end site has one neighbour, so it is held to that.
+    for end, inner in ((-first, min(1, len(run) - 1)), (last, max(len(run) - 2, 0))):
+        if 0 <= end < len(clipped):
+            allowed = reach * deviation[end]
+            clipped[end] = min(max(run[first + end], run[inner] - allowed), run[inner] + allowed)
+
+
+@leaf
+def _add_up(values: Floats, precision: Floats, running: Floats) -> None:
+    """Go on from running[0], two sites at a time, so that a sum seldom waits for the one before."""
+    for site in range(len(values)):
+        values[site] *= precision[site]
+    total = running[0]
+    for pair in range(len(values) // 2):
+        one = np.float64(values[2 * pair])
+        running[2 * pair + 1] = total + one
+        running[2 * pair + 2] = total = total + (one + values[2 * pair + 1])
+    running[len(values)] = running[len(values) - 1] + values[-1]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats
-from spatialfdr.null import track_kernels as kernels
+from spatialfdr.null import track_filter as kernels
 from spatialfdr.null.track_fit import SHORTEST_EVENT, TrackFit, TrackFitter
 
 # Innovations to draw from. This many stay in the processor's cache.
@@ -28,24 +28,24 @@ class FittedNoise:
     pool: Floats
     decay: Floats
     gain: Floats
-    limit: np.float32
-    scale: Floats
+    limit: float
+    scale: kernels.Scale
 
     @classmethod
     def of(cls, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Self:
-        noise, scale = _standardised_residuals(fitter, fit, values)
+        noise = _standardised_residuals(fitter, fit, values)
         decay, gain = _innovation_filter(np.maximum.accumulate(fit.spectrum))
         # A faulty probe leaves its neighbours alone, while a shock to correlated noise fades
         # slowly. The reading that predicts the data better decides which kind outliers are.
         readings = {limit: kernels.whiten(noise, decay, gain, limit) for limit in _CARRIED}
         limit = min(readings, key=lambda limit: np.abs(readings[limit]).sum(dtype=float))
         pool = readings[limit][:: 1 + len(noise) // _POOL]
-        return cls(pool - pool.mean(), decay, gain, np.float32(limit), scale)
+        return cls(pool - pool.mean(), decay, gain, limit, fitter.scale(fit))
 
-    def __call__(self, rng: np.random.Generator) -> Floats:
-        length = len(self.scale) + int(min(2 / (1 - self.decay.max()), len(self.scale)))
-        bits = rng.bit_generator.random_raw(length // 2 + 1).view(np.uint32)
-        return kernels.colour(bits, self.pool, self.decay, self.gain, self.limit, self.scale)
+    def __call__(self, rng: np.random.Generator, out: Floats) -> None:
+        bits = rng.bit_generator
+        assert isinstance(bits, np.random.SFC64)
+        kernels.colour(bits, self.pool, self.decay, self.gain, self.limit, self.scale, out)
 
 
 @dataclass(frozen=True)
@@ -57,24 +57,24 @@ class ShuffledNoise:
 
     @classmethod
     def of(cls, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Self:
-        return cls(*_standardised_residuals(fitter, fit, values))
+        return cls(_standardised_residuals(fitter, fit, values), fitter.scale(fit).of_sites())
 
-    def __call__(self, rng: np.random.Generator) -> Floats:
-        return np.asarray(rng.permutation(self.noise) * self.scale)
+    def __call__(self, rng: np.random.Generator, out: Floats) -> None:
+        np.multiply(rng.permutation(self.noise), self.scale, out=out)
 
 
-def _standardised_residuals(
-    fitter: TrackFitter, fit: TrackFit, values: Floats
-) -> tuple[Floats, Floats]:
-    """About the level of each stretch between steps, and the scale that they were divided by."""
-    widths, scale = np.diff(fit.edges), fitter.site_deviation(fit)
+def _standardised_residuals(fitter: TrackFitter, fit: TrackFit, values: Floats) -> Floats:
+    """About the level of each stretch between steps."""
+    widths, scale = np.diff(fit.edges), fitter.scale(fit).of_sites()
     mean = np.diff(fit.sums.running[fit.edges]) / np.diff(fitter.scan.weight[fit.edges])
     long = np.flatnonzero(widths >= SHORTEST_EVENT)
     around = np.concatenate([[fit.centre], mean[long], [fit.centre]])
     before, after = (around[long.searchsorted(np.arange(len(mean))) + side] for side in (0, 1))
     # A long stretch is its own `after`. A short one takes the nearer level of those around it.
     level = np.where(np.abs(before - mean) < np.abs(after - mean), before, after)
-    return (values.astype(np.float32) - np.repeat(level.astype(np.float32), widths)) / scale, scale
+    return np.asarray(
+        (values.astype(np.float32) - np.repeat(level.astype(np.float32), widths)) / scale
+    )
 
 
 def autoregressive_spectrum(decay: Floats, widths: Floats) -> Floats:

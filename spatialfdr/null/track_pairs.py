@@ -13,8 +13,8 @@ SHORTEST = 2
 
 # An edge is blunt if it falls this many standard deviations short of a step's.
 _BLUNT = 2.0
-# Pairs that are screened together, in vector code.
-_CHUNK = 256
+# Cuts that are screened together, in vector code. Every stride that it serves divides it.
+_CHUNK = 64
 
 
 class Sums(NamedTuple):
@@ -68,14 +68,16 @@ def pair_variance(
         run += edges[stretch] == bounds[run + 1]
         free = max(edges[stretch + 1] - edges[stretch] - 2 * width + 1, 0)
         scale = 1 / np.sqrt(2 * width * run_variance[run])
-        for site in range(edges[stretch] + skip, edges[stretch] + free, stride):
+        # A `for` would be compiled to vector gathers, which are slower than plain loads.
+        site, end = edges[stretch] + skip, edges[stretch] + free
+        while site < end:
             if even:
                 gaps[np.uint64(count)] = _even_difference(running, site + width, width) * scale
             else:
                 gap, spread = difference(running, weight, site, site + width, site + 2 * width)
                 gaps[np.uint64(count)] = gap / np.sqrt(spread * run_variance[run])
-            count += 1
-        skip = (skip - free) % stride
+            count, site = count + 1, site + stride
+        skip = site - end
     return winsorised_variance(gaps[:count], spare), min(pairs, count)
 
 
@@ -85,26 +87,23 @@ def peaks(sums: Sums, edges: Ints, width: int, lowest: float, place: Ints, heigh
 
     Windows stop short at `edges`. Returns the number of maxima.
     """
-    running, weight, bounds, run_variance, _ = sums
+    running, weight, bounds, run_variance, even = sums
     stride, count, run = max(width // 4, 1), 0, 0
     for stretch in range(len(edges) - 1):
         low, high, first = edges[stretch], edges[stretch + 1], count
         run += low == bounds[run + 1]
-        limit, rising, end = lowest * run_variance[run], False, high - SHORTEST + 1
-        for chunk in range(low + max(stride, SHORTEST), end, _CHUNK * stride):
-            stop = min(chunk + _CHUNK * stride, end)
-            inside = low + width <= chunk and stop + width <= high
-            if inside and not _any_above(sums, chunk, stop, stride, width, limit):
-                continue
-            for cut in range(chunk, stop, stride):
-                a, b = max(cut - width, low), min(cut + width, high)
-                gap, spread = difference(running, weight, a, cut, b)
-                if gap * gap <= limit * spread:
-                    continue
+        limit, rising, cut = lowest * run_variance[run], False, low + max(stride, SHORTEST)
+        while cut <= high - SHORTEST:
+            if cut >= low + width:
+                cut = _next_above(running, weight, even, cut, high - width - stride, width, limit)
+            a, b = max(cut - width, low), min(cut + width, high)
+            gap, spread = difference(running, weight, a, cut, b)
+            if gap * gap > limit * spread:
                 if count == first or cut - place[count - 1] >= width or (gap > 0) != rising:
                     height[count], rising, count = 0.0, gap > 0, count + 1
                 if gap * gap > height[count - 1] * spread:
                     place[count - 1], height[count - 1] = cut, gap * gap / spread
+            cut += stride
         for peak in range(first, count):
             cut = place[peak]
             a = max(cut - width, place[peak - 1] if peak > first else low)
@@ -147,8 +146,8 @@ def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
         stride = 1 + (high - low) // 32
         for trial in range(low, high + 1, stride):
             gap, spread = difference(running, weight, a, trial, b)
-            if gap * gap > best * spread:
-                cut, best = trial, gap * gap / spread
+            height = gap * gap / spread
+            cut, best = trial if height > best else cut, max(best, height)
         if stride == 1:
             break
         low, high = max(low, cut - 2 * stride), min(high, cut + 2 * stride)
@@ -156,23 +155,33 @@ def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
 
 
 @leaf
-def _any_above(sums: Sums, start: int, stop: int, stride: int, width: int, limit: float) -> bool:
-    running, weight, above = sums.running, sums.weight, 0
-    bar = np.sqrt(2 * width * limit) * (1 - 1e-9)
-    # Vector code looks at every cut faster than plain code looks at every other, and without
-    # weights at every fourth.
-    if sums.even and stride <= 4:
-        for cut in range(start, stop):
-            above += abs(_even_difference(running, cut, width)) > bar
-    elif sums.even:
-        for cut in range(start, stop, stride):
-            above += abs(_even_difference(running, cut, width)) > bar
-    elif stride <= 2:
-        for cut in range(start, stop):
+def _next_above(
+    running: Floats, weight: Floats, even: bool, cut: int, stop: int, width: int, limit: float
+) -> int:
+    """Step `cut` along its grid until its pair is above `limit`, or it is `stop` or beyond."""
+    stride, bar = max(width // 4, 1), np.sqrt(2 * width * limit) * (1 - 1e-9)
+    while cut < stop:
+        end = stop
+        # Vector code looks at every cut faster than plain code looks at every other.
+        if stride <= 2 and cut + _CHUNK <= stop:
+            end, above = cut + _CHUNK, False
+            if even:
+                for step in range(_CHUNK):
+                    above |= abs(_even_difference(running, cut + step, width)) > bar
+            else:
+                for step in range(_CHUNK):
+                    own = cut + step
+                    gap, spread = difference(running, weight, own - width, own, own + width)
+                    above |= gap * gap > limit * spread
+            if not above:
+                cut = end
+        while even and cut < end:
+            if abs(_even_difference(running, cut, width)) > bar:
+                return cut
+            cut += stride
+        while cut < end:
             gap, spread = difference(running, weight, cut - width, cut, cut + width)
-            above += gap * gap > limit * spread
-    else:
-        for cut in range(start, stop, stride):
-            gap, spread = difference(running, weight, cut - width, cut, cut + width)
-            above += gap * gap > limit * spread
-    return above > 0
+            if gap * gap > limit * spread:
+                return cut
+            cut += stride
+    return cut

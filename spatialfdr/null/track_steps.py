@@ -40,12 +40,12 @@ _SWEEPS, _ROUNDS = 3, 5
 
 
 def separate(sums: Sums, edges: Ints) -> tuple[Floats, Ints, Ints]:
-    """The noise's spectrum, `edges` with the steps added, and weaker peaks.
+    """The noise's spectrum, `edges` with the steps added, and those with weaker peaks added too.
 
     `edges` holds the runs' bounds and any steps that are known. The spectrum is the variance of
     differences of windows of 1, 2, 4, ... sites, relative to white noise.
     """
-    longest = int((sums.bounds[1:] - sums.bounds[:-1]).max(initial=1))
+    longest = int(np.maximum.reduce(sums.bounds[1:] - sums.bounds[:-1], initial=1))
     spectrum, room = np.empty(longest.bit_length() + 1), len(sums.running)
     # Only the pages that are written to take memory.
     lists, heights = np.empty((4, room), np.int64), np.empty(room)
@@ -63,12 +63,12 @@ def _sweep(
     heights: Floats,
     scratch: tuple[Floats, Floats],
 ) -> tuple[int, int]:
-    """Fill `spectrum`, and the first two `lists` with edges and weaker peaks. Count those."""
+    """Fill `spectrum`, and the first two `lists` with the two sets of edges. Count those."""
     bounds, edges, weaker, places, cuts = sums.bounds, lists[0], lists[1], lists[2], lists[3]
     weak = ZERO
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.
     for _ in range(_SWEEPS):
-        disturbed = weak = ZERO
+        disturbed, weak = ZERO, _join(edges[:known], places[:0], heights, 0.0, weaker)
         white = pair_variance(sums, edges[:known], ZERO + 1, scratch)[0]
         spectrum[0], slope, highest = max(white, 1e-3), 0.0, 0.0
         for octave in range(1, len(spectrum)):
@@ -96,7 +96,7 @@ def _sweep(
             least = step_height(height, noise, width, rarity)
             count = _extend(edges, known, peak, height, least * noise, cuts)
             disturbed, known = disturbed + (count - known) * width, count
-            weak = _extend(weaker, weak, peak, height, lowest * noise, cuts)
+            weak = _extend(weaker, weak, peak, height, min(least, lowest) * noise, cuts)
         if disturbed <= _NEGLIGIBLE * bounds[-1]:
             break
     return known, weak

@@ -9,19 +9,19 @@ from spatialfdr.domain.arrays import Floats, Ints
 
 # The screen's windows start a quarter of their width apart.
 STARTS_PER_WIDTH = 4
-# Windows that are screened together, in vector code.
-_CHUNK = 256
-# Up to this many sites, setting up a run's screen costs more than looking at all its windows.
-SHORT_RUN = 256
+# Starts that are screened together, in vector code. Every stride that it serves divides it.
+_CHUNK = 48
+# A short run holds little work but its widths' logarithms, so those are at hand.
+_OCTAVES = np.log2(np.arange(256).clip(1))
 
 
 class Hypothesis(NamedTuple):
-    """Of |mean - centre| > slack, among `size` sites."""
+    """Of |mean - centre| > slack, among exp(`log_size`) sites."""
 
     centre: float
     slack: float
     variance: float
-    size: float
+    log_size: float
     even: bool
     """Whether every site has a precision of 1."""
 
@@ -37,12 +37,21 @@ def _stride(width: int) -> int:
 
 
 @leaf
-def _inflation_at(inflation: Floats, width: int) -> float:
-    octave = np.log2(width)
-    below = int(octave)
-    if below >= len(inflation) - 1:
-        return inflation[-1]
-    return inflation[below] * (inflation[below + 1] / inflation[below]) ** (octave - below)
+def _octave(width: int) -> float:
+    return _OCTAVES[np.uint64(width)] if width < len(_OCTAVES) else np.log2(width)
+
+
+@leaf
+def inflation_at(log_inflation: Floats, width: int) -> float:
+    """Interpolate what is known at widths 1, 2, 4, ..."""
+    octave, last = _octave(width), len(log_inflation) - 1
+    below, above = log_inflation[min(int(octave), last)], log_inflation[min(int(octave) + 1, last)]
+    return np.exp(below + (above - below) * (octave - int(octave)))
+
+
+@leaf
+def _penalty(test: Hypothesis, width: int) -> float:
+    return test.log_size - _octave(width) * np.log(2)
 
 
 @leaf
@@ -56,9 +65,9 @@ def evidence_of(
 
 
 @leaf
-def score_of(evidence: float, inflation: Floats, test: Hypothesis, width: int) -> float:
-    variance = test.variance * _inflation_at(inflation, width)
-    return evidence / (2 * variance) - np.log(test.size / width)
+def score_of(evidence: float, log_inflation: Floats, test: Hypothesis, width: int) -> float:
+    variance = test.variance * inflation_at(log_inflation, width)
+    return evidence / (2 * variance) - _penalty(test, width)
 
 
 @leaf
@@ -74,71 +83,44 @@ def _excess(
 
 
 @leaf
-def _any_pass(
-    running: Floats,
-    weight: Floats,
-    test: Hypothesis,
-    limit: float,
-    width: int,
-    first: int,
-    end: int,
-) -> bool:
-    passes, expected, stride = 0, test.centre * width, _stride(width)
+def _next_pass(
+    running: Floats, weight: Floats, test: Hypothesis, limit: float, width: int, a: int, last: int
+) -> int:
+    """Step `a` along the grid until its window reaches `limit`, or it is `last` or beyond."""
+    expected, stride = test.centre * width, _stride(width)
     bar = (np.sqrt(limit * width) + test.slack * width) * (1 - 1e-9)
-    # Vector code looks at every start faster than plain code looks at every other, and without
-    # weights at every fourth.
-    if test.even and stride <= 4:
-        for a in range(first, end):
-            passes += abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar
-    elif test.even:
-        for a in range(first, end, stride):
-            passes += abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar
-    elif stride <= 2:
-        for a in range(first, end):
+    while a < last:
+        end = last
+        # Vector code looks at every start faster than plain code looks at every fourth.
+        if stride <= 4 and a + _CHUNK <= last:
+            end, passes = a + _CHUNK, False
+            if test.even:
+                for step in range(_CHUNK):
+                    total = running[np.uint64(a + step + width)] - running[np.uint64(a + step)]
+                    passes |= abs(total - expected) >= bar
+            else:
+                for step in range(_CHUNK):
+                    excess, held = _excess(running, weight, test, a + step, width)
+                    passes |= excess * excess >= limit * held
+            if not passes:
+                a = end
+        while test.even and a < end:
+            if abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar:
+                return a
+            a += stride
+        while a < end:
             excess, held = _excess(running, weight, test, a, width)
-            passes += excess * excess >= limit * held
-    else:
-        for a in range(first, end, stride):
-            excess, held = _excess(running, weight, test, a, width)
-            passes += excess * excess >= limit * held
-    return passes > 0
-
-
-@leaf
-def is_quiet(
-    running: Floats,
-    weight: Floats,
-    inflation: Floats,
-    test: Hypothesis,
-    widths: Ints,
-    low: int,
-    high: int,
-    floor: float,
-    limits: Floats,
-) -> bool:
-    """Whether no window of a short run reaches `floor`. `limits` remembers each width's, or is 0.
-
-    With thousands of short runs, setting up `screen` for each would cost more than its work.
-    """
-    for level in range(len(widths)):
-        width, passes = min(widths[level], high - low), 0
-        if limits[width] == 0:
-            penalty = np.log(test.size / width)
-            limits[width] = _inflation_at(inflation, width) * max(2 * (floor + penalty), 4.0)
-        limit = limits[width] * test.variance * (1 - 1e-9)
-        for a in range(low, high - width + 1):
-            excess, held = _excess(running, weight, test, a, width)
-            passes += excess * excess >= limit * held
-        if passes or width == high - low:
-            return passes == 0
-    return True
+            if excess * excess >= limit * held:
+                return a
+            a += stride
+    return a
 
 
 @leaf
 def screen(
     running: Floats,
     weight: Floats,
-    inflation: Floats,
+    log_inflation: Floats,
     test: Hypothesis,
     widths: Ints,
     low: int,
@@ -150,24 +132,25 @@ def screen(
     """Fill `hits` and `scores` with the grid's windows in [low, high) that reach `floor`."""
     count = ZERO
     for level in range(len(widths)):
-        nominal = widths[level]
-        width = min(nominal, high - low)
-        variance = test.variance * _inflation_at(inflation, width)
-        penalty = np.log(test.size / width)
+        width = min(widths[level], high - low)
+        variance, penalty = (
+            test.variance * inflation_at(log_inflation, width),
+            _penalty(test, width),
+        )
         limit = variance * max(2 * (floor + penalty), 4.0)
-        stride, last = _stride(width), high - width
-        for first in range(low, last + stride, _CHUNK * stride):
-            end = first + _CHUNK * stride
-            if end <= last and not _any_pass(running, weight, test, limit, width, first, end):
-                continue
-            for nominal_start in range(first, min(end, last + stride), stride):
-                a = min(nominal_start, last)  # The last window ends where the run does.
-                excess, held = _excess(running, weight, test, a, width)
-                if excess * excess >= limit * held:
-                    sign = 2 * (running[a + width] - running[a] > test.centre * held) - 1
-                    score = excess * excess / (2 * variance * held) - penalty
-                    put(hits, scores, count, a, a + width, sign, score)
-                    count += 1
-        if nominal >= high - low:
+        start, stride, last, passed = low, _stride(width), high - width, False
+        while start < last + stride:
+            if not passed:
+                start = _next_pass(running, weight, test, limit, width, start, last)
+            a = min(start, last)  # The last window ends where the run does.
+            excess, held = _excess(running, weight, test, a, width)
+            passed = excess * excess >= limit * held
+            if passed:
+                sign = 2 * (running[a + width] - running[a] > test.centre * held) - 1
+                score = excess * excess / (2 * variance * held) - penalty
+                put(hits, scores, count, a, a + width, sign, score)
+                count += 1
+            start += stride
+        if width == high - low:
             break
     return count

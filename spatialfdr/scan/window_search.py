@@ -9,11 +9,9 @@ import numpy as np
 from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.scan.window_screen import (
-    SHORT_RUN,
     STARTS_PER_WIDTH,
     Hypothesis,
     evidence_of,
-    is_quiet,
     put,
     score_of,
     screen,
@@ -38,7 +36,6 @@ class Workspace(NamedTuple):
     kept_scores: Floats
     found: Ints
     found_scores: Floats
-    limits: Floats
 
 
 def workspace(sites: int, longest_run: int, widths: Ints) -> Callable[[], Workspace]:
@@ -56,7 +53,6 @@ def _new_workspace(hits: int, kept: int, found: int) -> Workspace:
         np.empty(kept),
         np.empty((found, 3), np.int64),
         np.empty(found),
-        np.zeros(SHORT_RUN + 1),
     )
 
 
@@ -97,7 +93,7 @@ def _refine(
 def _pick(
     running: Floats,
     weight: Floats,
-    inflation: Floats,
+    log_inflation: Floats,
     test: Hypothesis,
     widths: Ints,
     low: int,
@@ -135,7 +131,7 @@ def _pick(
             a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, score)
             for row in range(count - 1, slot - 1, -1):
                 put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
-            score = max(score, score_of(evidence, inflation, test, b - a))
+            score = max(score, score_of(evidence, log_inflation, test, b - a))
             put(kept, scores, slot, a, b, sign, score)
             count += 1
     return count
@@ -214,7 +210,7 @@ def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) ->
 def _odd_part(
     running: Floats,
     weight: Floats,
-    inflation: Floats,
+    log_inflation: Floats,
     test: Hypothesis,
     widths: Ints,
     a: int,
@@ -224,8 +220,10 @@ def _odd_part(
 ) -> tuple[int, int]:
     """A stretch of [a, b) at clearly under half or over twice the level of the rest, or (0, 0)."""
     held, total = weight[b] - weight[a], running[b] - running[a]
-    inner = Hypothesis(total / held, 0.0, test.variance, float(b - a), test.even)
-    count = screen(running, weight, inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores)
+    inner = Hypothesis(total / held, 0.0, test.variance, np.log(b - a), test.even)
+    count = screen(
+        running, weight, log_inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores
+    )
     best = -1
     for hit in range(count):
         if 3 <= hits[hit, 1] - hits[hit, 0] < b - a and (best < 0 or scores[hit] > scores[best]):
@@ -236,7 +234,7 @@ def _odd_part(
     i, j, evidence = _refine(running, weight, inner, widths, sign, i, j, a, b, np.inf)
     part, amount = running[j] - running[i], weight[j] - weight[i]
     ratio = (part / amount - test.centre) / ((total - part) / (held - amount) - test.centre)
-    clear = score_of(evidence / (1 - amount / held), inflation, inner, j - i) > SPLIT_SCORE
+    clear = score_of(evidence / (1 - amount / held), log_inflation, inner, j - i) > SPLIT_SCORE
     return (i, j) if clear and j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
 
 
@@ -247,35 +245,32 @@ def search(
     bounds: Ints,
     widths: Ints,
     run_variance: Floats,
-    inflation: Floats,
+    log_inflation: Floats,
     centre: float,
     slack: float,
     side: int,
     floor: float,
-    size: float,
+    log_size: float,
     even: bool,
     space: Workspace,
 ) -> int:
     """Fill `space.found` and its scores, and count them. `side` is +1, -1, or 0 for both."""
-    hits, hit_scores, heap, kept, scores, found, found_scores, limits = space
+    hits, hit_scores, heap, kept, scores, found, found_scores = space
     total, lowest = ZERO, floor - SCREEN_MARGIN
     for run in range(len(bounds) - 1):
         low, high = bounds[run], bounds[run + 1]
-        test = Hypothesis(centre, slack, run_variance[run], size, even)
-        if high - low < widths[0] or (
-            high - low <= SHORT_RUN
-            and is_quiet(running, weight, inflation, test, widths, low, high, lowest, limits)
-        ):
+        test = Hypothesis(centre, slack, run_variance[run], log_size, even)
+        if high - low < widths[0]:
             continue
         count = screen(
-            running, weight, inflation, test, widths, low, high, lowest, hits, hit_scores
+            running, weight, log_inflation, test, widths, low, high, lowest, hits, hit_scores
         )
         if not count:
             continue
         count = _pick(
             running,
             weight,
-            inflation,
+            log_inflation,
             test,
             widths,
             low,
@@ -293,7 +288,9 @@ def search(
             a, b, sign, score = kept[count, 0], kept[count, 1], kept[count, 2], scores[count]
             i = j = 0
             if score > SPLIT_SCORE:
-                i, j = _odd_part(running, weight, inflation, test, widths, a, b, hits, hit_scores)
+                i, j = _odd_part(
+                    running, weight, log_inflation, test, widths, a, b, hits, hit_scores
+                )
             if i == j:
                 if score >= floor and sign * side >= 0:
                     put(found, found_scores, total, a, b, sign, score)
@@ -307,7 +304,7 @@ def search(
                         running, weight, test, widths, sign, start, stop, start, stop, np.inf
                     )
                     if evidence > 0:
-                        score = score_of(evidence, inflation, test, last - first)
+                        score = score_of(evidence, log_inflation, test, last - first)
                         put(kept, scores, count, first, last, sign, score)
                         count += 1
     return total

@@ -4,6 +4,7 @@ A window of w among n sites scores z**2 / 2 - log(n / w). The penalty gives ever
 about the same number of false regions, so that short windows do not drown long ones.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,12 +107,12 @@ class WindowScan:
             self.bounds,
             self.widths,
             self._unit_variance if run_variance is None else run_variance,
-            np.ones(1) if inflation is None else inflation,
+            np.zeros(1) if inflation is None else np.log(inflation),
             float(centre),
             float(slack),
             self._side,
             float(floor),
-            float(self.size),
+            math.log(self.size),
             self.even,
             space,
         )
@@ -122,7 +123,7 @@ class WindowScan:
 
     def family(self, widths: Ints) -> Ints:
         """The entry of `FAMILY_BUDGET` for each width."""
-        return np.searchsorted(self._family_widths, widths).astype(np.int8)
+        return self._family_widths.searchsorted(widths).astype(np.int8)
 
 
 @kernel

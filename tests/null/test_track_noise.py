@@ -1,5 +1,7 @@
 """The compiled passes against plain NumPy, and the fitted noise against the true one."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal, stats
@@ -7,8 +9,10 @@ from scipy.linalg import solve_discrete_are
 from scipy.optimize import nnls
 
 from spatialfdr.domain import Line
+from spatialfdr.null import track_filter
 from spatialfdr.null import track_kernels as kernels
 from spatialfdr.null.probe_precision import probe_precision
+from spatialfdr.null.replicates import generator
 from spatialfdr.null.track_fit import TrackFitter
 from spatialfdr.null.track_noise import (
     FittedNoise,
@@ -34,31 +38,66 @@ def fitted(values):
     return fitter, fitter(values)
 
 
-def test_run_variances():
-    expected = [plain_variance(np.diff(run)) / 2 for run in np.split(VALUES, [400])]
-    variance, used = kernels.run_variances(VALUES, ONES, BOUNDS)
-    np.testing.assert_allclose(variance, expected, rtol=0.02)
-    assert used.tolist() == [399, 599]
+def plain_shrink(variance, used):
+    logs, chance = np.log(variance), 4.5 / used
+    mean = np.average(logs, weights=1 / chance)
+    excess = ((logs - mean) ** 2 / chance).sum() - (len(logs) - 1) - np.sqrt(2 * len(logs))
+    between = max(excess, 0) / (1 / chance).sum()
+    return np.exp(mean + (logs - mean) * between / (between + chance))
 
 
-def test_clip_outliers():
-    clipped = kernels.clip_outliers(VALUES, ONES, BOUNDS, np.array([1.0, 2.0]))
-    for run, limit in ((slice(400), 1), (slice(400, None), 2)):
-        median = ndimage.median_filter(VALUES[run], 3, mode="mirror")
-        expected = np.clip(VALUES[run], median - limit, median + limit)
-        np.testing.assert_allclose(clipped[run], expected, atol=1e-6)
+def clipped_sums(values, deviation, bounds):
+    even, fill = bool((deviation == 1).all()), partial(np.copyto, src=values)
+    return kernels.clipped_sums(fill, deviation, deviation**-2, np.array(bounds), even)
 
 
-def test_colour_is_a_sum_of_linear_filters_and_whiten_undoes_it():
-    bits = np.random.default_rng(0).integers(2**32, size=9000, dtype=np.uint32)
-    decay, gain = np.zeros((2, kernels.STATES), np.float32)
-    decay[:3], gain[:3] = [0.5, 0.9, 0.99], [0.3, 0.1, 0.01]
+@pytest.mark.parametrize("ratio", [1, 1.3, 4])
+def test_the_variances_of_runs_are_pulled_together_as_far_as_chance_explains(ratio):
+    values = VALUES * np.repeat([1, ratio], [400, 600])
+    alone = np.array([plain_variance(np.diff(run)) / 2 for run in np.split(values, [400])])
+    variance = clipped_sums(values, ONES, BOUNDS)[1]
+    np.testing.assert_allclose(variance, plain_shrink(alone, np.array([399, 599])), rtol=0.02)
+
+
+def test_a_run_of_a_few_sites_takes_the_variance_of_the_others():
+    values = VALUES * np.repeat([100, 1], [5, 995])
+    short, long = clipped_sums(values, ONES, [0, 5, 1000])[1]
+    assert short == pytest.approx(long) == pytest.approx(plain_variance(np.diff(VALUES)) / 2, 0.03)
+
+
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("sizes", [[400, 600], [1, 2, 3, 2048, 1], [2049, 2047, 4097], [3, 9000]])
+def test_the_sums_are_those_of_values_held_to_a_median_of_three(sizes, even):
+    """The sizes lie about the kernel's blocks."""
+    rng, bounds = np.random.default_rng(0), np.cumsum([0, *sizes])
+    deviation = np.ones(bounds[-1], np.float32) if even else rng.random(bounds[-1], np.float32) + 1
+    values = (rng.standard_t(3, bounds[-1]) * deviation).astype(np.float32)
+    running, variance = clipped_sums(values, deviation, bounds)
+    runs = np.split(values, bounds[1:-1])
+    median = np.concatenate([ndimage.median_filter(run, 3, mode="mirror") for run in runs])
+    limit = kernels.CLIP_DEVIATIONS * deviation * np.repeat(variance**0.5, sizes)
+    expected = np.clip(values, median - limit, median + limit)
+    assert (expected != values).sum() > 10
+    np.testing.assert_allclose(np.diff(running) * deviation**2, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("even", [True, False])
+def test_colour_is_a_sum_of_linear_filters_of_numpys_draws(even):
+    decay, gain = np.zeros((2, track_filter.STATES), np.float32)
+    decay[:3], gain[:3] = [0.5, 0.75, 1 - 2**-11], [0.3, 0.1, 0.01]
+    ours, numpys = np.random.SFC64(0), np.random.SFC64(0)
+    # It warms up for 4,096 sites, and draws two more, as they come in pairs.
+    bits = numpys.random_raw((9000 + 4098) // 2).view(np.uint32)
     shocks = VALUES[bits.astype(np.uint64) * 1000 >> np.uint64(32)]
     carried = np.clip(shocks, -2, 2)
     parts = [signal.lfilter([0, g], [1, -d], carried) for d, g in zip(decay, gain, strict=True)]
-    noise = kernels.colour(bits, VALUES, decay, gain, np.float32(2), np.ones(9000, np.float32))
-    np.testing.assert_allclose(noise, shocks + sum(parts), atol=1e-4)
-    np.testing.assert_allclose(kernels.whiten(noise, decay, gain, 2.0), shocks, atol=1e-4)
+    expected, noise = (shocks + sum(parts)).astype(np.float32), np.empty(9000, np.float32)
+    deviation = np.linspace(1, 1 if even else 3, 9000, dtype=np.float32)
+    scale = track_filter.Scale(np.array([0, 1, 3000, 9000]), np.float32([5, 1, 2]), deviation, even)
+    track_filter.colour(ours, VALUES, decay, gain, 2.0, scale, noise)
+    np.testing.assert_allclose(noise / scale.of_sites(), expected[-9000:], atol=1e-3)
+    np.testing.assert_allclose(track_filter.whiten(expected, decay, gain, 2.0), shocks, atol=1e-3)
+    assert ours.random_raw() == numpys.random_raw()
 
 
 @pytest.mark.parametrize("noise", ["white", "AR(1) 0.5", "wavy", "skewed"])
@@ -66,7 +105,8 @@ def test_simulated_noise_resembles_the_data_and_ignores_their_signal(noise):
     rng = np.random.default_rng(0)
     pure = cases.NOISES[noise](rng, 200_000)
     values = pure + cases.planted(rng, len(pure), [10, 100, 1000, 5000], 60)[1]
-    drawn = FittedNoise.of(*fitted(values), values)(rng)
+    drawn = np.empty(len(values), np.float32)
+    FittedNoise.of(*fitted(values), values)(generator(0), drawn)
     for width in (1, 8, 64):
         means = [ndimage.uniform_filter1d(x, width).std() for x in (drawn, pure)]
         assert means[0] == pytest.approx(means[1], rel=0.15)

@@ -1,6 +1,6 @@
 """The fine-to-coarse search against its plain twin, and against noise that is known."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numba
@@ -19,11 +19,6 @@ from tests.null.test_track_noise import plain_variance
 def entered(inner):
     """A function that only kernels call, compiled with an entry for Python."""
     return numba.njit(inner.py_func)
-
-
-def peak_places(sums, edges, width):
-    place, height = np.empty(edges[-1], np.int64), np.empty(edges[-1])
-    return place[: entered(track_pairs.peaks)(sums, edges, width, 10.0, place, height)]
 
 
 def sums(values):
@@ -118,9 +113,13 @@ def test_the_baseline_is_weighted_by_bases_and_lies_on_a_level():
     assert fit(table).centre == pytest.approx(0, abs=0.01)
 
 
-@pytest.mark.parametrize("width", [2, 8, 16])
-def test_the_screen_for_equal_weights_misses_no_peak(width):
-    even, edges = sums(np.random.default_rng(0).normal(size=30_000)), np.array([0, 30_000])
-    quick = peak_places(even, edges, width)
-    assert len(quick) > 3
-    np.testing.assert_array_equal(quick, peak_places(even._replace(even=False), edges, width))
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("width", [2, 8, 16, 64])
+def test_the_screen_stops_at_every_cut_above_its_limit(width, even):
+    values, stride = np.random.default_rng(0).normal(size=30_000), max(width // 4, 1)
+    cuts = range(width, len(values) - width, stride)
+    above = [cut for cut in cuts if plain_z(values, cut - width, cut, cut + width) ** 2 > 7]
+    advance = partial(entered(track_pairs._next_above), *sums(values)[:2], even)
+    stops = {advance(cut, cuts.stop, width, 7.0) for cut in cuts}
+    assert len(above) > 3
+    assert sorted(stop for stop in stops if stop < cuts.stop) == above

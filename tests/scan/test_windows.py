@@ -3,6 +3,8 @@ import pytest
 
 from spatialfdr.domain import Line
 from spatialfdr.scan import WindowScan
+from spatialfdr.scan.window_screen import Hypothesis, screen
+from tests.null.test_track_steps import entered
 
 SIZE = 1500
 LINE = Line.at(np.arange(SIZE), chromosomes=np.repeat([0, 1, 2], [1000, 100, 400]))
@@ -78,3 +80,28 @@ def test_one_side_and_a_smallest_width():
     values = steps((10, 13, 6), (100, 140, 2), (500, 540, -2))
     assert windows(values, signs=(-1,)) == [(500, 540, -1)]
     assert min(stop - start for start, stop, _ in windows(values, min_width=8)) == 8
+
+
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("slack", [0.0, 0.2])
+def test_the_screen_equals_a_look_at_every_window_of_its_grid(even, slack):
+    rng = np.random.default_rng(0)
+    precision = np.ones(SIZE) if even else rng.uniform(0.5, 2, SIZE)
+    values = steps((300, 420, 1)) + 0.1 + rng.normal(size=SIZE) / precision**0.5
+    scan = WindowScan(LINE, precision)
+    hits, scores = np.empty((9999, 3), np.int64), np.empty(9999)
+    test, running = Hypothesis(0.1, slack, 1.0, np.log(SIZE), even), scan.running(values)
+    count = entered(screen)(
+        running, scan.weight, np.zeros(1), test, scan.widths, 0, 1000, -3.0, hits, scores
+    )
+    start, stop, score = every_window(values - 0.1, precision, slack)
+    width = stop - start
+    on_grid = np.isin(width, scan.widths) & (
+        (start % np.maximum(width // 4, 1) == 0) | (stop == 1000)
+    )
+    passes = on_grid & (stop <= 1000) & (score >= np.maximum(-3, 2 - np.log(SIZE / width)))
+    assert count > 100
+    expected = dict(zip(zip(start[passes], stop[passes], strict=True), score[passes], strict=True))
+    assert dict(zip(map(tuple, hits[:count, :2]), scores[:count], strict=True)) == pytest.approx(
+        expected
+    )

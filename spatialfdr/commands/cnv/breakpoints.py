@@ -36,9 +36,11 @@ class Breakpoints:
 
 
 def find_breakpoints(fit: TrackFit) -> Breakpoints:
-    cuts = np.union1d(fit.edges, fit.peaks)
+    cuts = fit.cuts.copy()
     score = eliminate(fit.sums, fit.spectrum, cuts)
-    kept = np.flatnonzero(score >= _LOWEST_SCORE)
+    kept = (score >= _LOWEST_SCORE).nonzero()[0]
+    if not np.count_nonzero(cuts[kept[1:]] <= cuts[kept[:-1]]):
+        return Breakpoints(cuts[kept], score[kept])
     # A cut may have moved to where a weaker one was, or past it.
     kept = kept[np.argsort(-score[kept], kind="stable")]
     site, first = np.unique(cuts[kept], return_index=True)
@@ -90,22 +92,16 @@ def ending_at_breakpoints(windows: Windows, found: Breakpoints, scan: WindowScan
 
 def eliminate(sums: Sums, spectrum: Floats, cuts: Ints) -> Floats:
     """The score that each of `cuts` survives up to; -inf for a bound. It also moves the cuts."""
-    before, after = np.arange(-1, len(cuts) - 1), np.arange(1, len(cuts) + 1)
-    current, final = np.full(len(cuts), np.inf), np.full(len(cuts), -np.inf)
-    _eliminate(sums, spectrum, cuts, before, after, current, final)
-    return final
+    scores = np.empty((2, len(cuts)))
+    _eliminate(sums, spectrum, cuts, np.empty(scores.shape, np.int64), scores)
+    return np.asarray(scores[1])
 
 
 @kernel
-def _eliminate(
-    sums: Sums,
-    spectrum: Floats,
-    cuts: Ints,
-    before: Ints,
-    after: Ints,
-    current: Floats,
-    final: Floats,
-) -> None:
+def _eliminate(sums: Sums, spectrum: Floats, cuts: Ints, links: Ints, scores: Floats) -> None:
+    before, after, current, final = links[0], links[1], scores[0], scores[1]
+    for own in range(len(cuts)):
+        before[own], after[own], current[own], final[own] = own - 1, own + 1, np.inf, -np.inf
     running, weight, bounds, run_variance, _ = sums
     last = 0
     for run in range(len(run_variance)):

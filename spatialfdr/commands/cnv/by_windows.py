@@ -1,22 +1,20 @@
 """The default search: regions from windows of every width."""
 
-import operator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from spatialfdr.commands.cnv.alleles.joint_scan import JOINT_BUDGET, AlleleSearch
 from spatialfdr.commands.cnv.breakpoints import ending_at_breakpoints, find_breakpoints
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
-from spatialfdr.commands.cnv.reach import reach_table
+from spatialfdr.commands.cnv.reach import Planted, plant_events, reach_table
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import simulated_evidence
 from spatialfdr.null.replicates import Plan
 from spatialfdr.null.track_fit import TrackFit
 from spatialfdr.scan import Candidates, Marking, Scores
 from spatialfdr.scan.windows import FAMILY_BUDGET, Windows, WindowScan
-from spatialfdr.workers import on_threads
+from spatialfdr.workers import meanwhile
 
 # Noise gives about 400 windows above it, which is more than any error level lets pass.
 _LOWEST_SCORE = -3.0
@@ -51,7 +49,7 @@ def by_windows(
     def candidates(windows: Windows, fit: TrackFit) -> Candidates:
         if not marked:
             return windows.candidates()
-        standardised = (fit.clipped - fit.centre) / fitter.site_deviation(fit)
+        standardised = (fit.clipped - fit.centre) / fitter.scale(fit).of_sites()
         return marking(windows.candidates(), standardised)
 
     def replicate(rng: np.random.Generator, floor: float) -> _Replicate:
@@ -73,33 +71,37 @@ def by_windows(
             windows = windows.take(windows.stop - windows.start >= scan.widths[0])
         return candidates(windows, model.fit)
 
+    def for_the_summary() -> tuple[Candidates | None, list[Planted] | None]:
+        by_depth = choices.direction != "loh"
+        return (
+            observed(0.0) if by_depth and choices.min_effect else None,
+            plant_events(model, scan, choices, plan) if by_depth and not marked else None,
+        )
+
     breakpoints = find_breakpoints(model.fit)
-    by_depth = choices.direction != "loh"
-    searches = [partial(observed, choices.min_effect, alleles)]
-    if choices.min_effect and by_depth:
-        searches.append(partial(observed, 0.0))
-    found, *any_effect = on_threads(operator.call, searches, plan.jobs)
-    evidence = simulated_evidence(
-        scan.line,
-        found,
-        lambda rngs, floor: [replicate(rng, floor) for rng in rngs],
-        plan,
-        choices.request,
-        floor=-np.inf if marking.rescores else _LOWEST_SCORE,
-        batch=batch_size(len(scan.line)),
-        family_budget=None if marking.rescores else JOINT_BUDGET if alleles else FAMILY_BUDGET,
-        keep_replicates=True,
-    )
+    with meanwhile(lambda: model.sampler, plan.jobs):
+        found = observed(choices.min_effect, alleles)
+    with meanwhile(for_the_summary, plan.jobs) as summary:
+        evidence = simulated_evidence(
+            scan.line,
+            found,
+            lambda rngs, floor: [replicate(rng, floor) for rng in rngs],
+            plan,
+            choices.request,
+            floor=-np.inf if marking.rescores else _LOWEST_SCORE,
+            batch=batch_size(len(scan.line)),
+            family_budget=None if marking.rescores else JOINT_BUDGET if alleles else FAMILY_BUDGET,
+            keep_replicates=True,
+        )
+        any_effect, planted = summary()
     null = [own.breakpoints for own in evidence.replicates if isinstance(own, _Replicate)]
     return Scanned(
         evidence=replace(evidence, replicates=()),
         widest=scan.max_width,
-        any_effect=any_effect[0] if any_effect else None,
+        any_effect=any_effect,
         breakpoints=breakpoints,
         null_breakpoints=null,
-        reach=reach_table(model, scan, evidence, choices, plan)
-        if by_depth and not marked
-        else None,
+        reach=None if planted is None else reach_table(planted, evidence),
     )
 
 

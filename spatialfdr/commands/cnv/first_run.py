@@ -6,15 +6,18 @@ import numpy as np
 
 from spatialfdr.compiling import side_by_side
 from spatialfdr.domain import Line
-from spatialfdr.null import track_kernels as kernels
-from spatialfdr.null.track_baseline import shared_level
-from spatialfdr.null.track_fit import TrackFitter
+from spatialfdr.domain.arrays import Floats
+from spatialfdr.null import track_filter
+from spatialfdr.null.track_baseline import Levels, cumulative_bases
+from spatialfdr.null.track_kernels import clipped_sums
+from spatialfdr.null.track_pairs import Sums
 from spatialfdr.null.track_steps import separate
 from spatialfdr.scan.windows import WindowScan
 
 # Any short track will do. Only the types of the arguments matter.
 _VALUES = np.sin(np.arange(16, dtype=np.float32))
 _LINE, _ONES = Line.at(np.arange(len(_VALUES))), np.ones_like(_VALUES)
+_RUNNING = np.arange(len(_VALUES) + 1.0)
 
 
 @cache
@@ -27,14 +30,19 @@ def _steps_and_breakpoints() -> None:
     # It imports pandas, which the other process can do without.
     from spatialfdr.commands.cnv.breakpoints import eliminate
 
-    sums = TrackFitter(_LINE, _ONES, _ONES > 0).clipped_sums(_VALUES)[1]
+    sums = Sums(_RUNNING, _RUNNING, _LINE.bounds, np.ones(1), True)
     spectrum, edges, _ = separate(sums, sums.bounds)
     eliminate(sums, spectrum, edges)
+    Levels.between(edges, sums, spectrum, _ONES > 0, cumulative_bases(_LINE)).commonest()
 
 
 def _windows_and_noise() -> None:
-    scan, parts = WindowScan(_LINE), np.zeros(kernels.STATES, np.float32)
-    scan(scan.weight, floor=0)
-    shared_level(*np.ones((4, 1)))
-    kernels.whiten(_VALUES, parts, parts, 1.0)
-    kernels.colour(_VALUES.view(np.uint32), _VALUES, parts, parts, np.float32(1), _ONES)
+    parts = np.zeros(track_filter.STATES, np.float32)
+    scale = track_filter.Scale(_LINE.bounds, _ONES, _ONES, True)
+
+    def fill(noise: Floats) -> None:
+        track_filter.colour(np.random.SFC64(0), _VALUES, parts, parts, 1.0, scale, noise)
+
+    WindowScan(_LINE)(_RUNNING, floor=0)
+    track_filter.whiten(_VALUES, parts, parts, 1.0)
+    clipped_sums(fill, _ONES, _ONES, _LINE.bounds, True)

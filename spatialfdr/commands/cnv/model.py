@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +20,8 @@ from spatialfdr.null.track_fit import TrackFit, TrackFitter
 from spatialfdr.null.track_noise import FittedNoise, ShuffledNoise
 from spatialfdr.scan import Candidates
 
-Sampler = Callable[[np.random.Generator], Floats]
+Sampler = Callable[[np.random.Generator, Floats], None]
+"""It fills the array with noise about 0."""
 # Probe visits in one task of a worker: enough to hide the cost of handing it over.
 _BATCH_WORK = 200_000
 
@@ -58,7 +60,7 @@ class Model:
     offset: float
     fitter: TrackFitter
     fit: TrackFit
-    sampler: Sampler
+    null: str | Callable[[np.random.Generator, int], Floats]
 
     @classmethod
     def of(cls, track: Track, choices: Choices) -> Self:
@@ -67,8 +69,12 @@ class Model:
         values = track.values - offset
         centre = None if choices.baseline is None else choices.baseline - offset
         fitter = TrackFitter(track.line, precision, track.autosomal, centre)
-        fit = fitter(values)
-        return cls(values, offset, fitter, fit, _sampler(choices, fitter, fit, values))
+        return cls(values, offset, fitter, fitter(values), choices.null)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        """It is fitted on first use, so that another thread can search the track meanwhile."""
+        return _sampler(self)
 
     @property
     def baseline(self) -> float:
@@ -76,7 +82,13 @@ class Model:
 
     def null_fit(self, rng: np.random.Generator) -> TrackFit:
         """A track of noise alone, fitted as the data were."""
-        return self.fitter(self.sampler(rng))
+
+        def fill(values: Floats) -> None:
+            self.sampler(rng, values)
+            if self.fitter.centre:
+                values += np.float32(self.fitter.centre)
+
+        return self.fitter.of_filled(fill)
 
     def diagnostics(self) -> dict[str, Any]:
         inflation = self.fit.inflation
@@ -110,16 +122,16 @@ def batch_size(work: int) -> int:
     return int(np.clip(_BATCH_WORK // work, 1, 16))
 
 
-def _sampler(choices: Choices, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Sampler:
-    given, size, centre = choices.null, len(values), np.float32(fitter.centre or 0)
+def _sampler(model: Model) -> Sampler:
+    given, size = model.null, len(model.values)
     if not callable(given):
-        noise = (ShuffledNoise if given == "permutation" else FittedNoise).of(fitter, fit, values)
-        return (lambda rng: noise(rng) + centre) if centre else noise
+        kind = ShuffledNoise if given == "permutation" else FittedNoise
+        return kind.of(model.fitter, model.fit, model.values)
 
-    def checked(rng: np.random.Generator) -> Floats:
+    def checked(rng: np.random.Generator, out: Floats) -> None:
         drawn = np.asarray(given(rng, size), np.float32)
         if drawn.shape != (size,) or not np.isfinite(drawn).all():
             raise InputError(f"null(rng, size) must return {size} finite values, one per probe.")
-        return drawn + centre
+        out[:] = drawn
 
     return checked

@@ -1,5 +1,7 @@
 """What a run could have found: the scores of events that are planted in its own null tracks."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -24,14 +26,34 @@ _EVENTS = 200
 _MOVES = np.array([-0.4, -0.2, -0.1, -0.03, 0, 0.03, 0.1, 0.2, 0.4])
 # One null track is drawn for this many replicates, which keeps the cost near 1% of theirs.
 _REPLICATES_PER_TRACK = 100
+# They are held together, so their number must not grow with that of the replicates.
+_MOST_TRACKS = 10
 
 
-def reach_table(
-    model: Model, scan: WindowScan, evidence: Evidence, choices: Choices, plan: Plan
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Planted:
+    """Events of one size. `scores` has a row for each of `effects`, and a column for each event."""
+
+    size: int
+    effects: Floats
+    scores: Scores
+
+
+def reach_table(planted: list[Planted], evidence: Evidence) -> pd.DataFrame:
     """For each `n_sites` and `effect`, the `score` that such an event reaches 80% of the time."""
-    rng, fit, rows = generator(plan.seed, plan.replicates), model.fit, []
-    tracks = 1 + plan.replicates // _REPLICATES_PER_TRACK
+    rank = round((1 - POWER) * _EVENTS)
+    reached = [np.sort(evidence.shared_scores(own.scores))[:, rank] for own in planted]
+    columns = {
+        "n_sites": np.repeat([own.size for own in planted], len(_HEIGHTS)).astype(np.int64),
+        "effect": np.ravel([own.effects for own in planted]),
+        "score": np.ravel(reached),
+    }
+    return pd.DataFrame(columns)
+
+
+def plant_events(model: Model, scan: WindowScan, choices: Choices, plan: Plan) -> list[Planted]:
+    rng, fit, planted = generator(plan.seed, plan.replicates), model.fit, []
+    tracks = min(1 + plan.replicates // _REPLICATES_PER_TRACK, _MOST_TRACKS)
     noise = np.stack([_centred_sums(model, rng) for _ in range(tracks)])
     largest = min(scan.max_width / 2, max(scan.size * _LARGEST_SHARE, scan.widths[0], _SIZES[0]))
     sizes = np.unique(np.maximum(_SIZES, scan.widths[0]))
@@ -46,14 +68,11 @@ def reach_table(
         total -= choices.min_effect * held
         variance = held * fit.sums.run_variance[run] * at_widths(fit.inflation, b - a)
         penalty, family = np.log(scan.size / (b - a)), scan.family(b - a)
-        for effect in effects:
-            z_squared = np.maximum(total + effect * inside, 0) ** 2 / variance
-            best = z_squared.argmax(axis=0), np.arange(_EVENTS)
-            scores = Scores(z_squared[best] / 2 - penalty[best], start, family[best])
-            reached = np.sort(evidence.shared_scores(scores))[round((1 - POWER) * _EVENTS)]
-            rows.append((size, effect, reached))
-    table = pd.DataFrame(np.reshape(rows, (-1, 3)), columns=["n_sites", "effect", "score"])
-    return table.astype({"n_sites": np.int64})
+        z_squared = np.maximum(total + effects[:, None, None] * inside, 0) ** 2 / variance
+        best = z_squared.argmax(axis=1), np.arange(_EVENTS)
+        score = z_squared.max(axis=1) / 2 - penalty[best]
+        planted.append(Planted(size, effects, Scores(score, start, family[best])))
+    return planted
 
 
 def _windows_near(scan: WindowScan, start: Ints, size: int, run: Ints) -> tuple[Ints, Ints]:

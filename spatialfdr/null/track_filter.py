@@ -1,0 +1,136 @@
+"""The compiled filter between a track's noise and its innovations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialfdr.compiling import kernel, leaf
+from spatialfdr.domain.arrays import Floats, Ints
+
+STATES = 8
+"""The most autoregressive parts that the filter holds."""
+
+# Sites that are filtered together, while they are in the fastest cache.
+_BLOCK = 2048
+
+
+class Scale(NamedTuple):
+    """A site's standard deviation is that of its run, times its own `deviation`."""
+
+    bounds: Ints
+    by_run: Floats
+    deviation: Floats
+    even: bool
+    """Whether every deviation is 1, and need not be read."""
+
+    def of_sites(self) -> Floats:
+        return np.asarray(self.deviation * np.repeat(self.by_run, np.diff(self.bounds)))
+
+
+def colour(
+    bits: np.random.SFC64,
+    pool: Floats,
+    decay: Floats,
+    gain: Floats,
+    limit: float,
+    scale: Scale,
+    noise: Floats,
+) -> None:
+    """Fill `noise`: draw innovations from `pool` by 32 random bits each, filter and scale them.
+
+    Only the part of an innovation within `limit` is carried on to later sites. The filter first
+    runs for twice its longest memory.
+    """
+    size, stream = len(noise), bits.state
+    drawn = (size + int(min(2 / (1 - max(decay.tolist())), size))) // 2 * 2 + 2
+    room = np.zeros((3, _BLOCK), np.float32)
+    _colour(stream["state"]["state"], drawn, pool, decay, gain, limit, scale, room, noise)
+    bits.state = stream
+
+
+@kernel(any_order=True)
+def _colour(
+    stream: Ints,
+    drawn: int,
+    pool: Floats,
+    decay: Floats,
+    gain: Floats,
+    limit: float,
+    scale: Scale,
+    room: Floats,
+    noise: Floats,
+) -> None:
+    own, shocks, state, carried = room[0], room[1], room[2], np.float32(limit)
+    site = run = 0
+    for first in range(len(noise) - drawn, len(noise), _BLOCK):
+        count = min(_BLOCK, len(noise) - first)
+        _draw(stream, pool, own, count // 2)
+        for index in range(count):
+            shocks[index] = min(max(own[index], -carried), carried)
+        for part in range(STATES):
+            if gain[part] != 0:
+                state[part] = _add_echo(own, shocks, count, decay[part], gain[part], state[part])
+        while site < first + count:
+            run += site == scale.bounds[run + 1]
+            stop, spread = min(first + count, scale.bounds[run + 1]), scale.by_run[run]
+            filtered, scaled = own[site - first :], noise[site:stop]
+            deviation = scale.deviation[0 if scale.even else site :]
+            for index in range(len(scaled)):
+                scaled[index] = filtered[index] * (spread * deviation[index])
+            site = stop
+
+
+@leaf
+def _draw(stream: Ints, pool: Floats, drawn: Floats, pairs: int) -> None:
+    """Advance SFC64 as NumPy would, whose call for each number takes longer than using it."""
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    size, half = np.uint64(len(pool)), np.uint64(32)
+    for pair in range(pairs):
+        bits, counter = a + b + counter, counter + np.uint64(1)
+        a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+        drawn[2 * pair] = pool[(np.uint32(bits) * size) >> half]
+        drawn[2 * pair + 1] = pool[((bits >> half) * size) >> half]
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
+
+
+@leaf
+def _add_echo(
+    noise: Floats, shocks: Floats, count: int, decay: float, gain: float, state: float
+) -> float:
+    """Add one part of the filter to `count` sites, rounded up to four, and return its state.
+
+    The state leaps four sites at a time, so that a step seldom waits for the one before.
+    """
+    squared = decay * decay
+    for four in range((count + 3) // 4):
+        site = 4 * four
+        one = shocks[site]
+        two = decay * one + shocks[site + 1]
+        three = decay * two + shocks[site + 2]
+        noise[site] += gain * state
+        noise[site + 1] += gain * (decay * state + one)
+        noise[site + 2] += gain * (squared * state + two)
+        noise[site + 3] += gain * (squared * decay * state + three)
+        state = squared * squared * state + (decay * three + shocks[site + 3])
+    return state
+
+
+def whiten(noise: Floats, decay: Floats, gain: Floats, limit: float) -> Floats:
+    """The innovations that `colour` would turn into `noise`."""
+    shocks, parts = np.empty(len(noise), np.float32), len(np.trim_zeros(gain, "b"))
+    _whiten(noise, decay, gain, limit, np.zeros(parts), shocks)
+    return shocks
+
+
+@kernel
+def _whiten(
+    noise: Floats, decay: Floats, gain: Floats, limit: float, state: Floats, shocks: Floats
+) -> None:
+    for site in range(len(noise)):
+        shock = np.float64(noise[site])
+        for part in range(len(state)):
+            shock -= state[part]
+        for part in range(len(state)):
+            state[part] = decay[part] * state[part] + gain[part] * min(max(shock, -limit), limit)
+        shocks[site] = shock
