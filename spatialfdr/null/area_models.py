@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.counts import Multinomial, Relabelling
-from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
+from spatialfdr.null.overdispersion import PoissonGamma, RiskVariance, risk_variance
 from spatialfdr.scan import BernoulliStatistic, MeanStatistic, PoissonStatistic, Smoother
 from spatialfdr.scan.circles import Likelihood
 
@@ -53,8 +53,14 @@ class AreaModel:
         """
         if self.pairs is None:
             return np.ones(self.mass.shape[1])
+        expected, variance = self._dispersion
+        return 1 / (1 + variance(values.sum(axis=0)) * expected)
+
+    @cached_property
+    def _dispersion(self) -> tuple[Floats, RiskVariance]:
+        assert self.pairs is not None
         expected = self.mass.sum(axis=0)
-        return 1 / (1 + risk_variance(values.sum(axis=0), expected, self.pairs) * expected)
+        return expected, RiskVariance(expected, self.pairs)
 
     def weighted(self, values: Floats) -> tuple[Floats, Floats]:
         """Values and masses to scan."""

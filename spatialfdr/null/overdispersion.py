@@ -37,30 +37,38 @@ def gamma_risks(rng: np.random.Generator, variance: float | None, size: int) -> 
 
 
 def risk_variance(cases: Floats, expected: Floats, pairs: Ints) -> float:
+    return RiskVariance(expected, pairs)(cases)
+
+
+class RiskVariance:
     """tau**2, from differences between neighbours, which clusters and trends barely touch.
 
     Of a pair's n cases, the first area's part has mean n p and variance about
     n p q (1 + 2 (n - 1) p q tau**2). Fisher scoring matches the capped squared residuals to this.
     """
-    return float(_fitted_variance(cases, expected, pairs, *np.empty((2, len(pairs)))))
+
+    def __init__(self, expected: Floats, pairs: Ints) -> None:
+        first, second = expected[pairs.T]
+        share = first / np.maximum(first + second, 1e-300)
+        usable = (share > 0) & (share < 1)
+        self._pairs, self._share = pairs[usable].astype(np.uint32), share[usable]
+
+    def __call__(self, cases: Floats) -> float:
+        room = np.empty((2, len(self._share)))
+        return float(_fitted_variance(cases, self._pairs, self._share, *room))
 
 
 @kernel(any_order=True)
 def _fitted_variance(
-    cases: Floats, expected: Floats, pairs: Ints, square: Floats, leverage: Floats
+    cases: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Floats
 ) -> float:
     count = np.uint64(0)
     for pair in range(len(pairs)):
-        first, second = np.uint32(pairs[pair, 0]), np.uint32(pairs[pair, 1])
-        both, p = (
-            cases[first] + cases[second],
-            expected[first] / (expected[first] + expected[second]),
-        )
-        excess, spread = cases[first] - both * p, p * (1 - p)
+        first, p = cases[pairs[pair, 0]], share[pair]
+        both = first + cases[pairs[pair, 1]]
+        excess, spread = first - both * p, p * (1 - p)
         square[count], leverage[count] = excess * excess / (both * spread), 2 * (both - 1) * spread
-        count += np.uint64(
-            (both > 1) & (expected[first] > 0) & (expected[second] > 0) & (spread > 0)
-        )
+        count += np.uint64(both > 1)
     variance = 0.0
     for _ in range(100 if count else 0):
         score = information = 0.0

@@ -1,5 +1,6 @@
 """The sites around each centre, nearest first, as far as a circle may grow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -85,8 +86,21 @@ class Circles:
             todo = np.concatenate([centres[n < 0] for centres, n, *_ in grown])
             together, count = max(together // 4, 1), count * 3 // 2
         *columns, capped = zip(*rows, strict=True)
-        centres, sizes, near, closes = map(np.concatenate, columns)
+        centres, sizes, near, closes = (_joined(parts, jobs) for parts in columns)
         return cls(centres, np.append(0, np.cumsum(sizes)), near, closes, sum(capped))
+
+
+def _joined(parts: Sequence[Ints], jobs: int) -> Ints:
+    """`np.concatenate` on the threads, since fresh memory is slow to fill."""
+    ends = np.cumsum([0, *map(len, parts)])
+    whole = np.empty(ends[-1], parts[0].dtype)
+
+    def copy(own: range) -> None:
+        np.concatenate(parts[own.start : own.stop], out=whole[ends[own.start] : ends[own.stop]])
+
+    step = -(-len(parts) // jobs)
+    on_threads(copy, [range(len(parts))[a : a + step] for a in range(0, len(parts), step)], jobs)
+    return whole
 
 
 def _grown(

@@ -1,5 +1,7 @@
 """The columns, shapes and series that describe areas and hotspots."""
 
+import gc
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,7 +24,6 @@ _SERIES = 100
 def sites(study: Study) -> pd.DataFrame:
     """One row per area, over all periods."""
     import geopandas as gpd
-    import shapely
 
     areas, domain = study.areas, study.areas.domain
     axes = ("lon", "lat") if areas.in_degrees else ("x", "y")
@@ -35,7 +36,7 @@ def sites(study: Study) -> pd.DataFrame:
         columns |= {"n_values": mass.astype(np.int64), "mean": observed / mass}
     else:
         columns |= _counts(areas, observed, study.expected.sum(axis=0), mass, domain.measure)
-    shapes = shapely.points(areas.coords) if areas.shapes is None else areas.shapes
+    shapes = _points(areas.coords) if areas.shapes is None else areas.shapes
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=areas.crs)
 
 
@@ -163,6 +164,17 @@ class Described:
             name = (areas.names is not None and areas.names[site]) or areas.ids[site]
             names.append(f"{name} and {len(members) - 1:,} more" if len(members) > 1 else name)
         return names
+
+
+def _points(coords: Floats) -> Any:
+    """So many new objects would set off search after search for garbage, and they hold none."""
+    import shapely
+
+    with ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        return shapely.points(coords)
 
 
 def _counts(

@@ -12,6 +12,8 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 _SURE = 1 - 1e-15
 # The last bits of a bound, which give way to the number of its circle.
 _PLACE = 2**26 - 1
+# After so many searches for the highest bound, the circles that are left are tried in order.
+_SEARCHES = 3
 
 
 class Likelihood(IntEnum):
@@ -151,32 +153,34 @@ def best_circle(
     bound, n log(n / e) - (n - e) is at most (n - e)**2 (n + 2 e) / (e (4 n + 2 e)).
     """
     likelihood, high, low = test
-    rate, top, size = total / whole, ZERO, ZERO
+    rate, size = total / whole, ZERO
     # Cases first, and then controls. For measurements, n = e gives the score itself.
     part, bend = (1.0, 0.0) if likelihood == GAUSSIAN else (rate, 1.0)
     for turn in range(1 + (likelihood == BERNOULLI)):
         for step in range(count):
-            excess = sums[0, step] - rate * sums[1, step]
-            inside, outside, bent = (
-                part * sums[1, step],
-                part * (whole - sums[1, step]),
-                bend * excess,
-            )
+            excess, mass = sums[0, step] - rate * sums[1, step], sums[1, step]
+            inside, outside, bent = part * mass, part * (whole - mass), bend * excess
             a, b = inside * (6 * inside + 4 * bent), outside * (6 * outside - 4 * bent)
             bound = excess * excess * ((3 * inside + bent) * b + (3 * outside - bent) * a) / (a * b)
             wanted = closes[first + step] & (high if excess > 0 else low) & (bound > 0)
             sums[2, step] = (sums[2, step] if turn else 0.0) + (bound if wanted else 0.0)
         part, bend = 1 - rate, -1.0
-    # Positive floats sort as their bits do. The last bits say which circle it is.
-    for step in range(count):
-        key = (bits[step] | _PLACE) - np.int64(step)
-        top = key if key > top else top
-    step, following = np.uint64(_PLACE - (top & _PLACE)), np.uint64(0)
-    while step < count:
-        if sums[2, step] > bar:
-            sums[2, step] = 0
-            score = _ruled_score(likelihood, sums[0, step], sums[1, step], total, whole, rules)
+    # The circle with the highest bound goes first, and rarely leaves a chance for another.
+    for turn in range(_SEARCHES + np.int64(count)):
+        if turn < _SEARCHES:
+            # Positive floats sort as their bits do.
+            top = ZERO
+            for step in range(count):
+                key = (bits[step] | _PLACE) - np.int64(step)
+                top = key if key > top else top
+            place = _PLACE - (top & _PLACE)
+            if place >= count or sums[2, place] <= bar:
+                break
+        else:
+            place = turn - _SEARCHES
+        if sums[2, place] > bar:
+            sums[2, place] = 0
+            score = _ruled_score(likelihood, sums[0, place], sums[1, place], total, whole, rules)
             if abs(score) > bar + 1e-9:
-                bar, size = abs(score), (np.int64(step) + 1) * (1 if score > 0 else -1)
-        step, following = following, following + np.uint64(1)
+                bar, size = abs(score), (place + 1) * (1 if score > 0 else -1)
     return bar, size

@@ -6,7 +6,7 @@ from spatialfdr.commands.hotspots.model.study import Study
 from spatialfdr.domain.arrays import Bools
 from spatialfdr.engine.run import Run
 from spatialfdr.null.counts import Multinomial
-from spatialfdr.null.overdispersion import risk_variance
+from spatialfdr.null.overdispersion import RiskVariance, risk_variance
 from spatialfdr.null.replicates import generator
 from spatialfdr.scan import Candidates
 
@@ -49,9 +49,10 @@ def check_between_areas(
         run.audit.note(f"{spread}, and the null allows for that.")
         return variance, True
     pairs = pairs[_quiet_areas(regions, study)[pairs].all(axis=1)]
-    draw, away = Multinomial(expected, round(cases.sum())), risk_variance(cases, expected, pairs)
+    draw, estimate = Multinomial(expected, round(cases.sum())), RiskVariance(expected, pairs)
     nulls = (draw(generator(run.seed, 0, 1, number)) for number in range(_REPLICATES))
-    if beyond := all(risk_variance(null, expected, pairs) < away for null in nulls):
+    away = estimate(cases)
+    if beyond := all(estimate(null) < away for null in nulls):
         advice = "Add" if run.outlines else "See q_overdispersed, or add"
         run.audit.warn(
             f"The counts are overdispersed. {spread}, beyond what Poisson chance explains, so "

@@ -39,8 +39,8 @@ _USUAL_WINDOWS = 10_000_000
 _USUAL_CYLINDERS = 50_000_000
 # What one window costs, against one site of a one-dimensional scan.
 _WINDOW_WORK = 1 / 1500
-# Null maps have 0.15 to 0.4 times exp(-s) candidates above the score s, for each area.
-_NULL_CANDIDATES = 0.12
+# Null maps have 0.2 to 0.4 times exp(-s) candidates above the score s, for each area.
+_NULL_CANDIDATES = 0.17
 
 
 def circle_search(
@@ -163,9 +163,11 @@ def _likely_floor(study: Study, scan: CircleScan, found: Candidates) -> float:
     """A score that enough null candidates will probably reach. Higher floors are quicker."""
     assert scan.spans is not None
     trials, domain = np.arange(_LOWEST_RATIO, 20, 0.1), study.areas.domain
-    places = min(len(domain), study.observed.sum()) if study.name != "gaussian" else len(domain)
+    # On a nearly empty map, few areas are near enough to a case.
+    places = len(domain) if study.name == "gaussian" else min(len(domain), 5 * study.observed.sum())
     likely = _NULL_CANDIDATES * places * np.sqrt(len(scan.spans)) * np.exp(-trials)
-    enough = likely >= candidates_needed(found, trials, len(domain.stratum_names))
+    # Chance candidates of the data bring null ones with them. A little higher, few are left.
+    enough = likely >= candidates_needed(found, trials + 0.7, len(domain.stratum_names))
     return float(trials[enough].max(initial=-np.inf))
 
 

@@ -55,7 +55,7 @@ def improve(
     """Replace each centre's best window, in every lane, where a circle scores higher.
 
     The bound is tried once for each stretch of a centre's list, between two `cuts`. `weights` has
-    one row of ones if there are none.
+    one row of ones if there are none. It is all one function, which compiles soonest.
     """
     bounds, near, closes, cuts = circles
     values, masses, weights, totals, wholes = data
@@ -64,6 +64,7 @@ def improve(
     table, excesses, shares, flags, sums, bits = room
     counted, weighted, skew = likelihood != GAUSSIAN, len(weights) > 1, 0.0
     lean, fewest = (floor, rules.min_cases - 0.01) if counted else (0.0, -np.inf)
+    # Over all lanes, `skew` is the largest r, and `smallest` the least N.
     lane, smallest = ZERO, np.inf
     while lane < LANES:
         total, whole = totals[lane], wholes[lane]
@@ -73,10 +74,10 @@ def improve(
         smallest = total if 0 < total < smallest else smallest
         skew, lane = larger(part, skew), lane + 1
     narrowest = np.sqrt(_TWO * floor * smallest)
-    for site in range(len(masses)):
-        share = masses[site] * load(weights, site * weighted) * load(table, _PER_WHOLE)
-        store(excesses, site, load(values, site) - load(table, _TOTAL) * share)
-        shares[site, 0], shares[site, 1] = extremes(share)
+    for area in range(len(masses)):
+        share = masses[area] * load(weights, area * weighted) * load(table, _PER_WHOLE)
+        store(excesses, area, load(values, area) - load(table, _TOTAL) * share)
+        shares[area, 0], shares[area, 1] = extremes(share)
     for row in range(len(bounds) - 1):
         first, last = np.uint64(bounds[row]), np.uint64(bounds[row + 1])
         # The lanes' shares of the mass lie between `least` and `most`.
@@ -108,6 +109,7 @@ def improve(
             if low:
                 flag |= exceeds(fall, larger(margin - lean, _ROOT_HALF * margin))
             flags[stretch], stretch = flag, stretch + 1
+        # From the rim inwards, so that each lane is scored once, out to its last flagged stretch.
         waiting = done = ZERO
         while stretch or waiting:
             if not waiting:

@@ -48,8 +48,8 @@ def scan_replicates(
     score, size = vectors(sites), np.zeros((sites, LANES), np.int32)
     cuts = _cuts(circles.longest)
     lists = circles.bounds, circles.near, circles.closes, cuts
-    room = vectors(3), vectors(sites), np.empty((sites, 2)), np.empty(len(cuts), np.int64)
-    room += room_for_sums(circles.longest)
+    tables = vectors(3), vectors(sites), np.empty((sites, 2)), np.empty(len(cuts), np.int64)
+    room = *tables, *room_for_sums(circles.longest)
     parts = over_spans(values, scan.spans), over_spans(model.mass.copy(), scan.spans)
     compared = over_spans(overall, scan.spans) if scan.by_period else repeat(overall.sum(axis=0))
     for seen, held, (totals, wholes) in zip(*parts, compared, strict=False):
