@@ -71,7 +71,7 @@ def read_areas(reader: Reader, data: Source, columns: AreaColumns) -> Areas:
     totals = add_up(reader.audit, records, sites, columns)
     kept = _usable(reader.audit, records, sites, totals, columns.unlisted)
     _doubt_zeros(reader.audit, records, sites, totals, kept, columns.unlisted)
-    return _areas(reader.audit, records, sites, totals, kept)
+    return _areas(reader, records, sites, totals, kept)
 
 
 def _for_satscan(data: Source, columns: AreaColumns) -> AreaColumns:
@@ -199,8 +199,8 @@ def _doubt_zeros(
         )
 
 
-def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: Bools) -> Areas:
-    places = sites.places
+def _areas(reader: Reader, records: Records, sites: Sites, totals: Totals, kept: Bools) -> Areas:
+    audit, places = reader.audit, sites.places
     observed, mass = totals.observed[:, kept], totals.mass(kept)
     by_group = totals.exposure[:, :, kept] if records.basis == "cases" else None
     if by_group is not None:
@@ -230,7 +230,7 @@ def _areas(audit: Audit, records: Records, sites: Sites, totals: Totals, kept: B
     if shared := int(pd.DataFrame(domain.coords).duplicated(keep=False).sum()):
         audit.note(f"{shared:,} areas share a position with another. Windows take them together.")
     return Areas(
-        domain=replace(domain, pairs=neighbours(audit, domain.embedding(), shapes)),
+        domain=replace(domain, pairs=neighbours(audit, domain.embedding(), shapes, reader.jobs)),
         ids=places.ids[kept],
         names=None if sites.names is None else sites.names[kept],
         basis=records.basis,

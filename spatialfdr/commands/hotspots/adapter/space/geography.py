@@ -49,7 +49,8 @@ def find_geography(
     key = id_columns.shared_key(main, [one for one in (second, shapes) if one], columns)
     joins, own = second is not None or columns.shapes is not None, None
     if columns.coordinates or (columns.shapes is None and columns.geography is None):
-        own = places.places_in(reader, main, key, columns)
+        # Only shapes need their ids here, to be merged.
+        own = places.places_in(reader, main, None if main.geometry is None else key, columns)
     if own is None and columns.shapes is None:
         return _by_codes(reader, main, key, second, columns)
     if own and key and key.within:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from spatialfdr.commands.hotspots.adapter.records import (
     AreaColumns,
-    Ledger,
     Places,
     Records,
     combined,
@@ -21,8 +20,11 @@ from spatialfdr.errors import InputError, listed
 from spatialfdr.geo import united_states
 from spatialfdr.geo.shapes import DEGREES, transformed
 from spatialfdr.tables.audit import Audit
+from spatialfdr.workers import in_parts
 
 _NEIGHBOURS = 5
+# Few enough for threads to share the ZIP map.
+_QUERIED_AT_ONCE = 2**11
 
 
 @dataclass(frozen=True)
@@ -72,27 +74,29 @@ def _pooled(audit: Audit, own: Places) -> tuple[Places, Ints]:
 
 
 def _numbered(audit: Audit, records: Records) -> tuple[np.ndarray, Ints, Ints]:
-    def present(ledger: Ledger) -> np.ndarray:
-        labels = np.asarray(ledger.ids.categories, object)
-        return labels[
-            np.bincount(ledger.ids.codes + np.int64(1), minlength=len(labels) + 1)[1:] > 0
-        ]
-
-    ledgers = records.cases, records.base
-    labels = [present(ledger) for ledger in ledgers]
-    if len(labels[0]) and set(labels[0]).isdisjoint(labels[1]):
+    ledgers = records.cases.ids, records.base.ids
+    present = [np.flatnonzero(np.bincount(one.codes + np.int64(1))[1:]) for one in ledgers]
+    labels = [
+        np.asarray(one.categories, object)[own] for one, own in zip(ledgers, present, strict=True)
+    ]
+    codes, distinct = pd.factorize(np.concatenate(labels))
+    if len(labels[0]) and len(distinct) == len(codes):
         raise InputError(
             f"No id of the cases ({listed(labels[0], 3, str)}) is among those of the "
             f"{records.basis} ({listed(labels[1], 3, str)}). Use the same ids in both."
         )
-    ids = np.array(sorted(pd.unique(np.concatenate(labels))), object)
+    order = np.argsort(distinct, kind="stable")
+    ids, numbers = distinct[order], np.split(np.argsort(order)[codes], [len(labels[0])])
     if len(alike := area_ids.look_alikes(ids)):
         audit.warn(
             f"The ids {listed(alike, 6)} count as different areas, though they "
             "look alike. If they are the same, spell them the same."
         )
-    index = pd.Index(ids, dtype=object)
-    sites = [np.append(index.get_indexer(one.ids.categories), -1)[one.ids.codes] for one in ledgers]
+    sites = []
+    for one, own, number in zip(ledgers, present, numbers, strict=True):
+        site = np.full(len(one.categories) + 1, -1)
+        site[own] = number
+        sites.append(site[one.codes])
     return ids, sites[0], sites[1]
 
 
@@ -173,7 +177,7 @@ def _strata(
     return strata
 
 
-def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None) -> Ints:
+def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None, jobs: int) -> Ints:
     """(pairs, 2) areas that touch. Points, and maps with gaps throughout, use the nearest five."""
     from scipy.spatial import KDTree
 
@@ -191,10 +195,10 @@ def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None) -> Ints:
             nearest = "the nearest area" if count == 1 else f"its {count} nearest areas"
             audit.note(f"{len(islands):,} shape(s) touch no other. Each is joined to {nearest}.")
     count = min(count + 1, size)
-    tree = KDTree(points)
+    tree, ranks = KDTree(points), np.arange(1, count + 1)
     # In the tree's own order, one search finds in the cache what the last one read.
     alone = tree.indices if len(alone) == size else alone
-    near = tree.query(points[alone], np.arange(1, count + 1))[1]
+    near = in_parts(lambda part: tree.query(part, ranks)[1], points[alone], jobs, _QUERIED_AT_ONCE)
     first, second = np.sort(np.hstack([pairs, [np.repeat(alone, count), near.ravel()]]), axis=0)
     keys = np.sort((first * size + second)[first != second])
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)).astype(np.int32)
