@@ -30,12 +30,10 @@ class Grid(Domain):
     ) -> Self:
         """The true cells of `mask`. `origin` is the centre of the first cell of the array."""
         steps = np.ones(mask.ndim) if spacing is None else np.asarray(spacing, float)
-        starts = np.zeros(mask.ndim) if origin is None else origin
-        axes = zip(np.indices(mask.shape, sparse=True), steps, starts, strict=True)
-        inside = np.asarray(mask, bool)
-        coords = np.column_stack(
-            [np.broadcast_to(i * step + start, mask.shape)[inside] for i, step, start in axes]
-        )
+        starts = np.zeros(mask.ndim) if origin is None else np.asarray(origin)
+        inside, indices = np.asarray(mask, bool), np.indices(mask.shape, sparse=True)
+        axes = [index * steps[axis] + starts[axis] for axis, index in enumerate(indices)]
+        coords = np.column_stack([np.broadcast_to(axis, mask.shape)[inside] for axis in axes])
         codes, names = stratify(len(coords), strata)
         return cls(
             coords=coords,

@@ -1,9 +1,9 @@
 """Kernel sums over nested pixels. Wide kernels work on coarser pixels, so each costs little."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -105,7 +105,7 @@ def _deepest(pixels: Ints) -> int:
     return max(int(np.log2(len(pixels)) / 2) - 2, 0)
 
 
-@intrinsic
+@cast("Callable[[Any], Any]", intrinsic)
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring one entry of a contiguous array into the cache. It may lie past the end."""
 
@@ -144,9 +144,9 @@ def _spread(
             for entry in range(bounds[later], last + _PER_LINE, _PER_LINE):
                 _prefetch(targets, entry if entry < last else last)
                 _prefetch(weights, entry if entry < last else last)
-            row = np.int64(rows[place])
-            value = values[row]
-            for entry in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+            own = np.int64(rows[place])
+            value = values[own]
+            for entry in range(np.uint64(bounds[own]), np.uint64(bounds[own + 1])):
                 weight = weights[entry]
                 for _ in range(1, power):
                     weight *= weights[entry]

@@ -79,6 +79,18 @@ def test_the_poisson_statistic_is_the_signed_root_of_the_deviance(mean):
     np.testing.assert_allclose(z, expected, atol=1e-3)
 
 
+@pytest.mark.parametrize("share", [1e-5, 0.3, 0.999])
+def test_the_bernoulli_statistic_is_the_signed_root_of_the_deviance(share):
+    rng, line = np.random.default_rng(0), Line.at(np.arange(1500))
+    totals = np.rint(10 ** rng.uniform(-1, 7, len(line)))
+    cases = rng.binomial(totals.astype(int), share ** rng.choice([0, 0.9, 1, 1, 9], len(line)))
+    deviance = special.kl_div(cases, totals * share)
+    deviance += special.kl_div(totals - cases, totals * (1 - share))
+    expected = np.sign(cases - totals * share) * np.sqrt(2 * np.abs(deviance))
+    z = BernoulliStatistic(LineSmoother(line, [1], Kernel.named("box")), totals, share)(cases)[0]
+    np.testing.assert_allclose(z, expected, rtol=1e-5, atol=1e-3)
+
+
 @pytest.mark.parametrize("kernel", ["cosine", lambda u: u - 1, lambda u: u])
 def test_unusable_kernels_are_refused(kernel):
     with pytest.raises(InputError, match="kernel"):

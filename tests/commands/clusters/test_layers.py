@@ -52,6 +52,24 @@ def test_blocks_draw_a_multinomial():
     assert np.square(draws - mean).sum() / 200 / 3000 == pytest.approx(1, abs=0.02)
 
 
+def test_blocks_place_the_same_points_when_their_random_numbers_run_out():
+    draw = BlockMultinomial(np.random.default_rng(0).random(5000), 3000)
+    whole, draw._tries = draw(np.random.default_rng(1)), 70
+    np.testing.assert_array_equal(draw(np.random.default_rng(1)), whole)
+
+
+def test_the_unit_of_the_weights_does_not_matter_in_single_precision():
+    rng = np.random.default_rng(0)
+    sky = cases.as_sky(10 * cases.with_blob(rng))
+    weights = 1 + rng.random(len(sky))
+    usual, small = (
+        cases.scan(sky.assign(w=weights * unit), point_weight="w", replicates=20).regions["score"]
+        for unit in (1, 1e-30)
+    )
+    assert len(usual) == 1
+    np.testing.assert_allclose(small, usual, rtol=1e-4)
+
+
 @pytest.mark.parametrize("options", [{}, {"background": True, "min_size": 30}])
 @pytest.mark.parametrize("sky", [False, True])
 def test_layers_find_what_full_resolution_finds(monkeypatch, sky, options):

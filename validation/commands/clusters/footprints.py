@@ -16,7 +16,7 @@ def no_cluster(scale):
     for number, name in enumerate(boxes.BOXES):
         results = (
             cases.scan(boxes.uniform_in(name, np.random.default_rng([number, seed]), POINTS), seed)
-            for seed in runs(60 if number < 3 else 10, scale)
+            for seed in runs(60, scale)
         )
         called, warnings = np.transpose([(len(r.regions) > 0, bool(r.warnings)) for r in results])
         calls, warned = [*calls, *called], [*warned, *warnings]
