@@ -7,14 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Bools, Floats, Ints, column_bounds
 from spatialfdr.domain.graph import to_degrees, unit_vectors
+from spatialfdr.domain.half_spaces import below
 from spatialfdr.domain.sphere import FINEST_ORDER, SpherePixels
 
 _ROUNDING = 1e-9
-# So many points stay in the fastest cache while every face is tried.
-_AT_ONCE = 512
 # The hull of about this many points encloses nearly all the others.
 _TRIAL_POINTS = 2000
 # Points this high above a great circle, on the unit sphere, lie well within its hemisphere.
@@ -98,7 +96,7 @@ class Convex:
     def contains(self, coords: Floats, margin: float = 0.0) -> Bools:
         """On the sphere, `margin` widens the window by at least that many radians."""
         points = unit_vectors(coords) if self.spherical else coords
-        inside = _below(points, self.normals, self.offsets + margin + self.slack)
+        inside = below(points, self.normals, self.offsets + margin + self.slack)
         for normals in self.gaps:
             inside &= (normals @ points.T <= margin + _ROUNDING).any(axis=0)
         return inside
@@ -107,30 +105,6 @@ class Convex:
     def slack(self) -> Floats:
         """What rounding may add to each offset."""
         return _ROUNDING * (1 + 1e-4 * np.abs(self.offsets))
-
-
-def _below(points: Floats, normals: Floats, bounds: Floats) -> Bools:
-    """Whether normals @ point <= bounds throughout, for each point."""
-    faces, inside = np.zeros((len(bounds), 4)), np.empty(len(points), bool)
-    faces[:, : normals.shape[1]], faces[:, 3] = normals, bounds
-    _try_faces(np.array(points.T, float, order="C"), faces, np.zeros((4, _AT_ONCE)), inside)
-    return inside
-
-
-@kernel
-def _try_faces(axes: Floats, faces: Floats, room: Floats, inside: Bools) -> None:
-    x, y, z, failed = room[0], room[1], room[2], room[3]
-    for start in range(0, len(inside), _AT_ONCE):
-        count = min(_AT_ONCE, len(inside) - start)
-        for axis in range(len(axes)):
-            for point in range(count):
-                room[axis, point] = axes[axis, np.uint64(start + point)]
-        for face in range(len(faces)):
-            a, b, c, bound = faces[face, 0], faces[face, 1], faces[face, 2], faces[face, 3]
-            for point in range(count):
-                failed[point] += 0.0 if a * x[point] + b * y[point] + c * z[point] <= bound else 1.0
-        for point in range(count):
-            inside[np.uint64(start + point)], failed[point] = failed[point] == 0, 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,7 +240,7 @@ def _outermost(points: Floats) -> Ints:
     if len(points) > 10 * _TRIAL_POINTS:
         with suppress(ValueError):
             inner = Convex.hull(points[:: len(points) // _TRIAL_POINTS])
-            return np.flatnonzero(~_below(points, inner.normals, inner.offsets - inner.slack))
+            return np.flatnonzero(~below(points, inner.normals, inner.offsets - inner.slack))
     return np.arange(len(points))
 
 
