@@ -34,8 +34,8 @@ _ALWAYS: dict[str, Any] = {
 def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = False) -> Any:
     """For a loop that Python calls. It is cached on disk, and lets other threads run.
 
-    `any_order` lets the compiler reorder arithmetic. Freshly compiled and cached code may then
-    round differently.
+    `any_order` lets the compiler reorder arithmetic, and assume that it gives no NaN. Freshly
+    compiled and cached code may then round differently.
     """
     if function is None:
         return partial(kernel, any_order=any_order)
@@ -50,9 +50,11 @@ def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = Fals
     return compiled
 
 
-def leaf(function: Callable[..., Any]) -> Any:
+def leaf(function: Callable[..., Any] | None = None, *, any_order: bool = False) -> Any:
     """For a function that only kernels call. Python must not: it has no entry for Python."""
-    return _compiled(function, no_cpython_wrapper=True, fastmath={"nsz"})
+    if function is None:
+        return partial(leaf, any_order=any_order)
+    return _compiled(function, no_cpython_wrapper=True, fastmath=any_order or {"nsz"})
 
 
 def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:

@@ -7,16 +7,17 @@ the data and every permutation are treated alike, and many permutations are one 
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.special import digamma, polygamma
 
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.workers import on_threads
 
 # Added to both intensities' shares, so that betas of 0 and 1 have finite, moderate M-values.
 BETA_OFFSET = 0.01
-_CHUNK_CELLS = 2**18
+# Smaller chunks fit a faster cache, but threads then wait for each other between the short steps.
+_CHUNK_CELLS = 2**19
 _FITTED_SITES = 20_000
 _MOST_PRIOR_DF = 50.0
 
@@ -86,7 +87,23 @@ def fit_sites(
             response, weights = m_values(shares), np.isfinite(shares).astype(np.float32)
         else:
             response, weights = shares, coverage_weights(coverage[rows], correlation)
-        summary[:, rows] = _fit(response, shares, weights, columns, terms.levels, residuals[rows])
+        by_sample, by_level = (
+            np.ones((len(columns) + 3, samples)),
+            np.empty((2, terms.levels.max() + 1)),
+        )
+        own = np.empty((7, len(shares)), np.float32)
+        _fit(
+            response,
+            shares,
+            weights,
+            columns,
+            terms.levels,
+            by_sample,
+            by_level,
+            residuals[rows],
+            own,
+        )
+        summary[:, rows] = own
 
     on_threads(fit_chunk, chunks, jobs)
     squares, df, mean, effect, discount, gain, steepness = summary
@@ -156,21 +173,30 @@ def variance_prior(
     return (knots, np.exp(trend + digamma(prior_df / 2) - np.log(prior_df / 2))), prior_df
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp"})
+@kernel(any_order=True)
 def _fit(
-    response: Floats, shares: Floats, weights: Floats, columns: Floats, levels: Ints, out: Floats
-) -> Floats:
-    """Fill `out` with e. Returns each site's e . e, degrees of freedom, mean, effect, discount,
-    gain for s = 1, and steepness.
+    response: Floats,
+    shares: Floats,
+    weights: Floats,
+    columns: Floats,
+    levels: Ints,
+    by_sample: Floats,
+    by_level: Floats,
+    out: Floats,
+    summary: Floats,
+) -> None:
+    """Fill `out` with e, and `summary` with each site's e . e, degrees of freedom, mean, effect,
+    discount, gain for s = 1, and steepness.
 
-    The last of `columns` is the trait.
+    The last of `columns` is the trait. `by_sample` and `by_level` are room, and the first is all 1.
     """
     sites, samples = response.shape
-    summary = np.empty((7, sites), np.float32)
-    basis, root, e = np.empty_like(columns), np.ones(samples), np.empty(samples)
-    per_level, sums = np.empty(levels.max() + 1), np.empty(levels.max() + 1)
+    root, e, contrast, basis = by_sample[0], by_sample[1], by_sample[2], by_sample[3:]
+    per_level, sums = by_level[0], by_level[1]
     full_df = _orthogonalise(columns, root, levels, basis, per_level, sums)
-    contrast = basis[-1] / np.sqrt(_dot(basis[-1], basis[-1]))
+    length = np.sqrt(_dot(basis[-1], basis[-1]))
+    for j in range(samples):
+        contrast[j] = basis[-1, j] / length
     df, information, discount, gain = full_df, 0.0, 1.0, 0.0
     for site in range(sites):
         changed = site == 0
@@ -183,7 +209,7 @@ def _fit(
             df = _orthogonalise(columns, root, levels, basis, per_level, sums)
             information = _dot(basis[-1], basis[-1])
             if information < 1e-9 * _dot(columns[-1], columns[-1]):
-                information = np.nan
+                information = 0.0
             discount, gain = 1.0, _dot(basis[-1], contrast)
             if df < full_df:
                 for j in range(samples):
@@ -206,18 +232,18 @@ def _fit(
             out[site, j] = e[j]
         summary[0, site], summary[1, site] = _dot(e, e), df
         summary[2, site] = total / weight
-        summary[3, site], summary[4, site] = slope / information, discount
-        summary[5, site] = gain
+        summary[3, site] = slope / information if information else np.nan
+        summary[4, site], summary[5, site] = discount, gain
         summary[6, site] = np.sqrt(max(spread, 1e-6) / max(share_spread, 1e-6))
-    return summary
 
 
-@numba.njit(cache=True, nogil=True)
+@leaf
 def _orthogonalise(
     columns: Floats, root: Floats, levels: Ints, basis: Floats, per_level: Floats, sums: Floats
 ) -> int:
     """Weighted Gram-Schmidt that leaves the trait unscaled. Returns the degrees of freedom."""
-    per_level[:] = 0
+    for level in range(len(per_level)):
+        per_level[level] = 0
     df = 0
     for j in range(len(root)):
         per_level[levels[j]] += root[j] ** 2
@@ -240,7 +266,7 @@ def _orthogonalise(
     return df
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@leaf(any_order=True)
 def _project_out(
     vector: Floats,
     root: Floats,
@@ -256,7 +282,8 @@ def _project_out(
         for j in range(len(vector)):
             vector[j] -= mean * root[j]
     else:
-        sums[:] = 0
+        for level in range(len(sums)):
+            sums[level] = 0
         for j in range(len(vector)):
             sums[levels[j]] += vector[j] * root[j]
         for j in range(len(vector)):
@@ -267,7 +294,7 @@ def _project_out(
             vector[j] -= along * basis[row, j]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@leaf(any_order=True)
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for j in range(len(first)):

@@ -191,7 +191,7 @@ class Table:
         arrays = [self._numbers_to_read(column, dtype) for column in columns]
         result = np.empty((len(self), len(columns)), dtype=dtype)
         # In blocks that fit the cache, because filling one column of a C array is slow.
-        step = max(512, 2**17 // max(len(columns), 1))
+        step = max(512, 2**19 // max(len(columns), 1))
 
         def fill(start: int) -> None:
             with np.errstate(over="ignore"):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from spatialfdr.commands.cnv.adapter.tracks import Track
 from spatialfdr.commands.cnv.breakpoints import Breakpoints
 from spatialfdr.commands.cnv.copies import Tumour
-from spatialfdr.domain.arrays import Floats
+from spatialfdr.domain.arrays import Floats, cached
 from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
@@ -71,7 +70,7 @@ class Model:
         fitter = TrackFitter(track.line, precision, track.autosomal, centre)
         return cls(values, offset, fitter, fitter(values), choices.null)
 
-    @cached_property
+    @cached
     def sampler(self) -> Sampler:
         """It is fitted on first use, so that another thread can search the track meanwhile."""
         return _sampler(self)

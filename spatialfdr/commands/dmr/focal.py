@@ -7,11 +7,11 @@ The null's windows pass the same filter on their effect as the data's.
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numba
 import numpy as np
 
 from spatialfdr.commands.dmr.site_scores import Effects
 from spatialfdr.commands.dmr.stretches import GenomeScan, Stretches
+from spatialfdr.compiling import kernel
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.scan import Candidates
@@ -119,10 +119,16 @@ class Focus:
         return np.asarray(effect)
 
 
-@numba.njit(cache=True, nogil=True)
 def _rises(excess: Floats, bounds: Ints) -> tuple[Ints, Ints]:
     """The starts and lengths of disjoint stretches over which the sum of `excess` climbs most."""
-    starts, sizes, count = np.empty(len(excess), np.int64), np.empty(len(excess), np.int64), 0
+    starts, sizes = np.empty((2, len(excess)), np.int64)
+    count = _fill_rises(excess, bounds, starts, sizes)
+    return starts[:count].copy(), sizes[:count].copy()
+
+
+@kernel
+def _fill_rises(excess: Floats, bounds: Ints, starts: Ints, sizes: Ints) -> int:
+    count = 0
     for run in range(len(bounds) - 1):
         start = bounds[run]
         while start < bounds[run + 1]:
@@ -137,7 +143,7 @@ def _rises(excess: Floats, bounds: Ints) -> tuple[Ints, Ints]:
                 starts[count], sizes[count] = start, stop - start
                 count += 1
             start = stop
-    return starts[:count].copy(), sizes[:count].copy()
+    return count
 
 
 def _shift(effects: Effects) -> Floats:

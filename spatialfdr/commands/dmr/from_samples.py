@@ -10,6 +10,7 @@ from spatialfdr.commands.dmr.adapter.matrix import Methylation
 from spatialfdr.commands.dmr.adapter.sample_sheet import Design
 from spatialfdr.commands.dmr.clear_signal import lower_clear_signal
 from spatialfdr.commands.dmr.confounders import adjust, warn_of_sexes
+from spatialfdr.commands.dmr.first_run import compile_kernels
 from spatialfdr.commands.dmr.fitted_tail import FEW_REPLICATES
 from spatialfdr.commands.dmr.focal import Focus, is_shifted
 from spatialfdr.commands.dmr.planting import sample_effects
@@ -49,6 +50,8 @@ _DOMINANT_SHARE = 0.8
 def sample_tests(
     run: Run, data: Methylation, design: Design, line: Line, hidden: int | str | None, least: float
 ) -> SiteTests:
+    if run.jobs > 1:
+        compile_kernels()
     adjusted = adjust(data, design, hidden, run.audit)
     design, plan = adjusted.design, run.plan(len(line))
     terms = Terms(design.trait, design.covariates, design.levels)

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
-import numba
 import numpy as np
 
 from spatialfdr.commands.dmr.site_scores import Lanes, window_variance, without_lone_peaks
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.scan import Candidates
@@ -27,6 +27,8 @@ _BLOCK_SITES = 8192
 _MARGIN = 0.75
 # Stretches are handed on once they hold this many scores.
 _MOST_HELD = 2**19
+# Scores that one turn of a vector loop takes. A remainder would be done one by one.
+_STEP = 64
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,12 @@ class GenomeScan:
     def stretches(self, scores: Lanes, floor: float) -> Iterator[Stretches]:
         """Every run of every data set in which a window may reach `floor`. Some may be empty."""
         parts, held = [], 0
+        least = floor - _MARGIN + np.log(len(self.line) / np.arange(len(self.variances)).clip(1))
+        # A little below the limit, since the screen's sums are rounded more coarsely.
+        limits = (1.99 * self.variances * least).astype(np.float32)
         for bounds in self.blocks:
             block = np.ascontiguousarray(scores(slice(bounds[0], bounds[-1])), np.float32)
-            least = float(floor - _MARGIN + np.log(len(self.line)))
-            parts.append(_promising_runs(block, bounds, self.widths, self.variances, least))
+            parts.append(_promising_runs(block, bounds, self.widths, limits))
             held += len(parts[-1][0])
             if held >= _MOST_HELD or bounds is self.blocks[-1]:
                 z, site, lane, sizes = map(np.concatenate, zip(*parts, strict=True))
@@ -111,46 +115,88 @@ class GenomeScan:
         return [score[lane == number] for number in range(lanes)]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
 def _promising_runs(
-    z: Floats, bounds: Ints, widths: Ints, variances: Floats, least: float
+    z: Floats, bounds: Ints, widths: Ints, limits: Floats
 ) -> tuple[Floats, Ints, Ints, Ints]:
-    """The scores, sites and lanes of the runs with a window of sum**2 / (2 variance) + log(width)
-    above `least`, and the length of each. `z` is (sites, lanes), from the site bounds[0]."""
-    lanes, flat = z.shape[1], z.reshape(-1)
-    values, site = np.empty(z.size, np.float32), np.empty(z.size, np.int32)
-    lane, sizes = np.empty(z.size, np.int8), np.empty((len(bounds) - 1) * lanes, np.int64)
-    running, passed = np.empty(z.size + lanes, np.float32), np.empty(lanes, np.bool_)
+    """The scores, sites and lanes of the runs with a window whose squared sum reaches its width's
+    limit, and the length of each. `z` is (sites, lanes), from the site bounds[0]."""
+    lanes = z.shape[1]
+    values, labels = np.empty(z.size, np.float32), np.empty((3, z.size), np.int32)
+    room = np.empty((2, z.size + 5 * lanes + _STEP), np.float32)
+    held, count = _gather_runs(z.reshape(-1), lanes, bounds, widths, limits, room, values, labels)
+    site, lane = labels[:2, :held].copy()
+    return values[:held].copy(), site, lane, labels[2, :count].copy()
+
+
+@kernel
+def _gather_runs(
+    z: Floats,
+    lanes: int,
+    bounds: Ints,
+    widths: Ints,
+    limits: Floats,
+    room: Floats,
+    values: Floats,
+    labels: Ints,
+) -> tuple[int, int]:
+    site, lane, sizes = labels[0], labels[1], labels[2]
+    running, excess = room[0], room[1]
     held = count = 0
     for run in range(len(bounds) - 1):
-        first, size = bounds[run] - bounds[0], bounds[run + 1] - bounds[run]
+        own = z[(bounds[run] - bounds[0]) * lanes : (bounds[run + 1] - bounds[0]) * lanes]
+        size = bounds[run + 1] - bounds[run]
         if size < widths[0]:
             continue
-        own, later = flat[first * lanes :], running[lanes:]
+        _running_by_lane(own, lanes, running)
+        _highest_excess(running, size, lanes, widths, limits, excess)
         for k in range(lanes):
-            running[k], passed[k] = 0, False
-        for i in range(size * lanes):
-            later[i] = running[i] + own[i]
-        for nominal in widths:
-            width = min(nominal, size)
-            # A little below the limit, since these sums are rounded more coarsely.
-            limit = np.float32(1.99 * variances[width] * (least - np.log(width)))
-            ends, starts, hits = running[width * lanes :], size - width + 1, np.int32(0)
-            for i in range(starts * lanes):
-                total = ends[i] - running[i]
-                hits = np.int32(hits + np.int32(total * total >= limit))
-            for start in range(starts if hits else 0):
-                these, those = running[start * lanes :], ends[start * lanes :]
-                for k in range(lanes):
-                    total = those[k] - these[k]
-                    passed[k] |= total * total >= limit
-            if width == size:
-                break
-        for k in range(lanes):
-            if passed[k]:
+            if excess[k] >= 0:
                 for i in range(size):
-                    values[held], site[held], lane[held] = z[first + i, k], bounds[run] + i, k
+                    values[held], site[held], lane[held] = own[i * lanes + k], bounds[run] + i, k
                     held += 1
                 sizes[count] = size
                 count += 1
-    return values[:held].copy(), site[:held].copy(), lane[:held].copy(), sizes[:count].copy()
+    return held, count
+
+
+@leaf
+def _running_by_lane(z: Floats, lanes: int, running: Floats) -> None:
+    """Each lane's running sum, from 0, and then NaN for a `_STEP`.
+
+    A sum builds on that four sites before, which is far enough for vector code.
+    """
+    for cell in range(lanes):
+        running[cell] = 0
+    for cell in range(min(3 * lanes, len(z))):
+        running[np.uint64(cell + lanes)] = running[cell] + z[cell]
+    second, third, fourth, later = z[lanes:], z[2 * lanes :], z[3 * lanes :], running[4 * lanes :]
+    for cell in range(len(fourth)):
+        later[cell] = running[cell] + ((z[cell] + second[cell]) + (third[cell] + fourth[cell]))
+    beyond = running[len(z) + lanes :]
+    for cell in range(_STEP):
+        beyond[cell] = np.nan
+
+
+@leaf
+def _highest_excess(
+    running: Floats, size: int, lanes: int, widths: Ints, limits: Floats, excess: Floats
+) -> None:
+    """Start `excess` with each lane's highest squared sum less its limit, or -1 if that is more."""
+    for cell in range(size * lanes + _STEP):
+        excess[cell] = -1
+    for level in range(len(widths)):
+        width = min(widths[level], size)
+        ends, limit = running[width * lanes :], limits[width]
+        # In whole steps. The windows that this adds end at NaN.
+        for cell in range(((size - width + 1) * lanes + _STEP - 1) // _STEP * _STEP):
+            total = ends[cell] - running[cell]
+            above = total * total - limit
+            excess[cell] = above if above > excess[cell] else excess[cell]
+        if width == size:
+            break
+    while size > 1:
+        half = (size + 1) // 2
+        upper = excess[half * lanes : size * lanes]
+        for cell in range(len(upper)):
+            excess[cell] = max(excess[cell], upper[cell])
+        size = half

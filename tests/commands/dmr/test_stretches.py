@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -30,3 +32,20 @@ def test_a_peak_needs_a_neighbour_in_its_own_run():
     z = np.array([0, 9, 0, 0, 7, 0, 8, -6, 5, 0], np.float32)
     clipped = without_lone_peaks(z, np.array([0, 8, 10]))
     assert clipped.tolist() == [0, 3, 0, 0, 7, 0, 7, -3, 3, 0]
+
+
+@pytest.mark.parametrize("lanes", [1, 2, 5, 16])
+def test_the_screen_keeps_just_the_runs_with_a_window_at_its_limit(lanes):
+    rng, widths = np.random.default_rng(lanes), np.array([2, 3, 4, 6, 8, 11, 16, 23, 32, 40])
+    bounds = 7 + np.cumsum([0, *rng.integers(1, 41, 300)])
+    z = rng.normal(size=(bounds[-1] - 7, lanes)).astype(np.float32)
+    limits, expected = 6 * np.arange(41, dtype=np.float32), []
+    for low, high in pairwise(bounds):
+        for lane, own in enumerate(z[low - 7 : high - 7].T):
+            tried = np.minimum(widths, len(own)) if len(own) > 1 else []
+            if any((np.convolve(own, np.ones(w), "valid") ** 2 >= 6 * w).any() for w in tried):
+                expected += [(site, lane) for site in range(low, high)]
+    values, site, lane, sizes = stretches._promising_runs(z, bounds, widths, limits)
+    assert 0.2 * z.size < len(expected) == sizes.sum() < 0.8 * z.size
+    assert list(zip(site, lane, strict=True)) == expected
+    np.testing.assert_array_equal(values, z[site - 7, lane])

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.special import expit
+import scipy
 
 from spatialfdr.commands.dmr.adapter.cpgs import Places
 from spatialfdr.commands.dmr.adapter.sample_columns import SampleColumns
@@ -17,7 +16,7 @@ from spatialfdr.workers import on_threads
 
 _RANGES = {"beta": (0, 1), "percent": (0, 100), "m": (-50, 50)}
 _SCALE_NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}
-_CHUNK_CELLS = 2**18
+_CHUNK_CELLS = 2**19
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jo
             # An infinite M-value is a beta of 0 or 1.
             part[np.isinf(part) & (scale != "m")] = np.nan
         if scale != "beta":
-            part[:] = expit(part * np.log(2)) if scale == "m" else part / 100
+            part[:] = scipy.special.expit(part * np.log(2)) if scale == "m" else part / 100
         return int(np.count_nonzero((part == 0) | (part == 1)))
 
     extreme = sum(on_threads(to_betas, range(0, len(values), step), jobs))
@@ -138,13 +137,13 @@ def to_sites(
         shares, coverage = _merged(shares, coverage, row_site, len(places.probes))
     if min_coverage is not None:
         _leave_out_thin(shares, coverage, min_coverage, audit)
-    present = np.isfinite(shares)
     needed = max(3, (len(samples) + 1) // 2)
     usable = np.full(len(shares), True)
-    if not present.all():
+    if np.isnan(shares.max(initial=0)):
+        present = np.isfinite(shares)
         usable = np.count_nonzero(present, axis=1) >= needed
         _check_samples(present, samples, audit)
-    del present
+        del present
     sparse_rows = ~usable if row_site is None else np.append(~usable, False)[row_site]
     audit.drop(f"values in fewer than {needed} of {len(samples)} samples", int(sparse_rows.sum()))
     places, kept = places.distinct(usable, audit, "")
@@ -189,7 +188,7 @@ def _merged(
         order[row_site[rows]] = rows
         return shares[order], None if coverage is None else coverage[order]
     entries = np.ones(len(rows), np.float32), (row_site[rows], rows)
-    adding = sparse.csr_array(entries, shape=(size, len(shares)))
+    adding = scipy.sparse.csr_array(entries, shape=(size, len(shares)))
     weights = np.isfinite(shares).astype(np.float32) if coverage is None else coverage
     np.nan_to_num(shares, copy=False)
     shares *= weights
