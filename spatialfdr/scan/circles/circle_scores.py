@@ -147,7 +147,8 @@ def best_circle(
     sums: Floats,
     bits: Ints,
 ) -> tuple[float, int]:
-    """The score and signed size of the best of a centre's first circles, or size 0 below `bar`.
+    """Of `count` circles from entry `first` on, the best: its score, and its number from 1 up,
+    negative for a low rate. The number is 0 if none is above `bar`.
 
     `sums` has their values and masses, and a row for bounds that spare most logarithms. By Pade's
     bound, n log(n / e) - (n - e) is at most (n - e)**2 (n + 2 e) / (e (4 n + 2 e)).

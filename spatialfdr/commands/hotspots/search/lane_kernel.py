@@ -83,7 +83,7 @@ def improve(
         # The lanes' shares of the mass lie between `least` and `most`.
         excess, least, most, stretch, entry = fill(0.0), 0.0, 0.0, ZERO, first
         while entry < last:
-            stop = first + cuts[stretch]
+            stop = first + cuts[stretch + 1]
             stop = stop if stop < last else last
             rise = fall = fill(0.0)
             rest = 1 - least - shares[np.uint32(near[entry]), 0]
@@ -109,7 +109,7 @@ def improve(
             if low:
                 flag |= exceeds(fall, larger(margin - lean, _ROOT_HALF * margin))
             flags[stretch], stretch = flag, stretch + 1
-        # From the rim inwards, so that each lane is scored once, out to its last flagged stretch.
+        # From the rim inwards, so that each lane is scored once, over all that it has flagged.
         waiting = done = ZERO
         while stretch or waiting:
             if not waiting:
@@ -119,16 +119,24 @@ def improve(
                 continue
             lane = trailing_zeros(waiting)
             waiting &= waiting - 1
-            count = cuts[stretch] if cuts[stretch] < last - first else last - first
-            value, mass, step = 0.0, 0.0, np.uint64(0)
-            while step < count:
-                site = np.uint32(near[first + step])
+            opening = ZERO
+            while not flags[opening] >> lane & 1:
+                opening += 1
+            start, stop = first + cuts[opening], first + cuts[stretch + 1]
+            value, mass, entry, stop = 0.0, 0.0, first, stop if stop < last else last
+            while entry < start:
+                site, entry = np.uint32(near[entry]), entry + _ONE
                 value += values[site, lane]
                 mass += masses[site] * weights[site, lane] if weighted else masses[site]
-                sums[0, step], sums[1, step], step = value, mass, step + _ONE
-            bar = larger(scores[row, lane], floor)
+            while entry < stop:
+                site, step = np.uint32(near[entry]), entry - start
+                value += values[site, lane]
+                mass += masses[site] * weights[site, lane] if weighted else masses[site]
+                sums[0, step], sums[1, step], entry = value, mass, entry + _ONE
+            bar, total, whole = larger(scores[row, lane], floor), totals[lane], wholes[lane]
             score, size = best_circle(
-                test, rules, totals[lane], wholes[lane], bar, closes, first, count, sums, bits
+                test, rules, total, whole, bar, closes, start, stop - start, sums, bits
             )
             if size and np.float32(score) > bar:
-                scores[row, lane], sizes[row, lane] = score, size
+                scores[row, lane] = score
+                sizes[row, lane] = size + np.int64(start - first) * (1 if size > 0 else -1)

@@ -20,8 +20,8 @@ from spatialfdr.scan.circles.circle_scores import room_for_sums
 
 # A replicate that ties with the data must count against them, whatever the rounding.
 _ABOVE_ROUNDING = 1 + 1e-6
-# A stretch of a centre's list adds an eighth to its length, and this many sites at most.
-_GROWTH, _STRETCH = 8, 16
+# A stretch of a centre's list adds a fifth to its length, and this many sites at most.
+_GROWTH, _STRETCH = 5, 32
 
 
 def scan_replicates(
@@ -64,8 +64,8 @@ def scan_replicates(
 
 
 def _cuts(longest: int) -> Ints:
-    """Where the stretches end, along each of which one bound holds."""
-    cuts = [1]
+    """Where the stretches meet, along each of which one bound holds."""
+    cuts = [0]
     while cuts[-1] < longest:
         cuts.append(cuts[-1] + min(1 + cuts[-1] // _GROWTH, _STRETCH))
     return np.array(cuts, np.uint64)
@@ -74,10 +74,10 @@ def _cuts(longest: int) -> Ints:
 def _disjoint(scan: CircleScan, score: Floats, size: Ints) -> Iterator[Windows]:
     """Each lane's windows, strongest first. Positive floats sort as their bits do."""
     cell = np.flatnonzero(size != 0)
-    bits = score.ravel()[cell].view(np.int32)
-    keys = np.sort((cell % LANES << 57) | (2**31 - 1 - bits.astype(np.int64)) << 26 | cell // LANES)
-    lane, row = keys >> 57, keys % 2**26
-    kept = scan.disjoint(row, size[row, lane], lane)
+    weakness, row = 2**31 - 1 - score.take(cell).view(np.int32).astype(np.int64), cell // LANES
+    keys = np.sort((cell - row * LANES) << 57 | weakness << 26 | row)
+    lane, row = keys >> 57, keys & (2**26 - 1)
+    kept = scan.disjoint(row, size.take(row * LANES + lane), lane)
     lane, row = lane[kept], row[kept]
     scores, sizes = score[row, lane].astype(float) * _ABOVE_ROUNDING, size[row, lane]
     ends, interval = np.searchsorted(lane, np.arange(LANES + 1)).tolist(), np.zeros_like(sizes)
