@@ -118,14 +118,12 @@ class Result:
             }.items():
                 columns.setdefault(name, []).append(values)
         shared = {name: np.concatenate(parts) for name, parts in columns.items()}
-        order = np.argsort(-shared["score"], kind="stable")
-        called, number = shared["region"], np.empty(len(order), np.int64)
-        number[order] = np.cumsum(called[order])
-        shared |= {"region": number * called, "stratum": pd.Series(shared["stratum"]).astype(str)}
-        every = dict(self.details.reset_index(drop=True).items()) | shared
+        table = self.details.reset_index(drop=True).assign(**shared)
+        table = table.sort_values("score", ascending=False, kind="stable")
+        table["region"] = table["region"].cumsum() * table["region"]
         first = ["region", *(name for name in self.details if name != "geometry")]
         last = [*list(shared)[1:], *(name for name in self.details if name == "geometry")]
-        return pd.DataFrame({name: every[name] for name in first + last}).take(order)
+        return table[first + last].astype({"region": np.int64, "stratum": str})
 
     @cached_property
     def regions(self) -> pd.DataFrame:
