@@ -11,7 +11,7 @@ from spatialfdr.domain.arrays import Floats, Ints, cached
 from spatialfdr.workers import on_threads
 
 # The pairs of a block stay in the cache while they are weighed.
-_PAIRS_AT_ONCE, _LEAVES_AT_ONCE = 2**16, 2**11
+_PAIRS_AT_ONCE, _LEAVES_AT_ONCE = 2**17, 2**11
 
 
 class Balls:

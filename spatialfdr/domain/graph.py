@@ -74,5 +74,5 @@ def unit_vectors(degrees: Floats) -> Floats:
 def to_degrees(vectors: Floats) -> Floats:
     """The inverse of `unit_vectors`, for vectors of any length. Longitudes are in [0, 360)."""
     x, y, z = np.asarray(vectors).T
-    lon, lat = np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
-    return np.column_stack([lon, lat])
+    lon, lat = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    return np.column_stack([lon + 360.0 * (lon < 0), lat])

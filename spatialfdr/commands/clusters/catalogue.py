@@ -59,14 +59,14 @@ def cluster_table(pattern: Pattern, found: Candidates, expected: Floats) -> pd.D
 
 def cell_table(pattern: Pattern, expected: Floats) -> pd.DataFrame:
     cells = pattern.cells
-    return position_table(
-        pattern.events.space, as_written(pattern.events, cells.domain.coords)
-    ).assign(
-        cell=cells.numbers,
-        measure=cells.domain.measure,
-        n_points=pattern.counts.astype(np.int32 if pattern.row_count is None else np.int64),
-        expected=expected,
-    )
+    places = position_table(pattern.events.space, as_written(pattern.events, cells.domain.coords))
+    columns = {
+        "cell": cells.numbers,
+        "measure": cells.domain.measure,
+        "n_points": pattern.counts.astype(np.int32 if pattern.row_count is None else np.int64),
+        "expected": expected,
+    }
+    return pd.DataFrame(dict(places.items()) | columns, copy=False)
 
 
 def scale_table(pattern: Pattern, by_level: Candidates) -> pd.DataFrame:

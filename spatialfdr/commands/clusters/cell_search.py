@@ -46,7 +46,7 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     plan = Plan(0, run.seed) if choices.formula else run.plan(len(domain) * len(radii))
     # Nothing may be cached on the problem while it is packed for a cluster.
     aside = partial(meanwhile, jobs=run.jobs if plan.scheduler is None else 1)
-    with aside(partial(_empty_share, pattern, choices.clustered)) as empty:
+    with aside(partial(_look_over, pattern, choices.clustered)) as empty:
         prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
         with aside(partial(_plantings, pattern, prepared, kernel, request)) as plantings:
             evidence, by_level = evidence_and_scales(prepared.problem, plan, request)
@@ -100,10 +100,13 @@ def _expected(run: Run, pattern: Pattern, null: PointNull, background: bool) -> 
     return expected
 
 
-def _empty_share(pattern: Pattern, clustered: bool) -> float:
+def _look_over(pattern: Pattern, clustered: bool) -> float:
+    """Cache what the scan will ask of the cells, and then find the window's empty share."""
+    domain = pattern.cells.domain
+    _ = domain.embedding(), domain.adjacency
     if pattern.randoms is not None:
         return 0.0
-    return empty_share(pattern.cells.domain, pattern.rows(), clustered=clustered)
+    return empty_share(domain, pattern.rows(), clustered=clustered)
 
 
 def _plantings(

@@ -72,10 +72,9 @@ class Layers:
 
     def chores(self) -> list[Callable[[], object]]:
         """What the first scan would compute and cache on one thread. Threads can share these."""
-        domains = dict.fromkeys(smoother.domain for smoother in self.smoothers)
-        pooled = [pooling for pooling in self.poolings if pooling.finer]
+        pooled = list(dict.fromkeys(pooling for pooling in self.poolings if pooling.finer))
         return [
-            *(partial(getattr, domain, "adjacency") for domain in domains),
+            *(partial(getattr, pooling.domain, "adjacency") for pooling in pooled),
             *(partial(getattr, smoother, "resels") for smoother in self.smoothers),
             *(partial(getattr, pooling, "members") for pooling in pooled[-1:]),
         ]

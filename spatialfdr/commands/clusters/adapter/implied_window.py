@@ -67,10 +67,10 @@ def _cut_to_box(
     Also those limits. It is None if the rest would have held fewer than `least` points.
     """
     lon, lat = turned[:, 0] % 360, turned[:, 1]
-    rising = np.argsort(lon)
-    gaps = np.diff(lon[rising], append=lon[rising[0]] + 360)
+    rising = np.sort(lon)
+    gaps = np.diff(rising, append=rising[0] + 360)
     widest, count = int(gaps.argmax()), len(lon)
-    east, west = rising[widest], rising[(widest + 1) % count]
+    east, west = ((lon == rising[end % count]).argmax() for end in (widest, widest + 1))
     # The widest of n gaps spans about ln n spacings by chance.
     has_gap = count * gaps[widest] / 360 > np.log(count) + _CLEARLY_EMPTY or gaps[widest] > 180
     low = np.array([lon[west] if has_gap else 0, lat.min()])
