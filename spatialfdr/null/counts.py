@@ -58,11 +58,10 @@ class RowMultinomial:
     ) -> Floats:
         """`risks` multiply what is expected of each site, in this draw alone."""
         if self._sorted is not None:
-            counts = np.zeros(self.shares.shape)
+            counts, factors = np.zeros(self.shares.shape), np.empty(0) if risks is None else risks
             for order, shares, total, row in zip(*self._sorted, totals, counts, strict=True):
                 if total:
-                    own = shares if risks is None else shares * risks[order]
-                    _topped_up_poisson(rng, own, int(total), order, row)
+                    _topped_up_poisson(rng, shares, factors, int(total), order, row)
             return counts
         if risks is not None:
             return RowMultinomial(self.shares * risks, totals.sum())(rng, totals)
@@ -76,23 +75,23 @@ class RowMultinomial:
 
 
 def _topped_up_poisson(
-    rng: np.random.Generator, shares: Floats, total: int, sites: Ints, out: Floats
+    rng: np.random.Generator, shares: Floats, risks: Floats, total: int, sites: Ints, out: Floats
 ) -> None:
     """Independent Poisson counts are multinomial given their sum, which is aimed a little short.
 
-    The missing cases are then placed singly. This is fastest where `shares` rise.
+    The missing cases are then placed singly. `shares` are those of `sites`, and should rise.
+    Each call of NumPy makes threads wait for one another, so kernels do most of the steps.
     """
-    whole, missing = shares.sum(), -1
-    means = shares * (max(total - 2 * total**0.5, 0) / whole)
-    large = np.flatnonzero(means > _COUNTED_UP)
-    large_means, means[large] = means[large], 0
+    (own, means, counts), large = np.empty((3, len(shares))), np.empty(len(shares), np.int64)
+    aim, missing = max(total - 2 * total**0.5, 0.0), -1
+    whole, count = _means(shares, risks, sites, aim, own, means, large)
+    large = large[:count]
     while missing < 0:
-        counts = np.zeros(len(means))
-        _count_up(means, np.exp(-means), rng.random(len(means)) * _NEARLY_ALL, counts)
-        if len(large):
-            counts[large] = rng.poisson(large_means)
-        missing = total - int(counts.sum())
-    _top_up(np.sort(rng.random(missing)) * (whole * _NEARLY_ALL), shares, counts, sites, out)
+        missing = total - int(_count_up(means, np.exp(means), rng.random(len(means)), counts))
+        if count:
+            counts[large] = drawn = rng.poisson(own[large] * (aim / whole))
+            missing -= int(drawn.sum())
+    _top_up(np.sort(rng.random(missing)), whole * _NEARLY_ALL, own, counts, sites, out)
 
 
 class Relabelling:
@@ -154,30 +153,65 @@ def _place(uniforms: Floats, totals: Ints, keep: Floats, sites: Ints, counts: Fl
 
 
 @kernel
-def _count_up(means: Floats, chances: Floats, uniforms: Floats, counts: Floats) -> None:
-    """Poisson counts by inversion. It uses up `uniforms`, and `chances`, which are those of 0."""
+def _means(
+    shares: Floats,
+    risks: Floats,
+    sites: Ints,
+    total: float,
+    own: Floats,
+    means: Floats,
+    large: Ints,
+) -> tuple[float, int]:
+    """The sum of `own`, which are the shares times any risks, and how many means are `large`.
+
+    The other `means` are filled in, with a minus sign.
+    """
+    whole, count = 0.0, ZERO
+    for rank in range(len(shares)):
+        own[rank] = shares[rank] * (risks[np.uint64(sites[rank])] if len(risks) else 1.0)
+        whole += own[rank]
+    scale = total / whole
+    for rank in range(len(shares)):
+        means[rank] = -own[rank] * scale
+        if means[rank] < -_COUNTED_UP:
+            means[rank], large[count], count = 0.0, rank, count + 1
+    return whole, count
+
+
+@kernel
+def _count_up(means: Floats, chances: Floats, uniforms: Floats, counts: Floats) -> int:
+    """Poisson counts by inversion, and their sum.
+
+    `means` have a minus sign. `chances` start as those of no case, and are used up.
+    """
+    total = ZERO
     for first in range(0, len(means), _TOGETHER):
         stop = first + _TOGETHER if first + _TOGETHER < len(means) else len(means)
         reached, unfinished = 0.0, ZERO + 1
         while unfinished:
             unfinished = ZERO
             for site in range(np.uint64(first), np.uint64(stop)):
-                left, chance, count = uniforms[site], chances[site], counts[site]
+                left = uniforms[site] * (1.0 if reached else _NEARLY_ALL)
+                chance, count = chances[site], ZERO
                 for step in range(1, 9):
                     left -= chance
-                    count += 1.0 if left > 0 else 0.0
-                    chance *= means[site] * (1 / (reached + step))
-                uniforms[site], chances[site], counts[site] = left, chance, count
-                unfinished += left > 0
+                    count += left > 0
+                    chance *= means[site] * (-1 / (reached + step))
+                uniforms[site], chances[site] = left, chance
+                counts[site] = count + (counts[site] if reached else 0.0)
+                unfinished, total = unfinished + (left > 0), total + count
             reached += 8
+    return total
 
 
 @kernel
-def _top_up(places: Floats, shares: Floats, counts: Floats, sites: Ints, out: Floats) -> None:
-    """`places` rise, and lie on a line along which the `shares` are laid end to end."""
+def _top_up(
+    places: Floats, length: float, shares: Floats, counts: Floats, sites: Ints, out: Floats
+) -> None:
+    """`places` rise, and are fractions of a line along which the `shares` lie end to end."""
     end, placed = 0.0, ZERO
     for rank in range(len(shares)):
         end, count = end + shares[rank], counts[rank]
-        while placed < len(places) and places[placed] < end:
+        while placed < len(places) and places[placed] * length < end:
             count, placed = count + 1, placed + 1
         out[np.uint64(sites[rank])] = count

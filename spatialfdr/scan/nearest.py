@@ -108,21 +108,34 @@ def _grown(
 ) -> tuple[Ints, Ints, Ints, Bools, int]:
     """Centres, sizes, entries and the number capped."""
     group, found, _ = groups
-    squares = np.zeros((len(centres), found.shape[1]))
-    for axis in points.T:
-        steps = axis[found][group]
-        steps -= axis[centres, None]
-        steps *= steps
-        squares += steps
-    # Positive floats sort as their bits do. The last bits say which site it is, and settle ties.
-    place = (1 << found.shape[1].bit_length()) - 1
-    keys = squares.view(np.int64) & ~place
-    keys |= np.arange(found.shape[1])
+    squares, place = np.empty((len(centres), found.shape[1])), 2 ** found.shape[1].bit_length() - 1
+    keys, around = np.empty(squares.shape, np.int64), points[found].transpose(0, 2, 1).copy()
+    _measure(points[centres], around, group, place, (squares, squares.view(np.int64), keys))
     keys.sort()
     sizes, near = np.empty(len(centres), np.int64), np.empty(keys.size, np.int32)
     closes = np.empty(len(near), bool)
     used, capped = _grow(squares, keys, place, mass, groups, caps, (sizes, near, closes))
     return centres, sizes, near[:used].copy(), closes[:used].copy(), capped
+
+
+@kernel
+def _measure(
+    centres: Floats, around: Floats, group: Ints, place: int, out: tuple[Floats, Ints, Ints]
+) -> None:
+    """Squared distances, and keys that sort as they do, since positive floats sort as their bits.
+
+    A key's last bits, those of `place`, say which site it is, and settle ties.
+    """
+    squares, bits, keys = out
+    for row in range(len(centres)):
+        own = group[row]
+        for axis in range(centres.shape[1]):
+            middle = centres[row, axis]
+            for entry in range(keys.shape[1]):
+                step = around[own, axis, entry] - middle
+                squares[row, entry] = step * step + (squares[row, entry] if axis else 0.0)
+        for entry in range(keys.shape[1]):
+            keys[row, entry] = bits[row, entry] & ~place | entry
 
 
 @kernel

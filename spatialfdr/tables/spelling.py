@@ -16,7 +16,7 @@ _LOOKALIKES: dict[int, str | None] = {
     **dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]),
     **{code + 0xFEE0: chr(code) for code in range(128) if re.match(r"[\w.,:/<>+-]", chr(code))},
 }
-_FLOATS = (float, np.floating)
+_MISSING = frozenset(MISSING_TEXT)
 
 
 def plain(text: str) -> str:
@@ -33,12 +33,14 @@ def name_key(name: str) -> str:
 
 def as_text(value: object) -> str:
     """A cell as a label, or "" if it is missing."""
+    if type(value) is str:
+        return "" if (text := plain(value)) in _MISSING else text
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    if isinstance(value, _FLOATS) and float(value).is_integer():
+    if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value)) if abs(float(value)) < 2**63 else str(value)
     text = "" if value is None or value is pd.NaT else plain(str(value))
-    return "" if text in MISSING_TEXT else text
+    return "" if text in _MISSING else text
 
 
 def factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
