@@ -11,17 +11,21 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import caching, codegen, compiler, event
 from numba.extending import is_jitted
 
 from spatialfdr.workers import in_another_process
 
 ZERO = cast("int", np.int64(0))
 """To numba a bare 0 is a type of its own, for which a callee would be compiled once more."""
+
+# `_LeafLibrary` rests on numba's private methods, so a later release takes the slower, usual way.
+_NEWEST_KNOWN = (0, 68)
 
 _ALWAYS: dict[str, Any] = {
     "nogil": True,
@@ -54,7 +58,9 @@ def leaf(function: Callable[..., Any] | None = None, *, any_order: bool = False)
     """For a function that only kernels call. Python must not: it has no entry for Python."""
     if function is None:
         return partial(leaf, any_order=any_order)
-    return _compiled(function, no_cpython_wrapper=True, fastmath=any_order or {"nsz"})
+    pipeline = _LeafCompiler if numba.version_info.short <= _NEWEST_KNOWN else compiler.Compiler
+    fastmath = any_order or {"nsz"}
+    return _compiled(function, no_cpython_wrapper=True, fastmath=fastmath, pipeline_class=pipeline)
 
 
 def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
@@ -85,6 +91,34 @@ class _QuickCache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
+
+
+class _LeafLibrary(codegen.JITCodeLibrary):
+    """Holds a leaf's instructions for its callers, and makes no machine code of its own.
+
+    A kernel optimises and translates all that it calls once more, so doing that for each leaf too
+    would add a third to the time.
+    """
+
+    def _optimize_final_module(self) -> None:
+        """The kernel does it."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _LeafCompiler(compiler.Compiler):
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        self.state.library = _LeafLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
 
 
 class _Once(event.Listener):
