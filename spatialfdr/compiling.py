@@ -17,7 +17,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 from numba.core import caching, codegen, compiler, event
-from numba.extending import is_jitted
+from numba.extending import _Intrinsic, is_jitted
 
 from spatialfdr.workers import in_another_process
 
@@ -138,9 +138,11 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def _kernel_files(names: dict[str, Any]) -> Iterator[str]:
-    """Where the kernels among a module's `names` are written, and those that they can call."""
+    """Where the kernels among a module's `names` are written, and all that they can call."""
     for value in names.values():
-        if is_jitted(value):
+        if isinstance(value, _Intrinsic):
+            yield inspect.getfile(inspect.unwrap(value))
+        elif is_jitted(value):
             yield inspect.getfile(value.py_func)
             if value.py_func.__globals__ is not names:
                 yield from _kernel_files(value.py_func.__globals__)

@@ -2,6 +2,10 @@ import os
 import subprocess
 import sys
 
+import numba
+import pytest
+
+from spatialfdr import compiling
 from spatialfdr.compiling import kernel, side_by_side
 
 CALLEE = "from spatialfdr.compiling import leaf\n@leaf\ndef value():\n    return {}\n"
@@ -24,6 +28,16 @@ def test_a_cached_kernel_follows_a_callee_in_another_file(tmp_path):
         return subprocess.check_output(command, env=environment, text=True).split()
 
     assert [run(1), run(1), run(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_a_leaf_serves_several_kernels_on_any_release_of_numba(monkeypatch, known):
+    if not known:
+        monkeypatch.setattr(compiling, "_NEWEST_KNOWN", (0, 0))
+    halved = compiling.leaf(lambda x: max(x, 0) / 2)
+    quartered = compiling.leaf(lambda x: halved(halved(x)))
+    first, second = numba.njit(lambda x: quartered(x)), numba.njit(lambda x: halved(x) + 1)
+    assert (first(6.0), second(6.0), second(-6)) == (1.5, 4, 1)
 
 
 def test_the_other_process_runs_only_if_this_one_compiles(tmp_path, monkeypatch):

@@ -5,10 +5,14 @@ import numpy as np
 from spatialfdr import compiling
 from spatialfdr.domain import Grid
 from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.lanes import store, vector_makers
 from spatialfdr.scan import Kernel, Smoother
 
-# The sums of this many cells stay in the fastest cache while all the terms are added.
-_CHUNK = 2048
+# The sums of this many cells stay in registers while all the terms are added.
+_LANES = 32
+_load, _fill = vector_makers(_LANES)
+# A longer strip would leave the cache between being laid out and being used.
+_LONGEST_STRIP = 2048
 
 
 class StencilSmoother(Smoother):
@@ -25,7 +29,7 @@ class StencilSmoother(Smoother):
         self._offsets = (offsets @ strides)[weights > 0]
         self._weights = weights[weights > 0].astype(np.float32)
         padded = np.pad(domain.mask, np.column_stack([margin, margin]))
-        self._cells, self._size = np.flatnonzero(padded).astype(np.uint32), padded.size
+        self._strips = _strips(np.flatnonzero(padded), padded.size + _LANES)
 
     def sums(self, values: Floats, power: int = 1) -> Floats:
         return self._convolve(values, self._weights if power == 1 else self._weights**power)[None]
@@ -35,40 +39,43 @@ class StencilSmoother(Smoother):
 
     def _convolve(self, values: Floats, weights: Floats) -> Floats:
         values = np.ascontiguousarray(values, np.float32)
-        padded, sums = np.empty(self._size, np.float32), np.empty(len(values), np.float32)
-        chunk = np.empty(_CHUNK, np.float32)
-        _add_terms(values, self._cells, self._offsets, weights, padded, chunk, sums)
-        return sums
+        padded = np.empty(self._strips[0, -1], np.float32)
+        sums = np.empty(len(values) + _LANES, np.float32)
+        _add_terms(values, self._strips, self._offsets, weights, padded, sums)
+        return sums[: len(values)]
 
 
-@compiling.kernel(any_order=True)
+def _strips(cells: Ints, end: int) -> Ints:
+    """The first cell and the first site of each stretch of adjacent `cells`, and then the ends."""
+    opens = np.diff(cells, prepend=-2) > 1
+    opens[::_LONGEST_STRIP] = True
+    first = np.flatnonzero(opens)
+    return np.array([np.append(cells[first], end), np.append(first, len(cells))])
+
+
+@compiling.kernel
 def _add_terms(
-    values: Floats,
-    cells: Ints,
-    offsets: Ints,
-    weights: Floats,
-    padded: Floats,
-    chunk: Floats,
-    sums: Floats,
+    values: Floats, strips: Ints, offsets: Ints, weights: Floats, padded: Floats, sums: Floats
 ) -> None:
-    filled = done = cleared = 0
-    while done < len(cells):
-        start = int(np.int64(cells[done]))
-        length = min(_CHUNK, int(np.int64(cells[-1])) + 1 - start)
+    cell, site, last = strips[0], strips[1], strips.shape[1] - 1
+    laid = filled = 0
+    for strip in range(last):
+        length = site[strip + 1] - site[strip]
         # Values are laid out just ahead of their use, so that a large grid is read from cache.
-        ahead = padded[cleared : start + length + offsets[-1]]
-        for cell in range(len(ahead)):
-            ahead[cell] = 0
-        cleared += len(ahead)
-        while filled < len(cells) and cells[filled] < cleared:
-            padded[cells[filled]] = values[filled]
-            filled += 1
-        for cell in range(length):
-            chunk[cell] = 0
-        for term in range(len(offsets)):
-            shifted, weight = padded[start + offsets[term] :], weights[term]
-            for cell in range(length):
-                chunk[cell] += weight * shifted[cell]
-        while done < len(cells) and cells[done] < start + length:
-            sums[done] = chunk[np.uint32(cells[done] - start)]
-            done += 1
+        while filled < cell[strip] + length + offsets[-1] + _LANES:
+            gap, given = (
+                padded[filled : cell[laid]],
+                values[site[laid] : site[laid + (laid < last)]],
+            )
+            for index in range(len(gap)):
+                gap[index] = 0
+            own = padded[cell[laid] :]
+            for index in range(len(given)):
+                own[index] = given[index]
+            filled, laid = cell[laid] + len(given), laid + 1
+        # The last step may run past the strip. The next strip writes over that.
+        for step in range(0, length, _LANES):
+            total = _fill(0.0)
+            for term in range(len(offsets)):
+                total = total + weights[term] * _load(padded, cell[strip] + step + offsets[term])
+            store(sums, site[strip] + step, total)

@@ -12,9 +12,10 @@ from typing import Self
 import numpy as np
 
 from spatialfdr.commands.dmr.site_scores import Lanes, window_variance, without_lone_peaks
-from spatialfdr.compiling import kernel, leaf
+from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import exceeds, larger, lowest_lane, store, vector_makers
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.windows import WindowScan
 
@@ -27,8 +28,7 @@ _BLOCK_SITES = 8192
 _MARGIN = 0.75
 # Stretches are handed on once they hold this many scores.
 _MOST_HELD = 2**19
-# Scores that one turn of a vector loop takes. A remainder would be done one by one.
-_STEP = 64
+_load, _fill = vector_makers(LANES)
 
 
 @dataclass(frozen=True)
@@ -118,12 +118,15 @@ class GenomeScan:
 def _promising_runs(
     z: Floats, bounds: Ints, widths: Ints, limits: Floats
 ) -> tuple[Floats, Ints, Ints, Ints]:
-    """The scores, sites and lanes of the runs with a window whose squared sum reaches its width's
+    """The scores, sites and lanes of the runs with a window whose squared sum passes its width's
     limit, and the length of each. `z` is (sites, lanes), from the site bounds[0]."""
-    lanes = z.shape[1]
-    values, labels = np.empty(z.size, np.float32), np.empty((3, z.size), np.int32)
-    room = np.empty((2, z.size + 5 * lanes + _STEP), np.float32)
-    held, count = _gather_runs(z.reshape(-1), lanes, bounds, widths, limits, room, values, labels)
+    sites, lanes = z.shape
+    if lanes < LANES:
+        z, given = np.zeros((sites, LANES), np.float32), z
+        z[:, :lanes] = given
+    values, labels = np.empty(sites * lanes, np.float32), np.empty((3, sites * lanes), np.int32)
+    running = np.empty((sites + 1, LANES), np.float32)
+    held, count = _gather_runs(z, lanes, bounds, widths, limits, running, values, labels)
     site, lane = labels[:2, :held].copy()
     return values[:held].copy(), site, lane, labels[2, :count].copy()
 
@@ -135,68 +138,35 @@ def _gather_runs(
     bounds: Ints,
     widths: Ints,
     limits: Floats,
-    room: Floats,
+    running: Floats,
     values: Floats,
     labels: Ints,
 ) -> tuple[int, int]:
     site, lane, sizes = labels[0], labels[1], labels[2]
-    running, excess = room[0], room[1]
     held = count = 0
     for run in range(len(bounds) - 1):
-        own = z[(bounds[run] - bounds[0]) * lanes : (bounds[run + 1] - bounds[0]) * lanes]
-        size = bounds[run + 1] - bounds[run]
+        first, size = bounds[run] - bounds[0], bounds[run + 1] - bounds[run]
         if size < widths[0]:
             continue
-        _running_by_lane(own, lanes, running)
-        _highest_excess(running, size, lanes, widths, limits, excess)
-        for k in range(lanes):
-            if excess[k] >= 0:
-                for i in range(size):
-                    values[held], site[held], lane[held] = own[i * lanes + k], bounds[run] + i, k
-                    held += 1
-                sizes[count] = size
-                count += 1
+        total, passed = _fill(0.0), 0
+        store(running, 0, total)
+        for i in range(size):
+            total = total + _load(z, first + i)
+            store(running, i + 1, total)
+        for level in range(len(widths)):
+            width, highest = widths[level] if widths[level] < size else size, _fill(0.0)
+            for start in range(size - width + 1):
+                total = _load(running, start + width) - _load(running, start)
+                highest = larger(total * total, highest)
+            passed |= exceeds(highest, limits[width])
+            if width == size:
+                break
+        passed &= (1 << lanes) - 1
+        while passed:
+            k, passed = lowest_lane(passed), passed & (passed - 1)
+            for i in range(size):
+                values[held], site[held], lane[held] = z[first + i, k], bounds[run] + i, k
+                held += 1
+            sizes[count] = size
+            count += 1
     return held, count
-
-
-@leaf
-def _running_by_lane(z: Floats, lanes: int, running: Floats) -> None:
-    """Each lane's running sum, from 0, and then NaN for a `_STEP`.
-
-    A sum builds on that four sites before, which is far enough for vector code.
-    """
-    for cell in range(lanes):
-        running[cell] = 0
-    for cell in range(min(3 * lanes, len(z))):
-        running[np.uint64(cell + lanes)] = running[cell] + z[cell]
-    second, third, fourth, later = z[lanes:], z[2 * lanes :], z[3 * lanes :], running[4 * lanes :]
-    for cell in range(len(fourth)):
-        later[cell] = running[cell] + ((z[cell] + second[cell]) + (third[cell] + fourth[cell]))
-    beyond = running[len(z) + lanes :]
-    for cell in range(_STEP):
-        beyond[cell] = np.nan
-
-
-@leaf
-def _highest_excess(
-    running: Floats, size: int, lanes: int, widths: Ints, limits: Floats, excess: Floats
-) -> None:
-    """Start `excess` with each lane's highest squared sum less its limit, or -1 if that is more."""
-    for cell in range(size * lanes + _STEP):
-        excess[cell] = -1
-    for level in range(len(widths)):
-        width = min(widths[level], size)
-        ends, limit = running[width * lanes :], limits[width]
-        # In whole steps. The windows that this adds end at NaN.
-        for cell in range(((size - width + 1) * lanes + _STEP - 1) // _STEP * _STEP):
-            total = ends[cell] - running[cell]
-            above = total * total - limit
-            excess[cell] = above if above > excess[cell] else excess[cell]
-        if width == size:
-            break
-    while size > 1:
-        half = (size + 1) // 2
-        upper = excess[half * lanes : size * lanes]
-        for cell in range(len(upper)):
-            excess[cell] = max(excess[cell], upper[cell])
-        size = half

@@ -15,10 +15,11 @@ from spatialfdr.scan import GridSmoother, Kernel
 from tests.commands.clusters import cases
 
 
-@pytest.mark.parametrize("shape", [(5000,), (70, 90), (12, 20, 15)])
-def test_the_stencil_equals_the_transforms(shape):
+@pytest.mark.parametrize("filled", [0.05, 0.8, 1])
+@pytest.mark.parametrize("shape", [(5000,), (70, 90), (3, 2500), (12, 20, 15)])
+def test_the_stencil_equals_the_transforms(shape, filled):
     rng, kernel = np.random.default_rng(0), Kernel.named("epanechnikov")
-    grid, aspect = Grid.over(rng.random(shape) < 0.8), np.array([1, 0.6, 1.3])[: len(shape)]
+    grid, aspect = Grid.over(rng.random(shape) < filled), np.array([1, 0.6, 1.3])[: len(shape)]
     ours, twin = (
         StencilSmoother(grid, 3.3, kernel, aspect),
         GridSmoother(grid, [3.3], kernel, aspect),

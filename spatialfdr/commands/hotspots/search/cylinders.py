@@ -15,7 +15,7 @@ from spatialfdr.commands.hotspots.search.extent import (
     on_the_map,
     unit_name,
 )
-from spatialfdr.commands.hotspots.search.lanes import LANES
+from spatialfdr.commands.hotspots.search.lane_kernel import LANES
 from spatialfdr.commands.hotspots.search.record import Search, Trial, thinning
 from spatialfdr.commands.hotspots.search.replicate_scan import scan_replicates
 from spatialfdr.control.level import whole_number

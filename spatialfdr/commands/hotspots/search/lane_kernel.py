@@ -10,22 +10,26 @@ below Pearson's chi-square, and so needs d > sqrt(c V).
 A high Poisson rate needs more, for its skew. With s = sqrt(2 c V) and e = N p, let
 D = s + s**2 / (6 e + s / 2), which is below the exact excess for an endless map. Then
 d > D (1 - D / (N - e)).
+
+Each lane's excess is divided by m = sqrt(2 c N (1 - r)), so that one bound serves all lanes.
 """
+
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from spatialfdr.commands.hotspots.search.lanes import (
-    LANES,
+from spatialfdr.compiling import ZERO, kernel, leaf
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.lanes import (
+    aligned_zeros,
     exceeds,
     extremes,
-    fill,
     larger,
-    load,
+    lowest_lane,
+    smaller,
     store,
-    trailing_zeros,
+    vector_makers,
 )
-from spatialfdr.compiling import ZERO, kernel
-from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.circles.circle_scores import (
     BERNOULLI,
     GAUSSIAN,
@@ -33,91 +37,162 @@ from spatialfdr.scan.circles.circle_scores import (
     Rules,
     Test,
     best_circle,
+    room_for_sums,
 )
+
+LANES = 64
+_load, _ = vector_makers(LANES)
+# The running sum, its highest and its lowest fit the registers for only half of the lanes.
+_HALF = LANES // 2
+_load_half, _fill_half = vector_makers(_HALF)
 
 # A little below 2 and the root of 1/2, to allow for single precision.
 _TWO, _ROOT_HALF = 1.999, 0.7
 # The rows of the table of constants, which has a column for each lane.
-_TOTAL, _PER_WHOLE, _MARGIN = range(3)
-_ONE = np.uint64(1)
+_TOTAL, _PER_WHOLE, _PER_MARGIN = range(3)
+# Of the lanes' shares of the mass.
+_LEAST, _MOST = range(2)
+_HIGH, _LOW = range(2)
+_ONE = cast("int", np.uint64(1))
+# A stretch of a centre's list adds a fifth to its length, and this many sites at most.
+_GROWTH, _STRETCH = 5, 32
+
+
+class Room(NamedTuple):
+    """For `improve`. The bound is tried once for each stretch of a centre's list."""
+
+    cuts: Ints
+    """Where the stretches meet."""
+    constants: Floats
+    excesses: Floats
+    """Of each area's cases over what is due, in units of the lane's m."""
+    shares: Floats
+    rises: Floats
+    falls: Floats
+    """The highest and the lowest excess of the circles that end in each stretch."""
+    held: Floats
+    """The shares of each stretch's smallest circle and of its largest."""
+    bars: Floats
+    """The excess that a high rate needs in each stretch, and a low one."""
+    flags: Ints
+    sums: Floats
+    bits: Ints
+
+    @classmethod
+    def of(cls, sites: int, longest: int) -> Self:
+        cuts = [0]
+        while cuts[-1] < longest:
+            cuts.append(cuts[-1] + min(1 + cuts[-1] // _GROWTH, _STRETCH))
+        return cls(
+            np.array(cuts, np.uint64),
+            aligned_zeros(3, LANES),
+            aligned_zeros(sites, LANES),
+            np.empty((sites, 2)),
+            aligned_zeros(len(cuts), LANES),
+            aligned_zeros(len(cuts), LANES),
+            np.empty((2, len(cuts))),
+            np.empty((2, len(cuts))),
+            np.empty(len(cuts), np.int64),
+            *room_for_sums(longest),
+        )
+
+
+@leaf
+def _walk(near: Ints, first: int, last: int, low: bool, room: Room) -> int:
+    """Fill in the rises, the shares and if `low` the falls of one list's stretches. Count those.
+
+    The shares are those of all lanes, so only the second half's turn adds them up.
+    """
+    cuts, _, excesses, shares, rises, falls, held, _, _, _, _ = room
+    for half in range(2):
+        excess, least, most, stretch, entry = _fill_half(0.0), 0.0, 0.0, ZERO, first
+        while entry < last:
+            stop = first + cuts[stretch + 1]
+            stop = stop if stop < last else last
+            rise = fall = _fill_half(0.0)
+            held[_LEAST, stretch] = least + shares[np.uint32(near[entry]), _LEAST]
+            while entry < stop:
+                site, entry = np.uint32(near[entry]), entry + _ONE
+                excess = excess + _load_half(excesses, 2 * site + half)
+                rise = larger(rise, excess)
+                if low:
+                    fall = smaller(fall, excess)
+                if half:
+                    least, most = least + shares[site, _LEAST], most + shares[site, _MOST]
+            store(rises, 2 * stretch + half, rise)
+            if low:
+                store(falls, 2 * stretch + half, fall)
+            held[_MOST, stretch], stretch = most, stretch + 1
+    return stretch
 
 
 @kernel
 def improve(
-    circles: tuple[Ints, Ints, Bools, Ints],
+    circles: tuple[Ints, Ints, Bools],
     data: tuple[Floats, Floats, Floats, Floats, Floats],
     test: Test,
     rules: Rules,
     floor: float,
     best: tuple[Floats, Ints],
-    room: tuple[Floats, Floats, Floats, Ints, Floats, Ints],
+    room: Room,
 ) -> None:
     """Replace each centre's best window, in every lane, where a circle scores higher.
 
-    The bound is tried once for each stretch of a centre's list, between two `cuts`. `weights` has
-    one row of ones if there are none. It is all one function, which compiles soonest.
+    `weights` has one row of ones if there are none.
     """
-    bounds, near, closes, cuts = circles
+    bounds, near, closes = circles
     values, masses, weights, totals, wholes = data
     likelihood, high, low = test
     scores, sizes = best
-    table, excesses, shares, flags, sums, bits = room
+    cuts, table, excesses, shares, rises, falls, held, bars, flags, sums, bits = room
     counted, weighted, skew = likelihood != GAUSSIAN, len(weights) > 1, 0.0
     lean, fewest = (floor, rules.min_cases - 0.01) if counted else (0.0, -np.inf)
-    # Over all lanes, `skew` is the largest r, and `smallest` the least N.
-    lane, smallest = ZERO, np.inf
-    while lane < LANES:
+    # Over the lanes that can vary: `skew` is the largest r, and these are the extremes of N and m.
+    smallest, largest, narrowest, widest = np.inf, 0.0, np.inf, 0.0
+    for lane in range(LANES):
         total, whole = totals[lane], wholes[lane]
         part = total / whole if likelihood == BERNOULLI else 0.0
+        margin = np.sqrt(_TWO * floor * (total * (1 - part) if counted else whole))
         table[_TOTAL, lane], table[_PER_WHOLE, lane] = total, 1 / whole
-        table[_MARGIN, lane] = np.sqrt(_TWO * floor * (total * (1 - part) if counted else whole))
-        smallest = total if 0 < total < smallest else smallest
-        skew, lane = larger(part, skew), lane + 1
-    narrowest = np.sqrt(_TWO * floor * smallest)
+        table[_PER_MARGIN, lane] = 1 / margin if margin > 0 else 0.0
+        if margin > 0:
+            smallest, largest = smaller(total, smallest), larger(total, largest)
+            narrowest, widest = smaller(margin, narrowest), larger(margin, widest)
+            skew = larger(part, skew)
     for area in range(len(masses)):
-        share = masses[area] * load(weights, area * weighted) * load(table, _PER_WHOLE)
-        store(excesses, area, load(values, area) - load(table, _TOTAL) * share)
-        shares[area, 0], shares[area, 1] = extremes(share)
+        share = masses[area] * _load(weights, area * weighted) * _load(table, _PER_WHOLE)
+        excess = _load(values, area) - _load(table, _TOTAL) * share
+        store(excesses, area, excess * _load(table, _PER_MARGIN))
+        shares[area, _LEAST], shares[area, _MOST] = extremes(share)
     for row in range(len(bounds) - 1):
         first, last = np.uint64(bounds[row]), np.uint64(bounds[row + 1])
-        # The lanes' shares of the mass lie between `least` and `most`.
-        excess, least, most, stretch, entry = fill(0.0), 0.0, 0.0, ZERO, first
-        while entry < last:
-            stop = first + cuts[stretch + 1]
-            stop = stop if stop < last else last
-            rise = fall = fill(0.0)
-            rest = 1 - least - shares[np.uint32(near[entry]), 0]
-            while entry < stop:
-                site, entry = np.uint32(near[entry]), entry + _ONE
-                excess = excess + load(excesses, site)
-                least, most = least + shares[site, 0], most + shares[site, 1]
-                rise = larger(rise, excess)
-                if low:
-                    fall = larger(fall, 0.0 - excess)
-            p, flag = larger(rest, most), ZERO
-            deviation = np.sqrt(np.float32(larger(p * (1 - p), 0.0)))
-            margin = load(table, _MARGIN) * deviation
-            if high:
-                if likelihood == POISSON:
-                    root = narrowest * deviation
-                    needed = margin + root * root / (6 * smallest * most + root / 2)
-                    needed = needed - needed * needed * (1 / (smallest * (1 - most)))
-                else:
-                    needed = margin - lean * larger(skew, most)
-                needed = larger(needed, _ROOT_HALF * margin)
-                flag = exceeds(rise, larger(needed, fewest - load(table, _TOTAL) * most))
+        stretches = _walk(near, first, last, low, room)
+        for stretch in range(stretches):
+            most = held[_MOST, stretch]
+            p = larger(1 - held[_LEAST, stretch], most)
+            deviation = np.sqrt(larger(p * (1 - p), 0.0))
+            if likelihood == POISSON:
+                root = narrowest * deviation
+                needed = deviation + root * root / ((6 * smallest * most + root / 2) * widest)
+                needed *= 1 - needed * widest / (smallest * (1 - most))
+            else:
+                needed = deviation - larger(skew, most) * (lean / narrowest)
+            needed = larger((fewest - largest * most) * (1 / widest), needed)
+            bars[_HIGH, stretch] = larger(needed, _ROOT_HALF * deviation)
+            bars[_LOW, stretch] = -larger(deviation - lean / narrowest, _ROOT_HALF * deviation)
+        for stretch in range(stretches):
+            flags[stretch] = exceeds(_load(rises, stretch), bars[_HIGH, stretch]) if high else 0
             if low:
-                flag |= exceeds(fall, larger(margin - lean, _ROOT_HALF * margin))
-            flags[stretch], stretch = flag, stretch + 1
+                flags[stretch] |= exceeds(bars[_LOW, stretch], _load(falls, stretch))
         # From the rim inwards, so that each lane is scored once, over all that it has flagged.
-        waiting = done = ZERO
+        waiting, done, stretch = ZERO, ZERO, stretches
         while stretch or waiting:
             if not waiting:
                 stretch -= 1
                 waiting = flags[stretch] & ~done
                 done |= waiting
                 continue
-            lane = trailing_zeros(waiting)
+            lane = lowest_lane(waiting)
             waiting &= waiting - 1
             opening = ZERO
             while not flags[opening] >> lane & 1:

@@ -4,24 +4,22 @@ Single precision holds whole counts exactly up to 16 million in a window, and la
 less than their noise.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import repeat
+from itertools import islice, repeat
 
 import numpy as np
 
-from spatialfdr.commands.hotspots.search.lane_kernel import improve
-from spatialfdr.commands.hotspots.search.lanes import LANES, side_by_side, vectors
+from spatialfdr.commands.hotspots.search.lane_kernel import LANES, Room, improve
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import CACHE_LINE, aligned_zeros
 from spatialfdr.null.area_models import AreaModel
 from spatialfdr.null.replicates import Generators
 from spatialfdr.scan.circles import CircleScan, Windows, over_spans
-from spatialfdr.scan.circles.circle_scores import room_for_sums
 
 # A replicate that ties with the data must count against them, whatever the rounding.
 _ABOVE_ROUNDING = 1 + 1e-6
-# A stretch of a centre's list adds a fifth to its length, and this many sites at most.
-_GROWTH, _STRETCH = 5, 32
 
 
 def scan_replicates(
@@ -42,14 +40,11 @@ def scan_replicates(
         overall[:, 0, lane] = values.sum(axis=1)
         return values
 
-    values = side_by_side(map(draw, rngs), model.mass.shape)
-    own = side_by_side(weights + weights[:1] * LANES, (sites,)) if weights else vectors(1) + 1
+    values = _side_by_side(map(draw, rngs), model.mass.shape)
+    own = _side_by_side(weights + weights[:1] * LANES, (sites,)) if weights else _vectors(1) + 1
     overall[:, 1, len(rngs) :] = overall[:, 1, :1]
-    score, size = vectors(sites), np.zeros((sites, LANES), np.int32)
-    cuts = _cuts(circles.longest)
-    lists = circles.bounds, circles.near, circles.closes, cuts
-    tables = vectors(3), vectors(sites), np.empty((sites, 2)), np.empty(len(cuts), np.int64)
-    room = *tables, *room_for_sums(circles.longest)
+    score, size = _vectors(sites), np.zeros((sites, LANES), np.int32)
+    lists, room = (circles.bounds, circles.near, circles.closes), Room.of(sites, circles.longest)
     parts = over_spans(values, scan.spans), over_spans(model.mass.copy(), scan.spans)
     compared = over_spans(overall, scan.spans) if scan.by_period else repeat(overall.sum(axis=0))
     for seen, held, (totals, wholes) in zip(*parts, compared, strict=False):
@@ -63,12 +58,20 @@ def scan_replicates(
         yield windows, partial(drawn, lane)
 
 
-def _cuts(longest: int) -> Ints:
-    """Where the stretches meet, along each of which one bound holds."""
-    cuts = [0]
-    while cuts[-1] < longest:
-        cuts.append(cuts[-1] + min(1 + cuts[-1] // _GROWTH, _STRETCH))
-    return np.array(cuts, np.uint64)
+def _vectors(count: int) -> Floats:
+    return aligned_zeros(count, LANES)
+
+
+def _side_by_side(data_sets: Iterable[Floats], shape: tuple[int, ...]) -> Floats:
+    """Up to LANES arrays of this `shape` along a new last axis, turned a cache line at a time."""
+    stacked, stream = _vectors(math.prod(shape)), iter(data_sets)
+    some = np.empty((CACHE_LINE, len(stacked)), np.float32)
+    for first in range(0, LANES, CACHE_LINE):
+        count = 0
+        for count, values in enumerate(islice(stream, CACHE_LINE), 1):
+            some[count - 1] = values.ravel()
+        stacked[:, first : first + count] = some[:count].T
+    return stacked.reshape(*shape, LANES)
 
 
 def _disjoint(scan: CircleScan, score: Floats, size: Ints) -> Iterator[Windows]:
