@@ -64,11 +64,13 @@ class SimulatedNull(NullCounts):
     @cached_property
     def _by_rank(self) -> tuple[Ints, Floats]:
         """Each score's rank within its replicate, and the score, sorted by both."""
-        order = np.lexsort((-self.score, self.replicate))
-        replicate, score = self.replicate[order], self.score[order]
-        rank = np.arange(len(order)) - np.searchsorted(replicate, replicate)
-        order = np.lexsort((score, rank))
-        return rank[order], score[order]
+        # Sorting numbers that hold both keys is several times faster than `np.lexsort`.
+        rising, count = np.argsort(self.score), max(len(self.score), 1)
+        keys = self.replicate[rising].astype(np.int64) * count + np.arange(len(rising))
+        replicate, place = np.divmod(np.sort(keys), count)
+        rank = np.cumsum(np.bincount(replicate))[replicate] - 1 - np.arange(len(rising))
+        rank, place = np.divmod(np.sort(rank * count + place), count)
+        return rank, self._sorted[place]
 
     def expected(self, score: Floats) -> Floats:
         factor = self.pi0 * self.safety_factor

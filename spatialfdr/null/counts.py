@@ -43,7 +43,11 @@ class RowMultinomial:
         # Topping up takes twice the root of a row's cases, which must be fewer than its sites.
         if size >= _MANY_SITES and _SOME_CASES <= per_site <= size / 16:
             order = np.argsort(self.shares, axis=1, kind="stable")
-            self._sorted = order, np.take_along_axis(self.shares, order, axis=1)
+            usual = np.rint(sums.ravel() * (cases / sums.sum())).astype(int)
+            self._sorted = [
+                _ToppedUpPoisson(own[sites], sites, total)
+                for own, sites, total in zip(self.shares, order, usual, strict=True)
+            ]
         elif per_site <= _FEW_CASES:
             tabled = self.shares
             if size > _CACHED_SITES:
@@ -58,10 +62,10 @@ class RowMultinomial:
     ) -> Floats:
         """`risks` multiply what is expected of each site, in this draw alone."""
         if self._sorted is not None:
-            counts, factors = np.zeros(self.shares.shape), np.empty(0) if risks is None else risks
-            for order, shares, total, row in zip(*self._sorted, totals, counts, strict=True):
+            counts = np.zeros(self.shares.shape)
+            for sampler, total, row in zip(self._sorted, totals.tolist(), counts, strict=True):
                 if total:
-                    _topped_up_poisson(rng, shares, factors, int(total), order, row)
+                    sampler.adjusted(total, risks).fill(rng, row)
             return counts
         if risks is not None:
             return RowMultinomial(self.shares * risks, totals.sum())(rng, totals)
@@ -74,24 +78,38 @@ class RowMultinomial:
         return np.ascontiguousarray(counts.reshape(len(self.shares), -1)[:, : self.shares.shape[1]])
 
 
-def _topped_up_poisson(
-    rng: np.random.Generator, shares: Floats, risks: Floats, total: int, sites: Ints, out: Floats
-) -> None:
+class _ToppedUpPoisson:
     """Independent Poisson counts are multinomial given their sum, which is aimed a little short.
 
     The missing cases are then placed singly. `shares` are those of `sites`, and should rise.
     Each call of NumPy makes threads wait for one another, so kernels do most of the steps.
     """
-    (own, means, counts), large = np.empty((3, len(shares))), np.empty(len(shares), np.int64)
-    aim, missing = max(total - 2 * total**0.5, 0.0), -1
-    whole, count = _means(shares, risks, sites, aim, own, means, large)
-    large = large[:count]
-    while missing < 0:
-        missing = total - int(_count_up(means, np.exp(means), rng.random(len(means)), counts))
-        if count:
-            counts[large] = drawn = rng.poisson(own[large] * (aim / whole))
-            missing -= int(drawn.sum())
-    _top_up(np.sort(rng.random(missing)), whole * _NEARLY_ALL, own, counts, sites, out)
+
+    def __init__(
+        self, shares: Floats, sites: Ints, total: int, risks: Floats | None = None
+    ) -> None:
+        self._shares, self._sites, self._total = shares, sites, int(total)
+        (self._own, self._means), large = np.empty((2, len(shares))), np.empty(len(shares), int)
+        aim, factors = max(total - 2 * total**0.5, 0.0), np.empty(0) if risks is None else risks
+        self._whole, count = _means(shares, factors, sites, aim, self._own, self._means, large)
+        self._large, self._none = large[:count].copy(), np.exp(self._means)
+        self._large_means = self._own[self._large] * (aim / (self._whole or 1))
+
+    def adjusted(self, total: int, risks: Floats | None) -> "_ToppedUpPoisson":
+        same = total == self._total and risks is None
+        return self if same else _ToppedUpPoisson(self._shares, self._sites, total, risks)
+
+    def fill(self, rng: np.random.Generator, out: Floats) -> None:
+        (counts, room), missing = np.empty((2, len(out))), -1
+        while missing < 0:
+            uniforms = rng.random(len(out))
+            missing = self._total - _count_up(self._means, self._none, uniforms, counts, room)
+            if len(self._large):
+                counts[self._large] = drawn = rng.poisson(self._large_means)
+                missing -= int(drawn.sum())
+        places = rng.random(missing)
+        places.sort()
+        _top_up(places, self._whole * _NEARLY_ALL, self._own, counts, self._sites, out)
 
 
 class Relabelling:
@@ -170,7 +188,7 @@ def _means(
     for rank in range(len(shares)):
         own[rank] = shares[rank] * (risks[np.uint64(sites[rank])] if len(risks) else 1.0)
         whole += own[rank]
-    scale = total / whole
+    scale = total / whole if whole else 0.0
     for rank in range(len(shares)):
         means[rank] = -own[rank] * scale
         if means[rank] < -_COUNTED_UP:
@@ -179,12 +197,16 @@ def _means(
 
 
 @kernel
-def _count_up(means: Floats, chances: Floats, uniforms: Floats, counts: Floats) -> int:
+def _count_up(
+    means: Floats, none: Floats, uniforms: Floats, counts: Floats, chances: Floats
+) -> int:
     """Poisson counts by inversion, and their sum.
 
-    `means` have a minus sign. `chances` start as those of no case, and are used up.
+    `means` have a minus sign. `none` are the chances of no case, and `chances` is room.
     """
     total = ZERO
+    for site in range(len(means)):
+        chances[site] = none[site]
     for first in range(0, len(means), _TOGETHER):
         stop = first + _TOGETHER if first + _TOGETHER < len(means) else len(means)
         reached, unfinished = 0.0, ZERO + 1

@@ -20,6 +20,7 @@ BETA_OFFSET = 0.01
 _CHUNK_CELLS = 2**19
 _FITTED_SITES = 20_000
 _MOST_PRIOR_DF = 50.0
+_BITS_PER_NAT = float(1 / np.log(2))
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,12 @@ def fit_sites(
 
 
 def m_values(beta: Floats) -> Floats:
-    return np.asarray(np.log2((beta + BETA_OFFSET) / (1 + BETA_OFFSET - beta)))
+    """By the natural logarithm, for which NumPy has vector code on more processors."""
+    values = np.asarray(beta + BETA_OFFSET)
+    values /= 1 + BETA_OFFSET - beta
+    np.log(values, out=values)
+    values *= _BITS_PER_NAT
+    return values
 
 
 def coverage_weights(coverage: Floats, correlation: float) -> Floats:

@@ -88,6 +88,13 @@ def test_rows_of_many_sites_keep_small_and_empty_totals():
     assert counts.sum(axis=1).tolist() == [39_997, 3, 0, 0]
 
 
+def test_a_total_other_than_the_usual_one_gets_the_same_shares():
+    expected, rng = np.tile([1.0, 3], (2, 1000)), np.random.default_rng(0)
+    counts = RowMultinomial(expected, 40_000)(rng, np.array([20_000, 60_000]))
+    assert counts.sum(axis=1).tolist() == [20_000, 60_000]
+    np.testing.assert_allclose(counts[:, ::2].sum(axis=1), [5000, 15_000], rtol=0.04)
+
+
 def test_a_large_map_is_drawn_in_blocks_with_the_right_means():
     rng = np.random.default_rng(0)
     expected = rng.integers(0, 3, (2, 70_001)) * np.linspace(1, 5, 70_001)
