@@ -8,7 +8,7 @@ import numpy as np
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.null.track_pairs import Sums
+from spatialfdr.null.track_pairs import Sums, track_of
 from spatialfdr.scan.window_screen import inflation_at
 
 # Levels that are tried as starting points, spread evenly over the bases.
@@ -23,7 +23,7 @@ _LARGEST_GAP = 0.01
 
 @dataclass(frozen=True)
 class Levels:
-    """The stretches between steps that may set the baseline, in order of their mean."""
+    """The stretches between steps that may set the baseline."""
 
     table: Floats
     """The rows are `mean`, `reach`, `bases` and total precision."""
@@ -33,9 +33,9 @@ class Levels:
         cls, edges: Ints, sums: Sums, inflation: Floats, usable: Bools, bases: Floats
     ) -> Self:
         """`bases` is cumulative."""
-        table = np.empty((4, len(edges)))
-        count = _describe(edges, sums, np.log(inflation), usable, bases, table)
-        return cls(table.take(table[0, :count].argsort(), axis=1))
+        one = edges[None], np.array([len(edges)]), np.zeros(1, np.int64)
+        tables, (count,) = level_tables(sums.stacked(), *one, inflation[None], usable, bases)
+        return cls(tables[0, :, :count].copy())
 
     @property
     def mean(self) -> Floats:
@@ -52,10 +52,34 @@ class Levels:
 
     def commonest(self) -> tuple[float, float]:
         """The level that the most bases share, and their number."""
-        return _shared_level(self.table)
+        level, bases = commonest_levels(self.table[None], np.array([len(self.mean)]))[0]
+        return float(level), float(bases)
 
     def take(self, which: Bools) -> "Levels":
         return Levels(self.table.compress(which, axis=1))
+
+
+def level_tables(
+    stack: Sums,
+    edges: Ints,
+    edge_counts: Ints,
+    tracks: Ints,
+    inflation: Floats,
+    usable: Bools,
+    bases: Floats,
+) -> tuple[Floats, Ints]:
+    """For each of these `tracks`, the table of its `Levels`, and how many columns that fills."""
+    tables = np.full((len(tracks), 4, edge_counts.max()), np.inf)
+    counts = np.zeros(len(tracks), np.int64)
+    _describe(stack, edges, edge_counts, tracks, np.log(inflation), usable, bases, tables, counts)
+    return tables, counts
+
+
+def commonest_levels(tables: Floats, counts: Ints) -> Floats:
+    """For each table, the level that the most bases share, and their number."""
+    found = np.empty((len(tables), 2))
+    _shared_levels(tables, counts, tables[:, 0].argsort(), found)
+    return found
 
 
 def cumulative_bases(line: Line) -> Floats:
@@ -76,45 +100,57 @@ def _add_bases(gaps: Floats, largest: float, bases: Floats) -> None:
 
 @kernel
 def _describe(
-    edges: Ints, sums: Sums, log_inflation: Floats, usable: Bools, bases: Floats, table: Floats
-) -> int:
-    running, weight, bounds, run_variance, _ = sums
-    count = run = 0
-    for stretch in range(len(edges) - 1):
-        start, stop = edges[stretch], edges[stretch + 1]
-        run += start == bounds[run + 1]
-        held, variance = weight[stop] - weight[start], run_variance[run]
-        error = variance * inflation_at(log_inflation, stop - start) / held
-        # The bounds keep it in proportion to the noise, for values that are not log2 ratios.
-        scatter = min(max(_SCATTER_OF_LEVELS**2, variance / 100), variance)
-        table[0, count] = (running[stop] - running[start]) / held
-        # Two standard errors, so that the stretches of one level count almost equally.
-        table[1, count] = np.sqrt(4 * error + scatter)
-        table[2, count], table[3, count] = bases[stop] - bases[start], held
-        count += usable[start]
-    return count
+    stack: Sums,
+    edges: Ints,
+    edge_counts: Ints,
+    tracks: Ints,
+    log_inflation: Floats,
+    usable: Bools,
+    bases: Floats,
+    tables: Floats,
+    counts: Ints,
+) -> None:
+    for row in range(len(tracks)):
+        track, table, run = tracks[row], tables[row], 0
+        running, weight, bounds, run_variance, _ = track_of(stack, track)
+        for stretch in range(edge_counts[track] - 1):
+            start, stop, count = edges[track, stretch], edges[track, stretch + 1], counts[row]
+            run += start == bounds[run + 1]
+            if not usable[start]:
+                continue
+            held, variance = weight[stop] - weight[start], run_variance[run]
+            error = variance * inflation_at(log_inflation[track], stop - start) / held
+            # The bounds keep it in proportion to the noise, for values that are not log2 ratios.
+            scatter = min(max(_SCATTER_OF_LEVELS**2, variance / 100), variance)
+            table[0, count] = (running[stop] - running[start]) / held
+            # Two standard errors, so that the stretches of one level count almost equally.
+            table[1, count] = np.sqrt(4 * error + scatter)
+            table[2, count], table[3, count] = bases[stop] - bases[start], held
+            counts[row] = count + 1
 
 
 @kernel
-def _shared_level(table: Floats) -> tuple[float, float]:
+def _shared_levels(tables: Floats, counts: Ints, orders: Ints, found: Floats) -> None:
     """Bases choose the level. Its exact value is then the mean of those who share it, by precision.
 
     A segment shares a level to a degree that falls with distance, as a normal curve whose standard
     deviation is its reach.
     """
-    mean, reach, bases, held = table[0], table[1], table[2], table[3]
-    level, most, passed, spacing = mean[0], 0.0, 0.0, 0.0
-    for segment in range(len(bases)):
-        spacing += bases[segment] / _TRIALS
-    for trial in range(len(mean)):
-        passed += bases[trial]
-        if passed >= spacing:
-            passed, shared = 0.0, _sharing(mean, reach, bases, mean[trial])[0]
-            if shared > most:
-                level, most = mean[trial], shared
-    for _ in range(_STEPS):
-        level = _sharing(mean, reach, held, level)[1]
-    return level, _sharing(mean, reach, bases, level)[0]
+    for row in range(len(tables)):
+        table, rising = tables[row], orders[row][: counts[row]]
+        mean, reach, bases, held = table[0][: counts[row]], table[1], table[2], table[3]
+        level, most, passed, spacing = mean[rising[0]], 0.0, 0.0, 0.0
+        for segment in rising:
+            spacing += bases[segment] / _TRIALS
+        for trial in rising:
+            passed += bases[trial]
+            if passed >= spacing:
+                passed, shared = 0.0, _sharing(mean, reach, bases, mean[trial])[0]
+                if shared > most:
+                    level, most = mean[trial], shared
+        for _ in range(_STEPS):
+            level = _sharing(mean, reach, held, level)[1]
+        found[row, 0], found[row, 1] = level, _sharing(mean, reach, bases, level)[0]
 
 
 @leaf

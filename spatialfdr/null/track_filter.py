@@ -1,5 +1,6 @@
 """The compiled filter between a track's noise and its innovations."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Scale(NamedTuple):
 
 
 def colour(
-    bits: np.random.SFC64,
+    sources: Sequence[np.random.SFC64],
     pool: Floats,
     decay: Floats,
     gain: Floats,
@@ -36,21 +37,24 @@ def colour(
     scale: Scale,
     noise: Floats,
 ) -> None:
-    """Fill `noise`: draw innovations from `pool` by 32 random bits each, filter and scale them.
+    """Fill a row of `noise` from each source: draw from `pool` by 32 bits each, filter and scale.
 
     Only the part of an innovation within `limit` is carried on to later sites. The filter first
     runs for twice its longest memory.
     """
-    size, stream = len(noise), bits.state
+    size, states = noise.shape[1], [bits.state for bits in sources]
     drawn = (size + int(min(2 / (1 - max(decay.tolist())), size))) // 2 * 2 + 2
     room = np.zeros((3, _BLOCK), np.float32)
-    _colour(stream["state"]["state"], drawn, pool, decay, gain, limit, scale, room, noise)
-    bits.state = stream
+    streams = np.array([state["state"]["state"] for state in states])
+    _colour(streams, drawn, pool, decay, gain, limit, scale, room, noise)
+    for bits, state, stream in zip(sources, states, streams, strict=True):
+        state["state"]["state"] = stream
+        bits.state = state
 
 
 @kernel(any_order=True)
 def _colour(
-    stream: Ints,
+    streams: Ints,
     drawn: int,
     pool: Floats,
     decay: Floats,
@@ -61,23 +65,27 @@ def _colour(
     noise: Floats,
 ) -> None:
     own, shocks, state, carried = room[0], room[1], room[2], np.float32(limit)
-    site = run = 0
-    for first in range(len(noise) - drawn, len(noise), _BLOCK):
-        count = min(_BLOCK, len(noise) - first)
-        _draw(stream, pool, own, count // 2)
-        for index in range(count):
-            shocks[index] = min(max(own[index], -carried), carried)
+    size = noise.shape[1]
+    for track in range(len(streams)):
+        site = run = 0
         for part in range(STATES):
-            if gain[part] != 0:
-                state[part] = _add_echo(own, shocks, count, decay[part], gain[part], state[part])
-        while site < first + count:
-            run += site == scale.bounds[run + 1]
-            stop, spread = min(first + count, scale.bounds[run + 1]), scale.by_run[run]
-            filtered, scaled = own[site - first :], noise[site:stop]
-            deviation = scale.deviation[0 if scale.even else site :]
-            for index in range(len(scaled)):
-                scaled[index] = filtered[index] * (spread * deviation[index])
-            site = stop
+            state[part] = 0
+        for first in range(size - drawn, size, _BLOCK):
+            count = min(_BLOCK, size - first)
+            _draw(streams[track], pool, own, count // 2)
+            for index in range(count):
+                shocks[index] = min(max(own[index], -carried), carried)
+            for part in range(STATES):
+                if gain[part] != 0:
+                    state[part] = _echo(own, shocks, count, decay[part], gain[part], state[part])
+            while site < first + count:
+                run += site == scale.bounds[run + 1]
+                stop, spread = min(first + count, scale.bounds[run + 1]), scale.by_run[run]
+                filtered, scaled = own[site - first :], noise[track][site:stop]
+                deviation = scale.deviation[0 if scale.even else site :]
+                for index in range(len(scaled)):
+                    scaled[index] = filtered[index] * (spread * deviation[index])
+                site = stop
 
 
 @leaf
@@ -95,7 +103,7 @@ def _draw(stream: Ints, pool: Floats, drawn: Floats, pairs: int) -> None:
 
 
 @leaf
-def _add_echo(
+def _echo(
     noise: Floats, shocks: Floats, count: int, decay: float, gain: float, state: float
 ) -> float:
     """Add one part of the filter to `count` sites, rounded up to four, and return its state.

@@ -1,19 +1,23 @@
-"""Estimate a track's baseline and noise while it holds signal. Replicates repeat all of it."""
+"""Estimate a track's baseline and noise while it holds signal. Replicates repeat all of it.
 
-from bisect import bisect
-from collections.abc import Callable
+Short tracks are fitted in stacks, a step at a time, because Python would take longer than the
+steps themselves.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
-from spatialfdr.null.track_baseline import Levels, cumulative_bases
+from spatialfdr.null.track_baseline import Levels, commonest_levels, cumulative_bases, level_tables
 from spatialfdr.null.track_filter import Scale
 from spatialfdr.null.track_kernels import clipped_sums
 from spatialfdr.null.track_pairs import Sums
-from spatialfdr.null.track_steps import separate
+from spatialfdr.null.track_steps import Steps, separate
 from spatialfdr.scan.windows import Windows, WindowScan
 
 SHORTEST_EVENT = 5
@@ -42,12 +46,44 @@ class TrackFit:
     """The bounds of the runs, and the steps that noise cannot have made."""
     cuts: Ints
     """The edges, and the places where there may be a weaker step."""
-    levels: Levels
     centre: float
 
     @property
     def clipped(self) -> Floats:
         return (np.diff(self.sums.running) / np.diff(self.sums.weight)).astype(np.float32)
+
+    def stacked(self) -> "TrackFits":
+        """This fit, as a stack of one."""
+        rows = (row[None] for row in (self.spectrum, self.inflation, self.edges, self.cuts))
+        counts = np.array([[len(self.edges)], [len(self.cuts)]])
+        return TrackFits(self.sums.stacked(), Steps(*rows, *counts), np.array([self.centre]))
+
+
+@dataclass(frozen=True)
+class TrackFits:
+    """Of a stack of tracks."""
+
+    sums: Sums
+    steps: Steps
+    centre: Floats
+
+    def __iter__(self) -> Iterator[TrackFit]:
+        running, weight, bounds, run_variance, even = self.sums
+        for track, centre in enumerate(self.centre.tolist()):
+            spectrum, inflation, edges, cuts, known, weak = (rows[track] for rows in self.steps)
+            sums = Sums(running[track], weight, bounds, run_variance[track], even)
+            yield TrackFit(
+                sums, spectrum, inflation, edges[:known].copy(), cuts[:weak].copy(), centre
+            )
+
+    def windows(
+        self, scan: WindowScan, floor: float, slack: float = 0.0, tracks: Ints | None = None
+    ) -> tuple[Windows, Ints]:
+        """As `WindowScan.of_stack` gives them."""
+        sums, inflation = self.sums, self.steps.inflation
+        return scan.of_stack(
+            sums.running, floor, self.centre, slack, sums.run_variance, inflation, tracks
+        )
 
 
 class TrackFitter:
@@ -65,53 +101,49 @@ class TrackFitter:
         self._bases = cumulative_bases(line)
 
     def __call__(self, values: Floats) -> TrackFit:
-        return self.of_filled(partial(np.copyto, src=values))
-
-    def of_filled(self, fill: Callable[[Floats], object]) -> TrackFit:
-        """Of the values that `fill` writes into the array that it gets."""
-        scan = self.scan
-        running, variance = clipped_sums(
-            fill, self.deviation, self.precision, scan.bounds, scan.even
-        )
-        sums = Sums(running, scan.weight, scan.bounds, variance, scan.even)
-        fit = self._between(sums.bounds, sums)
-        # An event may be clear as a whole, and yet too shallow for its edges to show as steps.
-        for _ in range(_SEARCHES):
-            events = self.windows(self._event_scan, fit, _EVENT_SCORE)
-            if not len(events):
-                break
-            edges = _with_ends(fit.edges, events)
-            if len(edges) == len(fit.edges):
-                break
-            fit = self._between(edges, sums)
+        (fit,) = self.of_filled(partial(np.copyto, src=values), 1)
         return fit
 
-    def _between(self, known: Ints, sums: Sums) -> TrackFit:
-        """The fit that leaves out the `known` edges, and the steps that it finds itself."""
-        spectrum, edges, cuts = separate(sums, known)
-        inflation = _of_means(spectrum)
-        levels = self.levels(sums, edges, inflation, self._usable)
-        centre = levels.commonest()[0] if self.centre is None else self.centre
-        return TrackFit(sums, spectrum, inflation, edges, cuts, levels, centre)
-
-    @staticmethod
-    def windows(scan: WindowScan, fit: TrackFit, floor: float, slack: float = 0.0) -> Windows:
-        return scan(
-            fit.sums.running,
-            floor,
-            centre=fit.centre,
-            slack=slack,
-            run_variance=fit.sums.run_variance,
-            inflation=fit.inflation,
+    def of_filled(self, fill: Callable[[Floats], object], count: int) -> TrackFits:
+        """Of the values that `fill` writes into the `count` rows that it gets."""
+        scan = self.scan
+        running, variance = clipped_sums(
+            fill, count, self.deviation, self.precision, scan.bounds, scan.even
         )
+        sums = Sums(running, scan.weight, scan.bounds, variance, scan.even)
+        fits = TrackFits(sums, Steps.none_yet(sums), np.full(count, self.centre or 0.0))
+        self._refit(fits, tracks := np.arange(count))
+        # An event may be clear as a whole, and yet too shallow for its edges to show as steps.
+        for _ in range(_SEARCHES):
+            events = fits.windows(self._event_scan, _EVENT_SCORE, tracks=tracks)
+            if not len(tracks := add_ends(fits.steps, tracks, *events)):
+                break
+            self._refit(fits, tracks)
+        return fits
+
+    def _refit(self, fits: TrackFits, tracks: Ints) -> None:
+        """Leave out the edges that are known, and the steps that the fit finds itself."""
+        sums, steps = fits.sums, fits.steps
+        separate(sums, steps, tracks)
+        if self.centre is None:
+            stretches = steps.edges, steps.edge_counts, tracks, steps.inflation
+            tables = level_tables(sums, *stretches, self._usable, self._bases)
+            fits.centre[tracks] = commonest_levels(*tables)[:, 0]
 
     def scale(self, fit: TrackFit) -> Scale:
         by_run = np.sqrt(fit.sums.run_variance).astype(np.float32)
         return Scale(self.scan.bounds, by_run, self.deviation, self.scan.even)
 
-    def levels(self, sums: Sums, edges: Ints, inflation: Floats, usable: Bools) -> Levels:
-        """Of the stretches that start at `usable` sites. Means, as noise may be skewed."""
-        return Levels.between(edges, sums, inflation, usable, self._bases)
+    def levels(self, fit: TrackFit, usable: Bools | None = None) -> Levels:
+        """Of the stretches of `usable` sites, by default those that may set the centre.
+
+        They are means, as noise may be skewed.
+        """
+        edges = fit.edges
+        if usable is not None:
+            edges = np.union1d(edges, np.flatnonzero(np.diff(usable)) + 1)
+        usable = self._usable if usable is None else usable
+        return Levels.between(edges, fit.sums, fit.inflation, usable, self._bases)
 
 
 def at_widths(by_octave: Floats, widths: Ints) -> Floats:
@@ -120,21 +152,44 @@ def at_widths(by_octave: Floats, widths: Ints) -> Floats:
     return np.asarray(np.exp(np.interp(np.log2(widths), octaves, np.log(by_octave))))
 
 
-def _with_ends(edges: Ints, events: Windows) -> Ints:
+def add_ends(steps: Steps, tracks: Ints, events: Windows, bounds: Ints) -> Ints:
+    """Make edges of the ends of each track's `events`. Returns the tracks that got a new one."""
+    before, new = steps.edge_counts[tracks], np.empty(2 * len(events), np.int64)
+    if len(events):
+        columns = events.start, events.stop, events.score
+        _insert_ends(steps.edges, steps.edge_counts, tracks, bounds, *columns, new)
+    return tracks[steps.edge_counts[tracks] > before]
+
+
+@kernel
+def _insert_ends(
+    rows: Ints,
+    counts: Ints,
+    tracks: Ints,
+    bounds: Ints,
+    start: Ints,
+    stop: Ints,
+    score: Floats,
+    new: Ints,
+) -> None:
     """An end within a tenth of its event's width from an edge is that edge, placed less well."""
-    new = set()
-    for start, stop, score in zip(events.start, events.stop, events.score, strict=True):
-        if stop - start <= _WIDE_SHARE * edges[-1] or score >= 2 * _EVENT_SCORE:
-            reach = (stop - start) // 10 + 1
-            new |= {
-                end for end in (start, stop) if edges[bisect(edges, end - reach - 1)] > end + reach
-            }
-    return np.sort(np.concatenate([edges, list(new)])) if new else edges
-
-
-def _of_means(spectrum: Floats) -> Floats:
-    """A mean has half the variance of the difference, plus half that of the mean twice as wide."""
-    inflation = spectrum.tolist()
-    for octave in range(len(inflation) - 2, -1, -1):
-        inflation[octave] = (inflation[octave] + inflation[octave + 1]) / 2
-    return np.array(inflation)
+    for row in range(len(tracks)):
+        edges, known, added, after = rows[tracks[row]], counts[tracks[row]], 0, 0
+        for event in range(bounds[row], bounds[row + 1]):
+            width = stop[event] - start[event]
+            if width > _WIDE_SHARE * edges[known - 1] and score[event] < 2 * _EVENT_SCORE:
+                continue
+            for end in (start[event], stop[event]):
+                while edges[after] < end:
+                    after += 1
+                reach = width // 10 + 1
+                apart = edges[after] > end + reach and edges[after - 1] < end - reach
+                if apart and not (added and new[added - 1] == end):
+                    new[added], added = end, added + 1
+        counts[tracks[row]] = known + added
+        # Merged from the back, in place.
+        while added:
+            if edges[known - 1] > new[added - 1]:
+                edges[known + added - 1], known = edges[known - 1], known - 1
+            else:
+                edges[known + added - 1], added = new[added - 1], added - 1

@@ -66,37 +66,58 @@ def winsorised_variance(values: Floats, spare: Floats) -> float:
 
 
 def clipped_sums(
-    fill: Callable[[Floats], object], deviation: Floats, precision: Floats, bounds: Ints, even: bool
+    fill: Callable[[Floats], object],
+    tracks: int,
+    deviation: Floats,
+    precision: Floats,
+    bounds: Ints,
+    even: bool,
 ) -> tuple[Floats, Floats]:
     """The running sum of the precision-weighted values without outliers, and each run's variance.
 
-    `fill` writes the values into the array that it gets. Each is pulled towards the median of it
-    and its neighbours. A median of three follows any event of two or more sites, so those pass
-    unchanged. `even` says that every precision is 1.
+    `fill` writes the values into the array that it gets. All three have a row for each track. A
+    value is pulled towards the median of it and its neighbours. A median of three follows any event
+    of two or more sites, so those pass unchanged. `even` says that every precision is 1.
     """
-    size, by_run = len(deviation), np.empty((2, len(bounds) - 1))
+    size, variance = len(deviation), np.empty((tracks, len(bounds) - 1))
     # The values lie in the far half of the sums, which overwrite only those that have been used.
     # Two threads' tracks then fit in the cache that they share.
-    running = np.empty(size + 4)
-    values = running.view(np.float32)[-size:]
+    memory = np.empty(tracks * (size + 4))
+    values = memory.view(np.float32)[-tracks * size :].reshape(tracks, size)
+    running = memory[: tracks * (size + 1)].reshape(tracks, size + 1)
     fill(values)
-    _clipped_sums(values, deviation, precision, bounds, even, *scratch_space(), by_run, running)
-    return running[: size + 1], by_run[0]
+    room = *scratch_space(), np.empty(len(bounds) - 1)
+    _sum_each(values, deviation, precision, bounds, even, room, variance, running)
+    return running, variance
 
 
 @kernel
-def _clipped_sums(
+def _sum_each(
     values: Floats,
     deviation: Floats,
     precision: Floats,
     bounds: Ints,
     even: bool,
-    gaps: Floats,
-    spare: Floats,
-    by_run: Floats,
+    room: tuple[Floats, Floats, Floats],
+    variance: Floats,
     running: Floats,
 ) -> None:
-    variance, used = by_run[0], by_run[1]
+    for row in range(len(values)):
+        _sum(values[row], deviation, precision, bounds, even, room, variance[row], running[row])
+
+
+@leaf
+def _sum(
+    values: Floats,
+    deviation: Floats,
+    precision: Floats,
+    bounds: Ints,
+    even: bool,
+    room: tuple[Floats, Floats, Floats],
+    variance: Floats,
+    running: Floats,
+) -> None:
+    gaps, spare, used = room
     for run in range(len(variance)):
         count = neighbour_gaps(values, deviation, even, bounds[run], bounds[run + 1], gaps, spare)
         variance[run], used[run] = winsorised_variance(gaps[:count], spare), count

@@ -1,12 +1,13 @@
 """Simulate a track's noise: its correlation, its tails and skew, and its level along the genome."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_filter as kernels
+from spatialfdr.null.replicates import Generators
 from spatialfdr.null.track_fit import SHORTEST_EVENT, TrackFit, TrackFitter
 
 # Innovations to draw from. This many stay in the processor's cache.
@@ -42,9 +43,8 @@ class FittedNoise:
         pool = readings[limit][:: 1 + len(noise) // _POOL]
         return cls(pool - pool.mean(), decay, gain, limit, fitter.scale(fit))
 
-    def __call__(self, rng: np.random.Generator, out: Floats) -> None:
-        bits = rng.bit_generator
-        assert isinstance(bits, np.random.SFC64)
+    def __call__(self, rngs: Generators, out: Floats) -> None:
+        bits = [cast("np.random.SFC64", rng.bit_generator) for rng in rngs]
         kernels.colour(bits, self.pool, self.decay, self.gain, self.limit, self.scale, out)
 
 
@@ -59,8 +59,9 @@ class ShuffledNoise:
     def of(cls, fitter: TrackFitter, fit: TrackFit, values: Floats) -> Self:
         return cls(_standardised_residuals(fitter, fit, values), fitter.scale(fit).of_sites())
 
-    def __call__(self, rng: np.random.Generator, out: Floats) -> None:
-        np.multiply(rng.permutation(self.noise), self.scale, out=out)
+    def __call__(self, rngs: Generators, out: Floats) -> None:
+        for rng, row in zip(rngs, out, strict=True):
+            np.multiply(rng.permutation(self.noise), self.scale, out=row)
 
 
 def _standardised_residuals(fitter: TrackFitter, fit: TrackFit, values: Floats) -> Floats:

@@ -18,7 +18,10 @@ _CHUNK = 64
 
 
 class Sums(NamedTuple):
-    """A track, ready for the sum over any window."""
+    """A track, ready for the sum over any window.
+
+    In a stack of tracks on the same sites, `running` and `run_variance` have a row for each.
+    """
 
     running: Floats
     """Cumulative precision-weighted values."""
@@ -29,6 +32,16 @@ class Sums(NamedTuple):
     """Of one site of unit precision, in each run."""
     even: bool
     """Whether every site has a precision of 1."""
+
+    def stacked(self) -> "Sums":
+        """This track, as a stack of one."""
+        return self._replace(running=self.running[None], run_variance=self.run_variance[None])
+
+
+@leaf
+def track_of(stack: Sums, track: int) -> Sums:
+    running, weight, bounds, run_variance, even = stack
+    return Sums(running[track], weight, bounds, run_variance[track], even)
 
 
 @leaf

@@ -5,12 +5,14 @@ from fine to coarse, a step is found at a width where it is still rare among the
 Pairs that hold it are left out from then on, so it cannot pass for a wave at the wider ones.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.track_kernels import scratch_space
-from spatialfdr.null.track_pairs import Sums, drop_blunt, pair_variance, peaks
+from spatialfdr.null.track_pairs import Sums, drop_blunt, pair_variance, peaks, track_of
 
 # In standard deviations. Noise all but never reaches a step's height, so a step stays for good.
 _STEP = 4.5
@@ -38,33 +40,58 @@ _NEGLIGIBLE = 0.002
 # Both searches settle in two or three rounds. The limits only bound the time.
 _SWEEPS, _ROUNDS = 3, 5
 
+_Room = tuple[Ints, Ints, Floats, tuple[Floats, Floats]]
 
-def separate(sums: Sums, edges: Ints) -> tuple[Floats, Ints, Ints]:
-    """The noise's spectrum, `edges` with the steps added, and those with weaker peaks added too.
 
-    `edges` holds the runs' bounds and any steps that are known. The spectrum is the variance of
-    differences of windows of 1, 2, 4, ... sites, relative to white noise.
-    """
-    longest = int(np.maximum.reduce(sums.bounds[1:] - sums.bounds[:-1], initial=1))
-    spectrum, room = np.empty(longest.bit_length() + 1), len(sums.running)
-    # Only the pages that are written to take memory.
-    lists, heights = np.empty((4, room), np.int64), np.empty(room)
-    lists[0, : len(edges)] = edges
-    steps, weaker = _sweep(sums, spectrum, len(edges), lists, heights, scratch_space())
-    return spectrum, lists[0, :steps].copy(), lists[1, :weaker].copy()
+class Steps(NamedTuple):
+    """What is known of a stack of tracks, in a row for each. `TrackFit` describes the fields."""
+
+    spectrum: Floats
+    inflation: Floats
+    edges: Ints
+    cuts: Ints
+    edge_counts: Ints
+    cut_counts: Ints
+    """How much of each row of `edges` and of `cuts` is filled."""
+
+    @classmethod
+    def none_yet(cls, stack: Sums) -> Self:
+        """The only edges are the runs' bounds."""
+        bounds, tracks = stack.bounds, len(stack.running)
+        octaves = int((bounds[1:] - bounds[:-1]).max(initial=1)).bit_length() + 1
+        # Only the pages that are written to take memory.
+        edges, cuts = np.empty((2, *stack.running.shape), np.int64)
+        edges[:, : len(bounds)] = bounds
+        spectrum, inflation = np.empty((2, tracks, octaves))
+        return cls(spectrum, inflation, edges, cuts, *np.full((2, tracks), len(bounds)))
+
+
+def separate(stack: Sums, steps: Steps, tracks: Ints) -> None:
+    """Fit the noise of these `tracks` apart from their edges so far, and add the steps it shows."""
+    size = len(stack.weight)
+    room = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size), scratch_space()
+    _separate(stack, steps, tracks, room)
 
 
 @kernel
+def _separate(stack: Sums, steps: Steps, tracks: Ints, room: _Room) -> None:
+    for track in tracks:
+        spectrum, inflation = steps.spectrum[track], steps.inflation[track]
+        edges, cuts, known = steps.edges[track], steps.cuts[track], steps.edge_counts[track]
+        counts = _sweep(track_of(stack, track), spectrum, edges, known, cuts, room)
+        steps.edge_counts[track], steps.cut_counts[track] = counts
+        # A mean has half the variance of the difference, plus half that of the mean twice as wide.
+        wider = spectrum[len(spectrum) - 1]
+        for octave in range(len(spectrum) - 1, -1, -1):
+            inflation[octave] = wider = (spectrum[octave] + wider) / 2
+
+
+@leaf
 def _sweep(
-    sums: Sums,
-    spectrum: Floats,
-    known: int,
-    lists: Ints,
-    heights: Floats,
-    scratch: tuple[Floats, Floats],
+    sums: Sums, spectrum: Floats, edges: Ints, known: int, weaker: Ints, room: _Room
 ) -> tuple[int, int]:
-    """Fill `spectrum`, and the first two `lists` with the two sets of edges. Count those."""
-    bounds, edges, weaker, places, cuts = sums.bounds, lists[0], lists[1], lists[2], lists[3]
+    """Fill `spectrum`, add to the `known` edges, and fill `weaker` with the cuts. Count both."""
+    bounds, (places, cuts, heights, scratch) = sums.bounds, room
     weak = ZERO
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.
     for _ in range(_SWEEPS):

@@ -38,21 +38,21 @@ class Workspace(NamedTuple):
     found_scores: Floats
 
 
-def workspace(sites: int, longest_run: int, widths: Ints) -> Callable[[], Workspace]:
-    """A maker of them. Only the pages that are written to take memory."""
+def workspace(sites: int, longest_run: int, widths: Ints) -> Callable[[int], Workspace]:
+    """A maker of them, for a number of tracks. Only the pages that are written to take memory."""
     hits = int((longest_run // np.maximum(widths // STARTS_PER_WIDTH, 1) + 2).sum())
     return partial(_new_workspace, hits, longest_run + 3, sites // int(widths[0]) + 1)
 
 
-def _new_workspace(hits: int, kept: int, found: int) -> Workspace:
+def _new_workspace(hits: int, kept: int, found: int, tracks: int) -> Workspace:
     return Workspace(
         np.empty((hits, 3), np.int64),
         np.empty(hits),
         np.empty(hits, np.int64),
         np.empty((kept, 3), np.int64),
         np.empty(kept),
-        np.empty((found, 3), np.int64),
-        np.empty(found),
+        np.empty((tracks * found, 3), np.int64),
+        np.empty(tracks * found),
     )
 
 
@@ -238,25 +238,50 @@ def _odd_part(
     return (i, j) if clear and j - i < b - a and not 0.5 < ratio < 2 else (0, 0)
 
 
+class Setting(NamedTuple):
+    """What all the tracks of a search share. `side` is +1, -1, or 0 for both."""
+
+    weight: Floats
+    bounds: Ints
+    widths: Ints
+    slack: float
+    side: int
+    floor: float
+    log_size: float
+    even: bool
+
+
 @kernel
 def search(
     running: Floats,
-    weight: Floats,
-    bounds: Ints,
-    widths: Ints,
     run_variance: Floats,
     log_inflation: Floats,
-    centre: float,
-    slack: float,
-    side: int,
-    floor: float,
-    log_size: float,
-    even: bool,
+    centre: Floats,
+    tracks: Ints,
+    setting: Setting,
     space: Workspace,
+    ends: Ints,
+) -> None:
+    """Fill `space.found` and its scores. Those of tracks[i] go from ends[i] to ends[i + 1]."""
+    for row in range(len(tracks)):
+        own = tracks[row]
+        noise = run_variance[own], log_inflation[own]
+        ends[row + 1] = _search_track(running[own], noise, centre[own], setting, space, ends[row])
+
+
+@leaf
+def _search_track(
+    running: Floats,
+    noise: tuple[Floats, Floats],
+    centre: float,
+    setting: Setting,
+    space: Workspace,
+    total: int,
 ) -> int:
-    """Fill `space.found` and its scores, and count them. `side` is +1, -1, or 0 for both."""
+    """Add to the `total` windows that are found, and return their new number."""
+    weight, bounds, widths, slack, side, floor, log_size, even = setting
     hits, hit_scores, heap, kept, scores, found, found_scores = space
-    total, lowest = ZERO, floor - SCREEN_MARGIN
+    (run_variance, log_inflation), lowest = noise, floor - SCREEN_MARGIN
     for run in range(len(bounds) - 1):
         low, high = bounds[run], bounds[run + 1]
         test = Hypothesis(centre, slack, run_variance[run], log_size, even)

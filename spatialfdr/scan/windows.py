@@ -13,7 +13,7 @@ from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive
-from spatialfdr.scan.window_search import search, workspace
+from spatialfdr.scan.window_search import Setting, search, workspace
 
 FAMILY_BUDGET = np.array([0.1, 0.2, 0.55, 0.15])
 """Shares of the false regions for windows of up to 3 sites, up to 8, up to 1% of all, and more.
@@ -30,8 +30,8 @@ class Windows(Scores):
     stop: Ints
     sign: Ints
 
-    def take(self, which: Bools) -> "Windows":
-        return Windows(*(column[which] for column in vars(self).values()))
+    def take(self, which: Bools | slice) -> "Windows":
+        return Windows(*[column[which] for column in vars(self).values()])
 
     def candidates(self) -> Candidates:
         widths = self.stop - self.start
@@ -100,26 +100,37 @@ class WindowScan:
         total precision. In white noise about 20 windows pass a floor of 0, and e times as many
         for each unit lower.
         """
-        space = self._workspace()
-        count = search(
-            running,
-            self.weight,
-            self.bounds,
-            self.widths,
-            self._unit_variance if run_variance is None else run_variance,
-            np.zeros(1) if inflation is None else np.log(inflation),
-            float(centre),
-            float(slack),
-            self._side,
-            float(floor),
-            math.log(self.size),
-            self.even,
-            space,
+        variance = self._unit_variance if run_variance is None else run_variance
+        noise = (
+            variance[None],
+            np.ones((1, 1)) if inflation is None else np.asarray(inflation)[None],
         )
+        return self.of_stack(running[None], floor, np.full(1, centre, float), slack, *noise)[0]
+
+    def of_stack(
+        self,
+        running: Floats,
+        floor: float,
+        centre: Floats,
+        slack: float,
+        run_variance: Floats,
+        inflation: Floats,
+        tracks: Ints | None = None,
+    ) -> tuple[Windows, Ints]:
+        """The same for arrays with a row for each track, or for some `tracks` of them.
+
+        Returns their windows one after another, and the bounds between them.
+        """
+        tracks = np.arange(len(running)) if tracks is None else tracks
+        space, ends = self._workspace(len(tracks)), np.zeros(len(tracks) + 1, np.int64)
+        test = float(slack), self._side, float(floor), math.log(self.size), self.even
+        setting = Setting(self.weight, self.bounds, self.widths, *test)
+        search(running, run_variance, np.log(inflation), centre, tracks, setting, space, ends)
+        count = ends[-1]
         # Copies, which let go of the search's large buffers.
         (start, stop, sign), score = space.found[:count].T.copy(), space.found_scores[:count].copy()
         middle = ((start + stop) // 2).astype(np.int32)
-        return Windows(score, middle, self.family(stop - start), start, stop, sign)
+        return Windows(score, middle, self.family(stop - start), start, stop, sign), ends
 
     def family(self, widths: Ints) -> Ints:
         """The entry of `FAMILY_BUDGET` for each width."""

@@ -8,6 +8,7 @@ from scipy import ndimage, signal, stats
 from scipy.linalg import solve_discrete_are
 from scipy.optimize import nnls
 
+from spatialfdr.commands.cnv.breakpoints import find_breakpoints
 from spatialfdr.domain import Line
 from spatialfdr.null import track_filter
 from spatialfdr.null import track_kernels as kernels
@@ -48,7 +49,11 @@ def plain_shrink(variance, used):
 
 def clipped_sums(values, deviation, bounds):
     even, fill = bool((deviation == 1).all()), partial(np.copyto, src=values)
-    return kernels.clipped_sums(fill, deviation, deviation**-2, np.array(bounds), even)
+    running, variance = kernels.clipped_sums(
+        fill, 3, deviation, deviation**-2, np.array(bounds), even
+    )
+    assert (running == running[0]).all()  # No row has written over the values of another.
+    return running[0], variance[0]
 
 
 @pytest.mark.parametrize("ratio", [1, 1.3, 4])
@@ -94,7 +99,7 @@ def test_colour_is_a_sum_of_linear_filters_of_numpys_draws(even):
     expected, noise = (shocks + sum(parts)).astype(np.float32), np.empty(9000, np.float32)
     deviation = np.linspace(1, 1 if even else 3, 9000, dtype=np.float32)
     scale = track_filter.Scale(np.array([0, 1, 3000, 9000]), np.float32([5, 1, 2]), deviation, even)
-    track_filter.colour(ours, VALUES, decay, gain, 2.0, scale, noise)
+    track_filter.colour([ours], VALUES, decay, gain, 2.0, scale, noise[None])
     np.testing.assert_allclose(noise / scale.of_sites(), expected[-9000:], atol=1e-3)
     np.testing.assert_allclose(track_filter.whiten(expected, decay, gain, 2.0), shocks, atol=1e-3)
     assert ours.random_raw() == numpys.random_raw()
@@ -106,11 +111,35 @@ def test_simulated_noise_resembles_the_data_and_ignores_their_signal(noise):
     pure = cases.NOISES[noise](rng, 200_000)
     values = pure + cases.planted(rng, len(pure), [10, 100, 1000, 5000], 60)[1]
     drawn = np.empty(len(values), np.float32)
-    FittedNoise.of(*fitted(values), values)(generator(0), drawn)
+    FittedNoise.of(*fitted(values), values)([generator(0)], drawn[None])
     for width in (1, 8, 64):
         means = [ndimage.uniform_filter1d(x, width).std() for x in (drawn, pure)]
         assert means[0] == pytest.approx(means[1], rel=0.15)
     assert stats.skew(drawn) == pytest.approx(stats.skew(pure), abs=0.1)
+
+
+@pytest.mark.parametrize("noise", ["white", "wavy", "t3"])
+def test_a_track_is_the_same_in_a_stack_as_alone(noise):
+    values = cases.NOISES[noise](np.random.default_rng(0), 2001)
+    fitter, fit = fitted(values)
+    sampler = FittedNoise.of(fitter, fit, values)
+    # Shallow events of many widths, so that the tracks need different numbers of searches.
+    means = 0.7 * (np.abs(np.arange(2001) - 1250) < 8 * np.arange(12)[:, None])
+
+    def results(numbers):
+        def fill(rows):
+            sampler([generator(0, number) for number in numbers], rows)
+            rows += means[numbers]
+
+        fits = fitter.of_filled(fill, len(numbers))
+        windows, ends = fits.windows(fitter.scan, -2)
+        scores = np.split(windows.score, ends[1:-1])
+        for own, score, breaks in zip(fits, scores, find_breakpoints(fits), strict=True):
+            yield own.edges, own.cuts, own.inflation, own.centre, score, breaks.site, breaks.score
+
+    together = list(results(list(range(12))))
+    assert len({len(edges) for edges, *_ in together}) > 1
+    np.testing.assert_equal(together, [next(results([number])) for number in range(12)])
 
 
 def test_the_centre_ignores_a_gained_chromosome():

@@ -9,8 +9,9 @@ import pytest
 
 from spatialfdr.domain import Line
 from spatialfdr.null import track_pairs, track_steps
-from spatialfdr.null.track_fit import TrackFitter
+from spatialfdr.null.track_fit import TrackFitter, add_ends
 from spatialfdr.null.track_kernels import scratch_space
+from spatialfdr.scan.windows import Windows
 from tests.commands.cnv import cases
 from tests.null.test_track_noise import plain_variance
 
@@ -66,11 +67,36 @@ def fit(table):
 def test_the_search_agrees_with_its_plain_twin():
     mean = np.repeat([0, 8, 0, 3, -2, 0], [300, 6, 250, 200, 150, 294])
     values = mean + cases.NOISES["AR(1) 0.5"](np.random.default_rng(0), len(mean)) / 2
-    spectrum, edges, _ = track_steps.separate(sums(values), np.array([0, len(values)]))
+    stack = sums(values).stacked()
+    track_steps.separate(stack, steps := track_steps.Steps.none_yet(stack), np.arange(1))
+    spectrum, edges = steps.spectrum[0], steps.edges[0, : steps.edge_counts[0]]
+    halves = 0.5 ** np.minimum(np.arange(1, len(spectrum) + 1), len(spectrum) - 1)
+    assert steps.inflation[0, 0] == pytest.approx(spectrum @ halves)
     plain_spectrum, plain_edges = plain_separate(values, 4)
     np.testing.assert_allclose(edges, plain_edges, atol=1)
     np.testing.assert_allclose(edges[1:-1], 1 + np.flatnonzero(np.diff(mean)), atol=1)
     np.testing.assert_allclose(spectrum[:4], plain_spectrum, rtol=0.12)
+
+
+def test_the_ends_of_events_become_edges_unless_one_is_near_or_the_event_may_be_a_wave():
+    known = track_pairs.Sums(
+        np.zeros((4, 3201)), np.arange(3201.0), np.array([0, 1000, 3200]), None, True
+    )
+    events = {
+        0: [(0, 50, 5), (50, 80, 5), (894, 989, 5), (1011, 1111, 5), (2000, 3000, 9)],
+        2: [(4, 44, 5), (1000, 2000, 8.9)],
+        3: [(1500, 2000, 8.9)],
+    }
+    start, stop, score = map(np.array, zip(*sum(events.values(), []), strict=True))
+    steps, found = track_steps.Steps.none_yet(known), Windows(score, None, None, start, stop, None)
+    changed = add_ends(steps, np.array(list(events)), found, np.array([0, 5, 7, 8]))
+    assert changed.tolist() == [0, 2]
+    assert [row[:n].tolist() for row, n in zip(steps.edges, steps.edge_counts, strict=True)] == [
+        [0, 50, 80, 894, 989, 1000, 1111, 2000, 3000, 3200],
+        [0, 1000, 3200],
+        [0, 44, 1000, 3200],
+        [0, 1000, 3200],
+    ]
 
 
 @pytest.mark.parametrize("width", [1, 2, 4])

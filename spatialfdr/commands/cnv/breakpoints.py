@@ -6,6 +6,7 @@ judged again, and so on. The breakpoints above any score are then one whole segm
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ import pandas as pd
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.control import Level, SimulatedNull, decide
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.null.track_fit import TrackFit
-from spatialfdr.null.track_pairs import SHORTEST, Sums, difference, sharpest
+from spatialfdr.null.track_fit import TrackFits
+from spatialfdr.null.track_pairs import SHORTEST, Sums, difference, sharpest, track_of
 from spatialfdr.scan.windows import Windows, WindowScan
 
 # Noise gives some tens of breakpoints above this score. Weaker ones are never worth reporting.
@@ -27,6 +28,8 @@ _SURE_SCORE = 6.0
 # several probes, of which null tracks know nothing.
 _SHARE_FOR_NOISE = 0.5
 
+_Room = tuple[Ints, Ints, Floats]
+
 
 @dataclass(frozen=True)
 class Breakpoints:
@@ -35,16 +38,21 @@ class Breakpoints:
     score: Floats
 
 
-def find_breakpoints(fit: TrackFit) -> Breakpoints:
-    cuts = fit.cuts.copy()
-    score = eliminate(fit.sums, fit.spectrum, cuts)
-    kept = (score >= _LOWEST_SCORE).nonzero()[0]
-    if not np.count_nonzero(cuts[kept[1:]] <= cuts[kept[:-1]]):
-        return Breakpoints(cuts[kept], score[kept])
+def find_breakpoints(fits: TrackFits) -> list[Breakpoints]:
+    """Of each track."""
+    counts, size = fits.steps.cut_counts, len(fits.sums.weight)
+    cuts = fits.steps.cuts[:, : counts.max()].copy()
+    score = eliminate(fits.sums, fits.steps.spectrum, cuts, counts)
+    track, _ = kept = (score >= _LOWEST_SCORE).nonzero()
+    site, score = cuts[kept], score[kept]
+    place = track * size + site
     # A cut may have moved to where a weaker one was, or past it.
-    kept = kept[np.argsort(-score[kept], kind="stable")]
-    site, first = np.unique(cuts[kept], return_index=True)
-    return Breakpoints(site, score[kept[first]])
+    if (place[1:] <= place[:-1]).any():
+        strongest = np.argsort(-score, kind="stable")
+        first = strongest[np.unique(place[strongest], return_index=True)[1]]
+        track, site, score = track[first], site[first], score[first]
+    ends = track.searchsorted(np.arange(len(counts) + 1)).tolist()
+    return [Breakpoints(site[a:b], score[a:b]) for a, b in pairwise(ends)]
 
 
 def breakpoint_table(found: Breakpoints, null: Sequence[Floats], bounds: Ints) -> pd.DataFrame:
@@ -90,18 +98,31 @@ def ending_at_breakpoints(windows: Windows, found: Breakpoints, scan: WindowScan
     return replace(windows, start=start, stop=stop)
 
 
-def eliminate(sums: Sums, spectrum: Floats, cuts: Ints) -> Floats:
-    """The score that each of `cuts` survives up to; -inf for a bound. It also moves the cuts."""
-    scores = np.empty((2, len(cuts)))
-    _eliminate(sums, spectrum, cuts, np.empty(scores.shape, np.int64), scores)
-    return np.asarray(scores[1])
+def eliminate(stack: Sums, spectrum: Floats, cuts: Ints, counts: Ints) -> Floats:
+    """The score that each of `cuts` survives up to; -inf for a bound. It also moves the cuts.
+
+    They have a row for each track, which is filled as far as `counts` says.
+    """
+    scores, width = np.full(cuts.shape, -np.inf), cuts.shape[1]
+    room = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width)
+    _eliminate_in_each(stack, spectrum, cuts, counts, room, scores)
+    return scores
 
 
 @kernel
-def _eliminate(sums: Sums, spectrum: Floats, cuts: Ints, links: Ints, scores: Floats) -> None:
-    before, after, current, final = links[0], links[1], scores[0], scores[1]
+def _eliminate_in_each(
+    stack: Sums, spectrum: Floats, cuts: Ints, counts: Ints, room: _Room, scores: Floats
+) -> None:
+    for track in range(len(cuts)):
+        own = cuts[track][: counts[track]]
+        _eliminate(track_of(stack, track), spectrum[track], own, room, scores[track])
+
+
+@leaf
+def _eliminate(sums: Sums, spectrum: Floats, cuts: Ints, room: _Room, final: Floats) -> None:
+    before, after, current = room
     for own in range(len(cuts)):
-        before[own], after[own], current[own], final[own] = own - 1, own + 1, np.inf, -np.inf
+        before[own], after[own], current[own] = own - 1, own + 1, np.inf
     running, weight, bounds, run_variance, _ = sums
     last = 0
     for run in range(len(run_variance)):

@@ -31,7 +31,7 @@ def by_kernels(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
         return Fields(z)
 
     def null_fields(rngs: Generators) -> Iterator[Fields]:
-        return (fields(model.null_fit(rng)) for rng in rngs)
+        return map(fields, model.null_fits(rngs))
 
     problem = KernelProblem(
         smoother=smoother,
@@ -49,14 +49,14 @@ def by_kernels(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
         evidence=evidence,
         widest=widths.max(),
         any_effect=any_effect,
-        breakpoints=find_breakpoints(model.fit),
+        breakpoints=find_breakpoints(model.fit.stacked())[0],
         null_breakpoints=[] if analytic else _null_breakpoints(model, plan),
     )
 
 
 def _null_breakpoints(model: Model, plan: Plan) -> list[Floats]:
     def scores(rngs: Generators) -> list[Floats]:
-        return [find_breakpoints(model.null_fit(rng)).score for rng in rngs]
+        return [own.score for own in find_breakpoints(model.null_fits(rngs))]
 
     quiet = replace(plan, progress=None)
     with Replicator.start(scores, quiet, batch_size(len(model.values))) as replicator:

@@ -1,5 +1,6 @@
 """The default search: regions from windows of every width."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
 from spatialfdr.commands.cnv.reach import Planted, plant_events, reach_table
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import simulated_evidence
-from spatialfdr.null.replicates import Plan
+from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.null.track_fit import TrackFit
 from spatialfdr.scan import Candidates, Marking, Scores
 from spatialfdr.scan.windows import FAMILY_BUDGET, Windows, WindowScan
@@ -27,8 +28,8 @@ class _Replicate(Scores):
     breakpoints: Floats
 
     def above(self, floor: float) -> "_Replicate":
-        kept = super().above(floor)
-        return _Replicate(kept.score, kept.site, kept.family, self.breakpoints)
+        keep = self.score >= floor
+        return _Replicate(self.score[keep], self.site[keep], self.family[keep], self.breakpoints)
 
 
 def by_windows(
@@ -52,19 +53,21 @@ def by_windows(
         standardised = (fit.clipped - fit.centre) / fitter.scale(fit).of_sites()
         return marking(windows.candidates(), standardised)
 
-    def replicate(rng: np.random.Generator, floor: float) -> _Replicate:
-        fit = model.null_fit(rng)
-        windows = fitter.windows(scan, fit, _LOWEST_SCORE if marking.rescores else floor)
-        breaks = find_breakpoints(fit)
-        found: Scores = windows
-        if marked:
-            found = candidates(ending_at_breakpoints(windows, breaks, scan), fit)
-        if alleles is not None:
-            found = alleles.beside_null(found, rng, floor)
-        return _Replicate(found.score, found.site, found.family, breaks.score)
+    def replicates(rngs: Generators, floor: float) -> Iterator[_Replicate]:
+        fits = model.null_fits(rngs)
+        windows, ends = fits.windows(scan, _LOWEST_SCORE if marking.rescores else floor)
+        each = list(fits) if marked else []
+        for track, breaks in enumerate(find_breakpoints(fits)):
+            own = windows.take(slice(ends[track], ends[track + 1]))
+            found: Scores = own
+            if marked:
+                found = candidates(ending_at_breakpoints(own, breaks, scan), each[track])
+            if alleles is not None:
+                found = alleles.beside_null(found, rngs[track], floor)
+            yield _Replicate(found.score, found.site, found.family, breaks.score)
 
     def observed(slack: float, beside: AlleleSearch | None = None) -> Candidates:
-        windows = fitter.windows(scan, model.fit, _LOWEST_SCORE, slack)
+        windows, _ = model.fit.stacked().windows(scan, _LOWEST_SCORE, slack)
         windows = ending_at_breakpoints(windows, breakpoints, scan)
         if beside is not None:
             windows = beside.joined(windows, model.fit, breakpoints, _LOWEST_SCORE)
@@ -78,14 +81,14 @@ def by_windows(
             plant_events(model, scan, choices, plan) if by_depth and not marked else None,
         )
 
-    breakpoints = find_breakpoints(model.fit)
+    (breakpoints,) = find_breakpoints(model.fit.stacked())
     with meanwhile(lambda: model.sampler, plan.jobs):
         found = observed(choices.min_effect, alleles)
     with meanwhile(for_the_summary, plan.jobs) as summary:
         evidence = simulated_evidence(
             scan.line,
             found,
-            lambda rngs, floor: [replicate(rng, floor) for rng in rngs],
+            replicates,
             plan,
             choices.request,
             floor=-np.inf if marking.rescores else _LOWEST_SCORE,

@@ -17,7 +17,7 @@ _CORRELATED = 1.5
 
 def other_baseline_warnings(model: Model, choices: Choices) -> tuple[str, ...]:
     """Ratios alone cannot say which of two large levels has two copies."""
-    levels, centre = model.fit.levels, model.fit.centre
+    levels, centre = model.fitter.levels(model.fit), model.fit.centre
     apart = np.abs(levels.mean - centre) > np.maximum(_APART * levels.reach, choices.min_effect)
     if choices.baseline is not None or not apart.any():
         return ()

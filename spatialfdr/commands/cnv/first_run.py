@@ -9,15 +9,17 @@ from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null import track_filter
 from spatialfdr.null.track_baseline import Levels, cumulative_bases
+from spatialfdr.null.track_fit import add_ends
 from spatialfdr.null.track_kernels import clipped_sums
 from spatialfdr.null.track_pairs import Sums
-from spatialfdr.null.track_steps import separate
+from spatialfdr.null.track_steps import Steps, separate
 from spatialfdr.scan.windows import WindowScan
 
 # Any short track will do. Only the types of the arguments matter.
 _VALUES = np.sin(np.arange(16, dtype=np.float32))
 _LINE, _ONES = Line.at(np.arange(len(_VALUES))), np.ones_like(_VALUES)
-_RUNNING = np.arange(len(_VALUES) + 1.0)
+_RUNNING, _FIRST = np.arange(len(_VALUES) + 1.0), np.arange(1)
+_SUMS = Sums(_RUNNING, _RUNNING, _LINE.bounds, np.ones(1), True)
 
 
 @cache
@@ -30,10 +32,11 @@ def _steps_and_breakpoints() -> None:
     # It imports pandas, which the other process can do without.
     from spatialfdr.commands.cnv.breakpoints import eliminate
 
-    sums = Sums(_RUNNING, _RUNNING, _LINE.bounds, np.ones(1), True)
-    spectrum, edges, _ = separate(sums, sums.bounds)
-    eliminate(sums, spectrum, edges)
-    Levels.between(edges, sums, spectrum, _ONES > 0, cumulative_bases(_LINE)).commonest()
+    stack = _SUMS.stacked()
+    steps = Steps.none_yet(stack)
+    separate(stack, steps, _FIRST)
+    eliminate(stack, steps.spectrum, steps.cuts, steps.cut_counts)
+    Levels.between(_SUMS.bounds, _SUMS, np.ones(1), _ONES > 0, cumulative_bases(_LINE)).commonest()
 
 
 def _windows_and_noise() -> None:
@@ -41,8 +44,9 @@ def _windows_and_noise() -> None:
     scale = track_filter.Scale(_LINE.bounds, _ONES, _ONES, True)
 
     def fill(noise: Floats) -> None:
-        track_filter.colour(np.random.SFC64(0), _VALUES, parts, parts, 1.0, scale, noise)
+        track_filter.colour([np.random.SFC64(0)], _VALUES, parts, parts, 1.0, scale, noise)
 
-    WindowScan(_LINE)(_RUNNING, floor=0)
+    found = WindowScan(_LINE)(_RUNNING, floor=0)
+    add_ends(Steps.none_yet(_SUMS.stacked()), _FIRST, found, np.array([0, len(found)]))
     track_filter.whiten(_VALUES, parts, parts, 1.0)
-    clipped_sums(fill, _ONES, _ONES, _LINE.bounds, True)
+    clipped_sums(fill, 1, _ONES, _ONES, _LINE.bounds, True)

@@ -15,12 +15,13 @@ from spatialfdr.engine.evidence import Evidence
 from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError
 from spatialfdr.null.probe_precision import probe_precision
-from spatialfdr.null.track_fit import TrackFit, TrackFitter
+from spatialfdr.null.replicates import Generators
+from spatialfdr.null.track_fit import TrackFit, TrackFits, TrackFitter
 from spatialfdr.null.track_noise import FittedNoise, ShuffledNoise
 from spatialfdr.scan import Candidates
 
-Sampler = Callable[[np.random.Generator, Floats], None]
-"""It fills the array with noise about 0."""
+Sampler = Callable[[Generators, Floats], None]
+"""It fills a row of the array from each generator, with noise about 0."""
 # Probe visits in one task of a worker: enough to hide the cost of handing it over.
 _BATCH_WORK = 200_000
 
@@ -79,15 +80,15 @@ class Model:
     def baseline(self) -> float:
         return self.offset + self.fit.centre
 
-    def null_fit(self, rng: np.random.Generator) -> TrackFit:
-        """A track of noise alone, fitted as the data were."""
+    def null_fits(self, rngs: Generators) -> TrackFits:
+        """Tracks of noise alone, fitted as the data were."""
 
         def fill(values: Floats) -> None:
-            self.sampler(rng, values)
+            self.sampler(rngs, values)
             if self.fitter.centre:
                 values += np.float32(self.fitter.centre)
 
-        return self.fitter.of_filled(fill)
+        return self.fitter.of_filled(fill, len(rngs))
 
     def diagnostics(self) -> dict[str, Any]:
         inflation = self.fit.inflation
@@ -127,10 +128,13 @@ def _sampler(model: Model) -> Sampler:
         kind = ShuffledNoise if given == "permutation" else FittedNoise
         return kind.of(model.fitter, model.fit, model.values)
 
-    def checked(rng: np.random.Generator, out: Floats) -> None:
-        drawn = np.asarray(given(rng, size), np.float32)
-        if drawn.shape != (size,) or not np.isfinite(drawn).all():
-            raise InputError(f"null(rng, size) must return {size} finite values, one per probe.")
-        out[:] = drawn
+    def checked(rngs: Generators, out: Floats) -> None:
+        for rng, row in zip(rngs, out, strict=True):
+            drawn = np.asarray(given(rng, size), np.float32)
+            if drawn.shape != (size,) or not np.isfinite(drawn).all():
+                raise InputError(
+                    f"null(rng, size) must return {size} finite values, one per probe."
+                )
+            row[:] = drawn
 
     return checked

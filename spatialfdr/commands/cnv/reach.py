@@ -85,7 +85,7 @@ def _windows_near(scan: WindowScan, start: Ints, size: int, run: Ints) -> tuple[
 
 
 def _centred_sums(model: Model, rng: np.random.Generator) -> Floats:
-    fit = model.null_fit(rng)
+    (fit,) = model.null_fits([rng])
     return fit.sums.running - fit.centre * model.fitter.scan.weight
 
 

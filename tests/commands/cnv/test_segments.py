@@ -49,7 +49,7 @@ def test_noise_alone_seldom_gets_a_breakpoint():
 def test_elimination_keeps_the_true_cuts_with_the_scores_of_a_plain_search():
     values = np.random.default_rng(0).normal(np.repeat([0, 4, 7], [100, 20, 180]))
     cuts = np.array([0, 40, 99, 104, 122, 250, 300])
-    score = eliminate(sums(values), np.ones(10), cuts)
+    (score,) = eliminate(sums(values).stacked(), np.ones((1, 10)), cuts[None], np.array([7]))
     assert cuts[score > 3].tolist() == [100, 120]
 
     def plain(a, cut, b):

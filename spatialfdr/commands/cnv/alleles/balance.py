@@ -28,8 +28,7 @@ def balanced_level(
     usable &= search.track.autosomal
     if round(ploidy) % 2 or not usable.any():
         return None
-    edges = np.union1d(fit.edges, np.flatnonzero(np.diff(usable)) + 1)
-    levels = fitter.levels(fit.sums, edges, fit.inflation, usable)
+    levels = fitter.levels(fit, usable)
     level, bases = levels.commonest()
     below = levels.mean < level - np.maximum(_APART, 2 * levels.reach)
     if round(ploidy) == 2 and below.any():
