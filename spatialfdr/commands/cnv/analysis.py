@@ -11,15 +11,12 @@ from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.ratios import Columns
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
 from spatialfdr.commands.cnv.annotation import GeneFile
-from spatialfdr.commands.cnv.cohort.checkpoint import refuse_checkpoint
 from spatialfdr.commands.cnv.cohort.inputs import find_inputs
-from spatialfdr.commands.cnv.cohort.outcome import call_cohort, call_table
 from spatialfdr.commands.cnv.cohort.wide import with_normals_only
-from spatialfdr.commands.cnv.cohort.work import Work
 from spatialfdr.commands.cnv.copies import Tumour
-from spatialfdr.commands.cnv.correction.panel import load_panel
 from spatialfdr.commands.cnv.methods import NULLS
 from spatialfdr.commands.cnv.model import Choices
+from spatialfdr.commands.cnv.one_table import call_table, refuse_checkpoint
 from spatialfdr.commands.cnv.pipeline import Pipeline
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain.arrays import Floats
@@ -182,10 +179,19 @@ def call_cnv(
         choices,
         None if genes is None else GeneFile(genes),
     )
-    panel = load_panel(run.reader, normals, reading, with_normals_only(data, normals, reading))
-    pipeline = replace(pipeline, panel=panel)
-    inputs = find_inputs(run.reader, data, reading, panel.columns if panel else ())
+    # Normals and cohorts are imported where they are met, which a short run would feel otherwise.
+    if normals is not None:
+        from spatialfdr.commands.cnv.correction.panel import load_panel
+
+        panel = load_panel(run.reader, normals, reading, with_normals_only(data, normals, reading))
+        pipeline = replace(pipeline, panel=panel)
+    inputs = find_inputs(
+        run.reader, data, reading, pipeline.panel.columns if pipeline.panel else ()
+    )
     if isinstance(inputs, list):
+        from spatialfdr.commands.cnv.cohort.outcome import call_cohort
+        from spatialfdr.commands.cnv.cohort.work import Work
+
         return call_cohort(run, Work(pipeline, options), inputs, checkpoint)
     refuse_checkpoint(checkpoint)
     return call_table(run, pipeline, inputs)

@@ -12,7 +12,6 @@ from spatialfdr.commands.cnv.alleles.description import with_allele_states, with
 from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 from spatialfdr.commands.cnv.alleles.snps import AlleleTrack
 from spatialfdr.commands.cnv.breakpoints import breakpoint_table
-from spatialfdr.commands.cnv.by_kernels import by_kernels
 from spatialfdr.commands.cnv.by_windows import by_windows
 from spatialfdr.commands.cnv.doubts import correlation_warnings, other_baseline_warnings
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned
@@ -50,6 +49,8 @@ def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
     model = settled or model
     marking = track_marking(choices.request, track.probes, choices.min_size)
     if choices.smooths:
+        from spatialfdr.commands.cnv.by_kernels import by_kernels
+
         scanned = by_kernels(model, marking, choices, plan)
     else:
         scanned = by_windows(model, marking, choices, plan, alleles)

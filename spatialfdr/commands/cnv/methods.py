@@ -1,9 +1,7 @@
 """The methods paragraph of a copy-number run."""
 
 from spatialfdr.commands.cnv.alleles.description import METHOD
-from spatialfdr.commands.cnv.correction.corrected import correction_text
 from spatialfdr.commands.cnv.pipeline import Pipeline
-from spatialfdr.engine.kernel_route import kernel_method
 
 NULLS = {
     "fitted": "Null tracks were simulated from white and AR(1) noise fitted to the variance of "
@@ -20,11 +18,15 @@ def method_text(pipeline: Pipeline, alleles: bool = False) -> str:
         baseline = "Each sample's baseline was a level at which its alleles were balanced, if any."
     if choices.baseline is not None:
         baseline = f"The baseline was given as {choices.baseline:g}."
-    prepared = correction_text(pipeline.reading.gc, pipeline.panel) + (
+    prepared = (
         "Single-probe outliers were clipped against a running median. The noise was measured at "
         f"widths of 1, 2, 4, ... probes, between the steps found at finer widths. {baseline} Means "
         f"were tested for a distance from it above {choices.min_effect:g}."
     )
+    if pipeline.corrects:
+        from spatialfdr.commands.cnv.correction.corrected import correction_text
+
+        prepared = correction_text(pipeline.reading.gc, pipeline.panel) + prepared
     null = (
         "Null tracks came from a user's sampler." if callable(choices.null) else NULLS[choices.null]
     )
@@ -36,6 +38,8 @@ def method_text(pipeline: Pipeline, alleles: bool = False) -> str:
     if alleles:
         null += f" {METHOD}"
     if choices.smooths:
+        from spatialfdr.engine.kernel_route import kernel_method
+
         return kernel_method(
             choices.request, f"{prepared} Tracks were smoothed with a kernel.", null
         )

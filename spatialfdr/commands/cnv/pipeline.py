@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv import COMMAND
-from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading
+from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading, read_copy_number
 from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
 from spatialfdr.commands.cnv.alleles.finding import open_alleles
 from spatialfdr.commands.cnv.alleles.snps import with_alleles
 from spatialfdr.commands.cnv.annotation import GeneFile, with_genes
 from spatialfdr.commands.cnv.calling import call_sample
-from spatialfdr.commands.cnv.correction.corrected import read_corrected
-from spatialfdr.commands.cnv.correction.panel import Panel
 from spatialfdr.commands.cnv.first_run import compile_kernels
 from spatialfdr.commands.cnv.model import Choices
 from spatialfdr.domain.arrays import Floats
@@ -25,6 +24,9 @@ from spatialfdr.null.replicates import Plan
 from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Source
 from spatialfdr.workers import workers
+
+if TYPE_CHECKING:
+    from spatialfdr.commands.cnv.correction.panel import Panel
 
 # What a replicate costs beside its probes, in probes.
 _OVERHEAD = 15_000
@@ -44,12 +46,21 @@ class Pipeline:
     gene_file: GeneFile | None = None
     genes: Genes | None = None
     """Those of `gene_file` on one input's chromosomes, which `prepare` fills in."""
-    panel: Panel | None = None
+    panel: "Panel | None" = None
+
+    @property
+    def corrects(self) -> bool:
+        return self.reading.gc is not None or self.panel is not None
 
     def prepare(self, run: Run, source: Source | OpenedTable, name: str | None = None) -> "Batch":
         """All that needs the files. `name` replaces that of a lone sample."""
         opened = open_alleles(run.reader, source, self.reading)
-        rows = read_corrected(run.reader, opened.data, self.reading, self.panel)
+        if self.corrects:
+            from spatialfdr.commands.cnv.correction.corrected import read_corrected
+
+            rows = read_corrected(run.reader, opened.data, self.reading, self.panel)
+        else:
+            rows = read_copy_number(run.reader, opened.data, self.reading)
         if name is not None and len(rows.values) == 1 and rows.sample_of_row is None:
             rows = replace(rows, values=dict(zip([name], rows.values.values(), strict=True)))
         tracks = sample_tracks(rows, self.sex, self.max_gap, run.audit, self.choices.baseline)

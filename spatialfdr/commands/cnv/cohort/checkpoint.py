@@ -17,7 +17,6 @@ from spatialfdr.commands.cnv.cohort.work import Called
 from spatialfdr.errors import InputError
 from spatialfdr.paths import expanded
 from spatialfdr.report.sample_files import SampleFile, verify
-from spatialfdr.report.staging import SpareFolder
 from spatialfdr.tables.audit import Audit
 
 
@@ -101,11 +100,3 @@ class Checkpoint:
                 f"Cannot keep the finished samples in {self.folder}: {error.strerror or error}. "
                 "Make room and repeat the command, or give another folder with --checkpoint."
             ) from error
-
-
-def refuse_checkpoint(folder: object) -> None:
-    if folder is not None and not isinstance(folder, SpareFolder):
-        raise InputError(
-            "--checkpoint is for a cohort: several files, a folder, a sample sheet or a wide "
-            "Parquet file. Leave it out."
-        )

@@ -15,7 +15,6 @@ from spatialfdr.commands.cnv.cohort.sheet import is_sheet, list_entries, sheet_e
 from spatialfdr.commands.cnv.cohort.wide import wide_entries
 from spatialfdr.errors import InputError, listed
 from spatialfdr.paths import expanded
-from spatialfdr.report.folder import earlier_files
 from spatialfdr.tables.reader import Reader, Source
 
 NO_TABLES = (*READS, *BIGWIG, ".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
@@ -82,6 +81,8 @@ def matches(data: Any) -> list[Any]:
 
 def folder_files(folder: Any, reader: Reader, reading: Reading) -> list[str]:
     """Those that may hold samples, by name. An earlier result's files are not among them."""
+    from spatialfdr.report.folder import earlier_files
+
     place = expanded(folder)
     try:
         names = sorted(path.name for path in place.iterdir() if not path.is_dir())

@@ -1,4 +1,4 @@
-"""The result of one table, which is held in memory, or of a cohort, which is kept on disk."""
+"""The result of a cohort, which is kept on disk."""
 
 import logging
 import os
@@ -7,43 +7,22 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv import COMMAND
-from spatialfdr.commands.cnv.adapter.read import OpenedTable
 from spatialfdr.commands.cnv.cohort.checkpoint import Checkpoint, Receipt
 from spatialfdr.commands.cnv.cohort.entry import Entry, stamp
 from spatialfdr.commands.cnv.cohort.roster import merge_audits, roster, without_repeats
 from spatialfdr.commands.cnv.cohort.wide import ParquetSample
 from spatialfdr.commands.cnv.cohort.work import Work
 from spatialfdr.commands.cnv.methods import method_text
-from spatialfdr.commands.cnv.pipeline import Pipeline, call_batch
+from spatialfdr.commands.cnv.one_table import forget_replicates
 from spatialfdr.engine.cohort import SAMPLES_DRAWN, CohortResult
-from spatialfdr.engine.joined import Joined, Layout
+from spatialfdr.engine.joined import Layout
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
 from spatialfdr.report.sample_files import SampleFiles
-from spatialfdr.tables.reader import Source
 
 # So many sites take about 50 MB. A cohort of no more is an ordinary result, which needs no files.
 HELD_IN_MEMORY = 1_000_000
-
-
-def call_table(run: Run, pipeline: Pipeline, source: Source | OpenedTable) -> Result:
-    batch = pipeline.prepare(run, source)
-    samples = list(call_batch(batch))
-    for own in samples:
-        for text in own.audit.notes:
-            run.audit.note(text)
-    _forget_replicates(run, pipeline)
-    whole = Joined(samples, Layout([0] * len(samples), [batch.long] * len(samples)))
-    return run.result(
-        *(own.evidence[0] for own in samples),
-        sites=whole.sites(),
-        row_site=whole.row_site(),
-        details=whole.details(),
-        method=method_text(pipeline, "baf" in samples[0].sites),
-        arrays=whole.arrays(),
-        tables=whole.tables(),
-    )
 
 
 def call_cohort(
@@ -59,12 +38,6 @@ def call_cohort(
         raise
     result = _summed_up(run, work, entries, receipts, checkpoint)
     return result.in_memory() if result.n_sites <= HELD_IN_MEMORY else result
-
-
-def _forget_replicates(run: Run, pipeline: Pipeline) -> None:
-    """A formula draws none, so the record must not claim a number of them or a seed."""
-    if pipeline.choices.null == "analytic":
-        del run.settings["replicates"], run.settings["seed"]
 
 
 def _finish(run: Run, work: Work, entries: list[Entry], checkpoint: Checkpoint) -> list[Receipt]:
@@ -101,7 +74,7 @@ def _summed_up(
         )
     replicates = min(receipt.replicates for receipt in receipts if receipt.files)
     run.settings.update(replicates=replicates, seed=run.seed, jobs=run.jobs)
-    _forget_replicates(run, work.pipeline)
+    forget_replicates(run, work.pipeline)
     source = SampleFiles(files, COMMAND, keeper=checkpoint)
     alleles = any("baf" in entry.own for entry in entries) or "baf" in source.read(0).sites
     method = method_text(work.pipeline, alleles)

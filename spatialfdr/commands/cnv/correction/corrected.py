@@ -9,7 +9,6 @@ from spatialfdr.commands.cnv.adapter.read import (
     READS,
     OpenedTable,
     Reading,
-    read_copy_number,
     within_region,
 )
 from spatialfdr.commands.cnv.adapter.tracks import FEWEST_PROBES, LARGEST_VALUE
@@ -54,8 +53,6 @@ def read_corrected(
     reader: Reader, source: Source | OpenedTable, reading: Reading, panel: Panel | None
 ) -> Rows:
     """The whole input is corrected, and only then cut to its region."""
-    if reading.gc is None and panel is None:
-        return read_copy_number(reader, source, reading)
     has_cram = ".cram" in (suffix(source), suffix(reading.normal)) or (panel and panel.has_cram)
     if reading.reference is not None and not has_cram:
         raise InputError("--reference is for CRAM files. For GC content, give the genome to --gc.")
@@ -82,7 +79,7 @@ def _left_for_sample(reading: Reading, is_reads: bool, normals_are_reads: bool) 
 
 
 def correction_text(gc: Gc, panel: Panel | None) -> str:
-    """For the methods. It ends in a space, unless it is empty."""
+    """For the methods. It ends in a space."""
     text, covariates = "", ["a curve in GC content and its running means"] * (gc is not None)
     if panel is not None:
         count = len(panel.members)
