@@ -32,7 +32,7 @@ class Grid(Domain):
         steps = np.ones(mask.ndim) if spacing is None else np.asarray(spacing, float)
         starts = np.zeros(mask.ndim) if origin is None else np.asarray(origin)
         inside, indices = np.asarray(mask, bool), np.indices(mask.shape, sparse=True)
-        axes = [index * steps[axis] + starts[axis] for axis, index in enumerate(indices)]
+        axes = [indices[axis] * steps[axis] + starts[axis] for axis in range(mask.ndim)]
         coords = np.column_stack([np.broadcast_to(axis, mask.shape)[inside] for axis in axes])
         codes, names = stratify(len(coords), strata)
         return cls(
