@@ -37,18 +37,33 @@ def table_line(title, program, measured, gigabytes, ratio=""):
     return f"| {' | '.join(cells)} |"
 
 
+def middle(rounds):
+    return sorted(rounds, key=lambda own: own[0].seconds)[len(rounds) // 2]
+
+
 def job_lines(job):
-    ours, gigabytes = measure(job.ours)
-    yield table_line(job.title, "spatialfdr", ours, gigabytes)
-    if job.peer:
+    """Each contender's row is its round of median time."""
+    own_rounds, peer_rounds, missing = [], [], None
+    for _ in range(job.rounds):
+        own_rounds.append(measure(job.ours))
         try:
-            peer, gigabytes = measure(job.peer)
+            peer_rounds += [measure(job.peer)] if job.peer and not missing else []
         except Unavailable as reason:
-            yield f"|  | {job.peer_name}: {reason} | | | | | | | |"
-        else:
-            ratio = peer.seconds / ours.seconds
-            digits = 3 if ratio < 0.2 else 2 if ratio < 3 else 1 if ratio < 30 else 0
-            yield table_line("", job.peer_name, peer, gigabytes, f"{ratio:.{digits}f}×")
+            missing = reason
+    ours, gigabytes = middle(own_rounds)
+    yield table_line(job.title, "spatialfdr", ours, gigabytes)
+    if missing:
+        yield f"|  | {job.peer_name}: {missing} | | | | | | | |"
+    elif job.peer:
+        peer, gigabytes = middle(peer_rounds)
+        ratio = peer.seconds / ours.seconds
+        digits = 3 if ratio < 0.2 else 2 if ratio < 3 else 1 if ratio < 30 else 0
+        shown = f"{ratio:.{digits}f}×"
+        if job.rounds > 1:
+            pairs = zip(own_rounds, peer_rounds, strict=True)
+            each = [other.seconds / own.seconds for (own, _), (other, _) in pairs]
+            shown += f" ({min(each):.{digits}f} to {max(each):.{digits}f} in {job.rounds} rounds)"
+        yield table_line("", job.peer_name, peer, gigabytes, shown)
 
 
 def write_rows(module, job, rows):
@@ -73,11 +88,14 @@ def main():
     parser.add_argument("--large", action="store_true", help="add the jobs at ten times the size")
     parser.add_argument("--match", default="", help="only jobs whose title holds this text")
     parser.add_argument("--satscan", help="path of SaTScan's batch program")
+    parser.add_argument("--earlier", help="a checkout of an earlier release, for the first run")
     parser.add_argument("--seconds", default="8", help="repeat a call for at most about so long")
     parser.add_argument("--write", action="store_true", help="update the tables beside the code")
     options = parser.parse_args()
     if options.satscan:
         os.environ["SATSCAN"] = options.satscan
+    if options.earlier:
+        os.environ["EARLIER_RELEASE"] = options.earlier
     os.environ["BENCHMARK_SECONDS"], failed = options.seconds, []
     print(HEADER)
     for name in chosen(parser, names, options.names):

@@ -36,6 +36,8 @@ class Job:
     """The other contender may also be ours, on fewer threads or smaller data."""
     large: bool = False
     """Runs only with --large."""
+    rounds: int = 1
+    """The contenders take turns so often, because a shared machine's speed drifts."""
 
 
 def timed(call, warm_up=None):

@@ -9,7 +9,7 @@ import time
 from functools import partial
 from statistics import median
 
-from benchmarks.harness import Job, Measurement, timed_program
+from benchmarks.harness import Job, Measurement, Unavailable, timed_program
 
 PROGRAM = [sys.executable, "-m", "spatialfdr"]
 EXAMPLES = {
@@ -32,17 +32,27 @@ def whole_command(arguments, runs=1):
     return repeated([*PROGRAM, *arguments.split()], runs)
 
 
-def first_run(arguments):
+def first_run(arguments, checkout=None):
     with tempfile.TemporaryDirectory() as empty:
-        environment = _ENVIRONMENT | {"NUMBA_CACHE_DIR": empty}
-        return Measurement(*timed_program([*PROGRAM, *arguments.split()], env=environment))
+        command, environment = (
+            [*PROGRAM, *arguments.split()],
+            _ENVIRONMENT | {"NUMBA_CACHE_DIR": empty},
+        )
+        return Measurement(*timed_program(command, env=environment, cwd=checkout))
+
+
+def earlier_first_run(arguments):
+    if not (checkout := os.environ.get("EARLIER_RELEASE")):
+        raise Unavailable("needs its checkout in --earlier")
+    return first_run(arguments, checkout)
 
 
 def interruption():
     """The longest wait, over the commands, from Ctrl-C during the replicates to the exit."""
     waits, interruptible = [], partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    for name, arguments in EXAMPLES.items():
-        command = [*PROGRAM, name, *arguments.split(), "--replicates", "1000000"]
+    # The example of dmr has too few permutations to last until its progress is shown.
+    for name in ("cnv", "hotspots", "clusters"):
+        command = [*PROGRAM, name, *EXAMPLES[name].split(), "--replicates", "1000000"]
         with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=interruptible) as process:
             next(line for line in process.stderr if line.startswith(b"Null replicates"))
             start = time.perf_counter()
@@ -55,10 +65,18 @@ def interruption():
 JOBS = [
     Job("cnv --help", partial(whole_command, "cnv --help")),
     Job(
-        "cnv on its example, the whole command, median of five",
-        partial(whole_command, f"cnv {EXAMPLES['cnv']}", 5),
-        partial(repeated, [sys.executable, "-c", "import numpy, pandas, numba"], 5),
+        "cnv on the Coriell example, the whole command",
+        partial(whole_command, f"cnv {EXAMPLES['cnv']}", 3),
+        partial(repeated, [sys.executable, "-c", "import numpy, pandas, numba"], 3),
         "floor: import numpy, pandas, numba",
+        rounds=7,
+    ),
+    Job(
+        "cnv on the Coriell example, its first run",
+        partial(first_run, f"cnv {EXAMPLES['cnv']}"),
+        partial(earlier_first_run, f"cnv {EXAMPLES['cnv']}"),
+        "an earlier release",
+        rounds=3,
     ),
     *(
         Job(
@@ -68,6 +86,7 @@ JOBS = [
             "first run, compiling",
         )
         for name, arguments in EXAMPLES.items()
+        if name != "cnv"
     ),
     Job("from Ctrl-C to the exit", interruption),
 ]

@@ -132,18 +132,21 @@ JOBS = [
         partial(ours, 135_864),
         partial(hdbscan, 135_864),
         "hdbscan, clusters of 20 or more",
+        rounds=3,
     ),
     Job(
         "clusters, 135,864 uniform points, two threads",
         partial(ours, 135_864, jobs=2),
         partial(ours, 135_864, jobs=1),
         "one thread",
+        rounds=3,
     ),
     Job(
         "clusters, 45,000 points on the whole sky, two threads",
         partial(ours, 45_000, sky=True, jobs=2),
         partial(ours, 45_000, sky=True, jobs=1),
         "one thread",
+        rounds=3,
     ),
     Job(
         "clusters, 45,000 galaxies in redshift space, defaults",
@@ -164,5 +167,6 @@ JOBS = [
         partial(ours, 140_000),
         "a tenth of the size",
         large=True,
+        rounds=3,
     ),
 ]

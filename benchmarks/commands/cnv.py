@@ -65,12 +65,14 @@ def cohort(samples, size):
     return Measurement(*times, len(result.regions))
 
 
-def _beside_dnacopy(title, *case):
-    return Job(f"cnv, {title}", partial(ours, *case), partial(dnacopy, *case), "DNAcopy")
+def _beside_dnacopy(title, *case, rounds=1):
+    return Job(
+        f"cnv, {title}", partial(ours, *case), partial(dnacopy, *case), "DNAcopy", rounds=rounds
+    )
 
 
 JOBS = [
-    _beside_dnacopy("850,000 probes, 45% altered, 200 cuts", 850_000, "white", "tumour"),
+    _beside_dnacopy("850,000 probes, 45% altered, 200 cuts", 850_000, "white", "tumour", rounds=3),
     _beside_dnacopy("850,000 probes, white noise", 850_000, "white", None),
     _beside_dnacopy("850,000 probes, white noise, 20 events", 850_000, "white"),
     Job("cnv, the same with min_effect 0", partial(ours, 850_000, "white", min_effect=0)),
@@ -81,6 +83,7 @@ JOBS = [
         partial(ours, 850_000, "white", "tumour", jobs=2),
         partial(ours, 850_000, "white", "tumour", jobs=1),
         "one thread",
+        rounds=3,
     ),
     Job("cnv, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),
     Job(
@@ -89,5 +92,6 @@ JOBS = [
         partial(ours, 850_000, "white", "tumour"),
         "a tenth of the size",
         large=True,
+        rounds=3,
     ),
 ]

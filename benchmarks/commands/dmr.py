@@ -70,6 +70,14 @@ JOBS = [
         partial(ours, 100_000, 40, 0.25, replicates=100),
         partial(mne_clusters, 100_000, 40, 0.25, 100),
         "MNE permutation_cluster_test",
+        rounds=3,
+    ),
+    Job(
+        "dmr, the same on two threads",
+        partial(ours, 100_000, 40, 0.25, replicates=100, jobs=2),
+        partial(ours, 100_000, 40, 0.25, replicates=100, jobs=1),
+        "one thread",
+        rounds=3,
     ),
     Job("dmr, 850,000 × 100, defaults", partial(ours, 850_000, 100, 0.17)),
     Job(
@@ -77,6 +85,7 @@ JOBS = [
         partial(ours, 850_000, 100, 0.17, replicates=499, jobs=2),
         partial(ours, 850_000, 100, 0.17, replicates=499, jobs=1),
         "one thread",
+        rounds=3,
     ),
     Job(
         "dmr, 8.5 million × 20, defaults",

@@ -139,6 +139,20 @@ JOBS = [
         partial(ours, 3000, replicates=999, jobs=1, overdispersion=False),
         partial(satscan, 3000),
         "SaTScan",
+        rounds=5,
+    ),
+    Job(
+        "hotspots, the same with the overdispersed scan beside it, as by default",
+        partial(ours, 3000, replicates=999, jobs=1),
+        partial(satscan, 3000),
+        "SaTScan",
+    ),
+    Job(
+        "hotspots, the same on two threads",
+        partial(ours, 3000, replicates=999, jobs=2),
+        partial(ours, 3000, replicates=999, jobs=1),
+        "one thread",
+        rounds=3,
     ),
     Job(
         "hotspots, prospective permutation, 2,000 areas × 365 days, 7 days, share 0.1, one thread",
@@ -164,6 +178,7 @@ JOBS = [
         partial(ours, "zip", jobs=2),
         partial(ours, "zip", jobs=1),
         "one thread",
+        rounds=3,
     ),
     Job(
         "hotspots, 330,000 areas, 199 replicates, 200 areas per circle",

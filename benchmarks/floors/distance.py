@@ -2,7 +2,8 @@
 
 A floor draws the replicates' random numbers and makes one pass over them. Where a replicate draws
 far fewer numbers than it has to score, the pass is over what it scores. All run on one thread, and
-the ratio is the share of our time that the floor would take.
+the ratio is the share of our time that the floor would take. The last job is what the machine
+itself gains from a second thread.
 """
 
 from functools import partial
@@ -14,7 +15,7 @@ from scipy.spatial import KDTree
 from benchmarks.commands import clusters, cnv, dmr, hotspots
 from benchmarks.harness import Job, Measurement, timed
 from spatialfdr.null.replicates import generator
-from spatialfdr.workers import one_blas_thread
+from spatialfdr.workers import on_threads, one_blas_thread
 
 # Replicates that share a pass, so that it runs in vector code.
 _TOGETHER = 32
@@ -74,6 +75,17 @@ def _running_totals(cases, nearest):
     return totals
 
 
+def matrix_products(jobs):
+    """Work that fits the cache and needs no Python, so that it shows what a second core gives."""
+    matrix = generator(0).random((300, 300), np.float32)
+
+    def products(count):
+        for _ in range(count):
+            matrix @ matrix
+
+    return Measurement(*timed(partial(on_threads, products, [200] * 4, jobs))[1:])
+
+
 def _beside_floor(title, replicates, ours, floor, floor_name):
     return Job(
         f"{title}, {replicates} replicates",
@@ -111,5 +123,12 @@ JOBS = [
         partial(clusters.ours, 135_864),
         partial(uniform_numbers, 2 * 135_864),
         "two numbers for each point, and their sum",
+    ),
+    Job(
+        "the limit of two threads: matrix products",
+        partial(matrix_products, 2),
+        partial(matrix_products, 1),
+        "one thread",
+        rounds=5,
     ),
 ]
