@@ -144,25 +144,32 @@ def extremes(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def larger(_: Any, left: Any, right: Any) -> Any:
-    """`max` for vectors and for floats. Where either number is NaN, it is the second."""
-    return _first_if(">", left, right)
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    """`max` for two vectors or numbers. Where either is NaN, it is the second.
+
+    Numba's own takes much longer to compile.
+    """
+    return _first_if(typing, ">", left, right)
 
 
 @intrinsic
-def smaller(_: Any, left: Any, right: Any) -> Any:
+def smaller(typing: Any, left: Any, right: Any) -> Any:
     """`min`, likewise."""
-    return _first_if("<", left, right)
+    return _first_if(typing, "<", left, right)
 
 
-def _first_if(relation: str, left: Any, right: Any) -> Any:
+def _first_if(typing: Any, relation: str, left: Any, right: Any) -> Any:
+    kind = _first_vector(left, right) or typing.unify_types(*map(types.unliteral, (left, right)))
+
     def build(builder: Any, a: Any, b: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(relation, a, b), a, b)
+        compare = builder.fcmp_ordered
+        if isinstance(kind, types.Integer):
+            compare = builder.icmp_signed if kind.signed else builder.icmp_unsigned
+        return builder.select(compare(relation, a, b), a, b)
 
-    if lanes := _first_vector(left, right):
-        return lanes(left, right), _on_vectors(build)
-    signature = types.float64(types.float64, types.float64)
-    return signature, lambda context, builder, _, arguments: build(builder, *arguments)
+    if isinstance(kind, _Lanes):
+        return kind(left, right), _on_vectors(build)
+    return kind(kind, kind), lambda context, builder, _, arguments: build(builder, *arguments)
 
 
 def _lanewise(function: Callable[..., Any], instruction: Callable[..., Any]) -> None:

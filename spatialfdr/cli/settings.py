@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -89,6 +88,8 @@ def _first_release(record: Mapping[str, Any], kinds: Mapping[str, type]) -> dict
 
 
 def _parse(path: str) -> dict[str, Any]:
+    import tomllib
+
     file = expanded(path)
     try:
         raw = (file / "run.json" if file.is_dir() else file).read_bytes()

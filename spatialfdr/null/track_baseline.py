@@ -8,6 +8,7 @@ import numpy as np
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.track_pairs import Sums, track_of
 from spatialfdr.scan.window_screen import inflation_at
 
@@ -94,7 +95,7 @@ def cumulative_bases(line: Line) -> Floats:
 def _add_bases(gaps: Floats, largest: float, bases: Floats) -> None:
     bases[0] = total = 0.0
     for site in range(len(gaps) - 1):
-        total += max((min(gaps[site], largest) + min(gaps[site + 1], largest)) / 2, 1.0)
+        total += larger((smaller(gaps[site], largest) + smaller(gaps[site + 1], largest)) / 2, 1.0)
         bases[site + 1] = total
 
 
@@ -121,7 +122,7 @@ def _describe(
             held, variance = weight[stop] - weight[start], run_variance[run]
             error = variance * inflation_at(log_inflation[track], stop - start) / held
             # The bounds keep it in proportion to the noise, for values that are not log2 ratios.
-            scatter = min(max(_SCATTER_OF_LEVELS**2, variance / 100), variance)
+            scatter = smaller(larger(_SCATTER_OF_LEVELS**2, variance / 100), variance)
             table[0, count] = (running[stop] - running[start]) / held
             # Two standard errors, so that the stretches of one level count almost equally.
             table[1, count] = np.sqrt(4 * error + scatter)

@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 
 STATES = 8
 """The most autoregressive parts that the filter holds."""
@@ -71,16 +72,16 @@ def _colour(
         for part in range(STATES):
             state[part] = 0
         for first in range(size - drawn, size, _BLOCK):
-            count = min(_BLOCK, size - first)
+            count = smaller(_BLOCK, size - first)
             _draw(streams[track], pool, own, count // 2)
             for index in range(count):
-                shocks[index] = min(max(own[index], -carried), carried)
+                shocks[index] = smaller(larger(own[index], -carried), carried)
             for part in range(STATES):
                 if gain[part] != 0:
                     state[part] = _echo(own, shocks, count, decay[part], gain[part], state[part])
             while site < first + count:
                 run += site == scale.bounds[run + 1]
-                stop, spread = min(first + count, scale.bounds[run + 1]), scale.by_run[run]
+                stop, spread = smaller(first + count, scale.bounds[run + 1]), scale.by_run[run]
                 filtered, scaled = own[site - first :], noise[track][site:stop]
                 deviation = scale.deviation[0 if scale.even else site :]
                 for index in range(len(scaled)):
@@ -140,5 +141,7 @@ def _whiten(
         for part in range(len(state)):
             shock -= state[part]
         for part in range(len(state)):
-            state[part] = decay[part] * state[part] + gain[part] * min(max(shock, -limit), limit)
+            state[part] = decay[part] * state[part] + gain[part] * smaller(
+                larger(shock, -limit), limit
+            )
         shocks[site] = shock

@@ -10,6 +10,7 @@ import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 
 CLIP_DEVIATIONS = 2.5
 """It touches about 3% of Gaussian noise, and leaves a lone outlier too low for a call."""
@@ -30,7 +31,7 @@ _BLOCK = 2048
 
 def robust_variance(values: Floats) -> float:
     """Of values centred on 0: a median, then the mean square cut at two standard deviations."""
-    return winsorised_variance(values, np.empty(_SAMPLE, np.float32))
+    return _robust_variance(values, np.empty(_SAMPLE, np.float32))
 
 
 def scratch_space() -> tuple[Floats, Floats]:
@@ -38,7 +39,12 @@ def scratch_space() -> tuple[Floats, Floats]:
     return np.empty(MOST_DIFFERENCES), np.empty(MOST_DIFFERENCES, np.float32)
 
 
-@kernel(any_order=True)
+@kernel
+def _robust_variance(values: Floats, spare: Floats) -> float:
+    return winsorised_variance(values, spare)
+
+
+@leaf(any_order=True)
 def winsorised_variance(values: Floats, spare: Floats) -> float:
     """`robust_variance`, for kernels."""
     step, top = 1 + len(values) // _SAMPLE, 0.0
@@ -49,7 +55,7 @@ def winsorised_variance(values: Floats, spare: Floats) -> float:
     while site < len(values):
         sample[np.uint64(count)] = abs(values[np.uint64(site)])
         site, count = site + step, count + 1
-    high = 2 * top / max(len(values), 1)
+    high = 2 * top / larger(len(values), 1)
     low = high * 1e-4
     for _ in range(9):
         middle, below = np.float32(np.sqrt(low * high)), np.int32(0)
@@ -57,12 +63,12 @@ def winsorised_variance(values: Floats, spare: Floats) -> float:
             below = np.int32(below + np.int32(sample[index] < middle))
         low, high = (low, float(middle)) if 2 * below > len(sample) else (float(middle), high)
     # With most values exactly 0, as in coarsely rounded data, the median says nothing.
-    tied = low <= 2e-4 * top / max(len(values), 1)
-    cut, total = np.inf if tied else 4 * low * high / 0.6745**2, 0.0
+    tied = low <= 2e-4 * top / larger(len(values), 1)
+    cut, total = 1e300 if tied else 4 * low * high / 0.6745**2, 0.0
     for index in range(len(values)):
-        total += min(values[index] ** 2, cut, 1e300)
+        total += smaller(values[index] ** 2, cut)
     # The order of the sum is the compiler's choice. Rounding makes all workers agree.
-    return float(np.float32(min(total / max(len(values), 1) / _WINSORISED_VARIANCE, 1e38)))
+    return float(np.float32(smaller(total / larger(len(values), 1) / _WINSORISED_VARIANCE, 1e38)))
 
 
 def clipped_sums(
@@ -127,7 +133,7 @@ def _sum(
         low, high = bounds[run], bounds[run + 1]
         reach = np.float32(CLIP_DEVIATIONS * np.sqrt(variance[run]))
         for first in range(low, high, _BLOCK):
-            clipped = spare[: min(_BLOCK, high - first)]
+            clipped = spare[: smaller(_BLOCK, high - first)]
             own = 0 if even else first  # The first ones serve all blocks, from the cache.
             _clip(values[low:high], first - low, deviation[own:], reach, clipped)
             _add_up(clipped, precision[own:], running[first:])
@@ -168,8 +174,8 @@ def shrink(variance: Floats, used: Floats) -> None:
             own, certainty = np.log(variance[run]), used[run] / _LOG_VARIANCE
             runs, total = runs + 1, total + certainty
             first, second = first + certainty * own, second + certainty * own * own
-    mean = first / total if runs else np.log(max(pooled / max(every, 1.0), 1e-30))
-    between = max(second - mean * first - (runs - 1) - np.sqrt(2 * runs), 0.0) / total
+    mean = first / total if runs else np.log(larger(pooled / larger(every, 1.0), 1e-30))
+    between = larger(second - mean * first - (runs - 1) - np.sqrt(2 * runs), 0.0) / total
     for run in range(len(used)):
         own = mean
         if used[run] >= _FEWEST_DIFFERENCES and variance[run] > 0:
@@ -181,7 +187,7 @@ def shrink(variance: Floats, used: Floats) -> None:
 def _clip(run: Floats, first: int, deviation: Floats, reach: float, clipped: Floats) -> None:
     """Fill `clipped` from the site `first` of `run`, at which `deviation` starts too."""
     last = len(run) - 1 - first
-    for index in range(first == 0, min(len(clipped), last)):
+    for index in range(first == 0, smaller(len(clipped), last)):
         own, site = np.uint64(index), first + index
         left, middle, right = (
             run[np.uint64(site - 1)],
@@ -189,15 +195,17 @@ def _clip(run: Floats, first: int, deviation: Floats, reach: float, clipped: Flo
             run[np.uint64(site + 1)],
         )
         median, allowed = (
-            max(min(left, right), min(max(left, right), middle)),
+            larger(smaller(left, right), smaller(larger(left, right), middle)),
             reach * deviation[own],
         )
-        clipped[own] = min(max(middle, median - allowed), median + allowed)
+        clipped[own] = smaller(larger(middle, median - allowed), median + allowed)
     # An end site has one neighbour, so it is held to that.
-    for end, inner in ((-first, min(1, len(run) - 1)), (last, max(len(run) - 2, 0))):
+    for end, inner in ((-first, smaller(1, len(run) - 1)), (last, larger(len(run) - 2, 0))):
         if 0 <= end < len(clipped):
             allowed = reach * deviation[end]
-            clipped[end] = min(max(run[first + end], run[inner] - allowed), run[inner] + allowed)
+            clipped[end] = smaller(
+                larger(run[first + end], run[inner] - allowed), run[inner] + allowed
+            )
 
 
 @leaf

@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialfdr.compiling import leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.track_kernels import MOST_DIFFERENCES, winsorised_variance
 
 SHORTEST = 2
@@ -75,11 +76,11 @@ def pair_variance(
         free = edges[stretch + 1] - edges[stretch] - 2 * width + 1
         if free > 0:
             starts, pairs = starts + free, pairs + 0.5 + free / width
-    stride, (gaps, spare) = max(width // 4, 1 + starts // MOST_DIFFERENCES), scratch
+    stride, (gaps, spare) = larger(width // 4, 1 + starts // MOST_DIFFERENCES), scratch
     count = skip = run = 0
     for stretch in range(len(edges) - 1):
         run += edges[stretch] == bounds[run + 1]
-        free = max(edges[stretch + 1] - edges[stretch] - 2 * width + 1, 0)
+        free = larger(edges[stretch + 1] - edges[stretch] - 2 * width + 1, 0)
         scale = 1 / np.sqrt(2 * width * run_variance[run])
         # A `for` would be compiled to vector gathers, which are slower than plain loads.
         site, end = edges[stretch] + skip, edges[stretch] + free
@@ -91,7 +92,7 @@ def pair_variance(
                 gaps[np.uint64(count)] = gap / np.sqrt(spread * run_variance[run])
             count, site = count + 1, site + stride
         skip = site - end
-    return winsorised_variance(gaps[:count], spare), min(pairs, count)
+    return winsorised_variance(gaps[:count], spare), smaller(pairs, count)
 
 
 @leaf
@@ -101,15 +102,15 @@ def peaks(sums: Sums, edges: Ints, width: int, lowest: float, place: Ints, heigh
     Windows stop short at `edges`. Returns the number of maxima.
     """
     running, weight, bounds, run_variance, even = sums
-    stride, count, run = max(width // 4, 1), 0, 0
+    stride, count, run = larger(width // 4, 1), 0, 0
     for stretch in range(len(edges) - 1):
         low, high, first = edges[stretch], edges[stretch + 1], count
         run += low == bounds[run + 1]
-        limit, rising, cut = lowest * run_variance[run], False, low + max(stride, SHORTEST)
+        limit, rising, cut = lowest * run_variance[run], False, low + larger(stride, SHORTEST)
         while cut <= high - SHORTEST:
             if cut >= low + width:
                 cut = _next_above(running, weight, even, cut, high - width - stride, width, limit)
-            a, b = max(cut - width, low), min(cut + width, high)
+            a, b = larger(cut - width, low), smaller(cut + width, high)
             gap, spread = difference(running, weight, a, cut, b)
             if gap * gap > limit * spread:
                 if count == first or cut - place[count - 1] >= width or (gap > 0) != rising:
@@ -119,8 +120,8 @@ def peaks(sums: Sums, edges: Ints, width: int, lowest: float, place: Ints, heigh
             cut += stride
         for peak in range(first, count):
             cut = place[peak]
-            a = max(cut - width, place[peak - 1] if peak > first else low)
-            b = min(cut + width, place[peak + 1] if peak + 1 < count else high)
+            a = larger(cut - width, place[peak - 1] if peak > first else low)
+            b = smaller(cut + width, place[peak + 1] if peak + 1 < count else high)
             place[peak] = sharpest(running, weight, a, cut, b)
             height[peak] /= run_variance[run]
     return count
@@ -144,7 +145,7 @@ def drop_blunt(
         cut = peak[own]
         while bounds[run + 1] <= cut:
             run += 1
-        a, b = max(cut - quarter, bounds[run]), min(cut + quarter, bounds[run + 1])
+        a, b = larger(cut - quarter, bounds[run]), smaller(cut + quarter, bounds[run + 1])
         gap, spread = difference(running, weight, a, cut, b)
         z = abs(gap) / np.sqrt(spread * run_variance[run])
         if z < np.sqrt(height[own]) / 2 - _BLUNT * np.sqrt(noise):
@@ -160,10 +161,10 @@ def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
         for trial in range(low, high + 1, stride):
             gap, spread = difference(running, weight, a, trial, b)
             height = gap * gap / spread
-            cut, best = trial if height > best else cut, max(best, height)
+            cut, best = trial if height > best else cut, larger(best, height)
         if stride == 1:
             break
-        low, high = max(low, cut - 2 * stride), min(high, cut + 2 * stride)
+        low, high = larger(low, cut - 2 * stride), smaller(high, cut + 2 * stride)
     return cut
 
 
@@ -172,7 +173,7 @@ def _next_above(
     running: Floats, weight: Floats, even: bool, cut: int, stop: int, width: int, limit: float
 ) -> int:
     """Step `cut` along its grid until its pair is above `limit`, or it is `stop` or beyond."""
-    stride, bar = max(width // 4, 1), np.sqrt(2 * width * limit) * (1 - 1e-9)
+    stride, bar = larger(width // 4, 1), np.sqrt(2 * width * limit) * (1 - 1e-9)
     while cut < stop:
         end = stop
         # Vector code looks at every cut faster than plain code looks at every other.

@@ -11,6 +11,7 @@ import numpy as np
 
 from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.track_kernels import scratch_space
 from spatialfdr.null.track_pairs import Sums, drop_blunt, pair_variance, peaks, track_of
 
@@ -97,33 +98,33 @@ def _sweep(
     for _ in range(_SWEEPS):
         disturbed, weak = ZERO, _join(edges[:known], places[:0], heights, 0.0, weaker)
         white = pair_variance(sums, edges[:known], ZERO + 1, scratch)[0]
-        spectrum[0], slope, highest = max(white, 1e-3), 0.0, 0.0
+        spectrum[0], slope, highest = larger(white, 1e-3), 0.0, 0.0
         for octave in range(1, len(spectrum)):
             width, finer, finer_slope = 1 << octave, spectrum[octave - 1], slope
             rarity = np.log(bounds[-1] / width)
             # A window that an edge cuts short is as noisy as a narrower one, which may be noisier.
-            highest = max(highest, finer)
+            highest = larger(highest, finer)
             # Peaks of under two standard deviations are everywhere.
-            lowest = max(2 * (rarity + _LOWEST_PEAK), 4.0)
+            lowest = larger(2 * (rarity + _LOWEST_PEAK), 4.0)
             count = peaks(sums, edges[:known], width, lowest * highest, places, heights)
             peak, height = places[:count], heights[:count]
             if width >= _NARROWEST_COUNTED:
                 noise = spectrum[octave - 2]
                 drop_blunt(sums, peak, height, width // 4, noise)
             # Start from the expected variance. Among waves it rises until no peak is a suspect.
-            noise, suspects = max(finer * np.exp(_FADING * slope), highest), -1
+            noise, suspects = larger(finer * np.exp(_FADING * slope), highest), -1
             for _ in range(_ROUNDS):
-                least = min(step_height(height, noise, width, rarity), _SUSPECT**2)
+                least = smaller(step_height(height, noise, width, rarity), _SUSPECT**2)
                 count = _join(edges[:known], peak, height, least * noise, cuts)
                 if count == suspects:
                     break
                 measured, pairs = pair_variance(sums, cuts[:count], width, scratch)
                 spectrum[octave], slope = follow(finer, finer_slope, measured, pairs)
-                noise, suspects = max(spectrum[octave], highest), count
+                noise, suspects = larger(spectrum[octave], highest), count
             least = step_height(height, noise, width, rarity)
             count = _extend(edges, known, peak, height, least * noise, cuts)
             disturbed, known = disturbed + (count - known) * width, count
-            weak = _extend(weaker, weak, peak, height, min(least, lowest) * noise, cuts)
+            weak = _extend(weaker, weak, peak, height, smaller(least, lowest) * noise, cuts)
         if disturbed <= _NEGLIGIBLE * bounds[-1]:
             break
     return known, weak
@@ -141,7 +142,7 @@ def step_height(height: Floats, noise: float, width: int, rarity: float) -> floa
             return z * z
         z += 0.25
     # In a long track, noise has more chances to reach any fixed height.
-    return max(_STEP**2, 2 * (rarity + 3))
+    return larger(_STEP**2, 2 * (rarity + 3))
 
 
 @leaf
@@ -154,19 +155,19 @@ def follow(finer: float, slope: float, measured: float, pairs: float) -> tuple[f
     rise = _FADING * slope
     if pairs < _FEWEST_PAIRS:
         return finer * np.exp(rise), rise
-    chance, surprise = _LOG_VARIANCE / pairs, np.log(max(measured, 1e-3) / finer) - rise
+    chance, surprise = _LOG_VARIANCE / pairs, np.log(larger(measured, 1e-3) / finer) - rise
     # A rise is about as uncertain as it is steep, so a steep one is soon called off.
     doubt = slope**2 / (slope**2 + chance) if surprise < 0 else 0.0
     # Shrunk as by James and Stein: nothing of a surprise within 1.4 standard errors is kept.
-    rise += surprise * max(doubt, 1 - 2 * chance / (surprise**2 + 1e-12))
+    rise += surprise * larger(doubt, 1 - 2 * chance / (surprise**2 + 1e-12))
     # The slope follows octaves that are known to 14% or better, and noisy ones by a quarter.
-    trust = max(0.02 / (0.02 + chance), 0.25, doubt)
-    slope = max(slope + trust * (rise - slope), 0.0)
+    trust = larger(larger(0.02 / (0.02 + chance), 0.25), doubt)
+    slope = larger(slope + trust * (rise - slope), 0.0)
     # Too low a variance gives false calls, so a fall needs 2.5 standard errors, and counts half.
-    fall = np.log(max(measured, 1e-3) / finer)
+    fall = np.log(larger(measured, 1e-3) / finer)
     if fall < 0 and fall**2 > 6 * chance and finer > _WAVY:
         return finer * np.exp(fall / 2), slope
-    return finer * np.exp(max(rise, 0.0)), slope
+    return finer * np.exp(larger(rise, 0.0)), slope
 
 
 @leaf

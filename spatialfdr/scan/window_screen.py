@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialfdr.compiling import ZERO, leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 
 # The screen's windows start a quarter of their width apart.
 STARTS_PER_WIDTH = 4
@@ -33,7 +34,7 @@ def put(windows: Ints, scores: Floats, row: int, a: int, b: int, sign: int, scor
 
 @leaf
 def _stride(width: int) -> int:
-    return max(1, width // STARTS_PER_WIDTH)
+    return larger(1, width // STARTS_PER_WIDTH)
 
 
 @leaf
@@ -45,7 +46,10 @@ def _octave(width: int) -> float:
 def inflation_at(log_inflation: Floats, width: int) -> float:
     """Interpolate what is known at widths 1, 2, 4, ..."""
     octave, last = _octave(width), len(log_inflation) - 1
-    below, above = log_inflation[min(int(octave), last)], log_inflation[min(int(octave) + 1, last)]
+    below, above = (
+        log_inflation[smaller(int(octave), last)],
+        log_inflation[smaller(int(octave) + 1, last)],
+    )
     return np.exp(below + (above - below) * (octave - int(octave)))
 
 
@@ -61,7 +65,7 @@ def evidence_of(
     """The squared z of a window in white noise of unit variance, or 0 on the wrong side."""
     held = weight[b] - weight[a]
     excess = sign * (running[b] - running[a] - test.centre * held) - test.slack * held
-    return max(excess, 0.0) ** 2 / held
+    return larger(excess, 0.0) ** 2 / held
 
 
 @leaf
@@ -79,7 +83,7 @@ def _excess(
     first, last = np.uint64(a), np.uint64(a + width)
     held = weight[last] - weight[first]
     total = running[last] - running[first] - test.centre * held
-    return max(abs(total) - test.slack * held, 0.0), held
+    return larger(abs(total) - test.slack * held, 0.0), held
 
 
 @leaf
@@ -132,17 +136,17 @@ def screen(
     """Fill `hits` and `scores` with the grid's windows in [low, high) that reach `floor`."""
     count = ZERO
     for level in range(len(widths)):
-        width = min(widths[level], high - low)
+        width = smaller(widths[level], high - low)
         variance, penalty = (
             test.variance * inflation_at(log_inflation, width),
             _penalty(test, width),
         )
-        limit = variance * max(2 * (floor + penalty), 4.0)
+        limit = variance * larger(2 * (floor + penalty), 4.0)
         start, stride, last, passed = low, _stride(width), high - width, False
         while start < last + stride:
             if not passed:
                 start = _next_pass(running, weight, test, limit, width, start, last)
-            a = min(start, last)  # The last window ends where the run does.
+            a = smaller(start, last)  # The last window ends where the run does.
             excess, held = _excess(running, weight, test, a, width)
             passed = excess * excess >= limit * held
             if passed:

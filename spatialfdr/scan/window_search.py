@@ -8,6 +8,7 @@ import numpy as np
 
 from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.scan.window_screen import (
     STARTS_PER_WIDTH,
     Hypothesis,
@@ -72,14 +73,20 @@ def _refine(
     """Move each end in turn to where it fits best, staying inside [low, high)."""
     best = evidence_of(running, weight, test, sign, a, b)
     for _ in range(4):
-        before, reach = best, max(2, (b - a) // 2)
+        before, reach = best, larger(2, (b - a) // 2)
         step = 1 if score > CLEAR_SCORE else 1 + reach // 16
-        first, last = max(low, a - reach, b - widths[-1]), min(a + reach, b - widths[0])
+        first, last = (
+            larger(larger(low, a - reach), b - widths[-1]),
+            smaller(a + reach, b - widths[0]),
+        )
         for start in range(first, last + 1, step):
             evidence = evidence_of(running, weight, test, sign, start, b)
             if evidence > best:
                 best, a = evidence, start
-        first, last = max(b - reach, a + widths[0]), min(high, b + reach, a + widths[-1])
+        first, last = (
+            larger(b - reach, a + widths[0]),
+            smaller(smaller(high, b + reach), a + widths[-1]),
+        )
         for stop in range(last, first - 1, -step):
             evidence = evidence_of(running, weight, test, sign, a, stop)
             if evidence > best:
@@ -120,7 +127,7 @@ def _pick(
         in_round = 4 * in_round if count and waiting > 0.9 * before else 1
         for node in range(waiting // 2 - 1 if in_round > 1 else -1, -1, -1):
             _sink(heap, hit_scores, node, waiting)
-        for _ in range(min(in_round, waiting)):
+        for _ in range(smaller(in_round, waiting)):
             waiting -= 1
             hit, heap[0] = heap[0], heap[waiting]
             _sink(heap, hit_scores, ZERO, waiting)
@@ -131,7 +138,7 @@ def _pick(
             a, b, evidence = _refine(running, weight, test, widths, sign, a, b, left, right, score)
             for row in range(count - 1, slot - 1, -1):
                 put(kept, scores, row + 1, kept[row, 0], kept[row, 1], kept[row, 2], scores[row])
-            score = max(score, score_of(evidence, log_inflation, test, b - a))
+            score = larger(score, score_of(evidence, log_inflation, test, b - a))
             put(kept, scores, slot, a, b, sign, score)
             count += 1
     return count
@@ -189,13 +196,17 @@ def _merge(kept: Ints, scores: Floats, count: int, widest: int, floor: float) ->
     merged = ZERO
     for row in range(count):
         a, b, sign, score = kept[row, 0], kept[row, 1], kept[row, 2], scores[row]
-        if score < min(floor, CLEAR_SCORE):
+        if score < smaller(floor, CLEAR_SCORE):
             continue
-        if merged and kept[merged - 1, 2] == sign and min(score, scores[merged - 1]) > CLEAR_SCORE:
+        if (
+            merged
+            and kept[merged - 1, 2] == sign
+            and smaller(score, scores[merged - 1]) > CLEAR_SCORE
+        ):
             start, stop = kept[merged - 1, 0], kept[merged - 1, 1]
-            if a - stop <= 1 + min(b - a, stop - start) // 2 and b - start <= widest:
+            if a - stop <= 1 + smaller(b - a, stop - start) // 2 and b - start <= widest:
                 merged -= 1
-                a, score = start, max(score, scores[merged])
+                a, score = start, larger(score, scores[merged])
         put(kept, scores, merged, a, b, sign, score)
         merged += 1
     for row in range(merged // 2):

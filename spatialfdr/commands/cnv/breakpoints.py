@@ -14,6 +14,7 @@ import pandas as pd
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.control import Level, SimulatedNull, decide
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.track_fit import TrackFits
 from spatialfdr.null.track_pairs import SHORTEST, Sums, difference, sharpest, track_of
 from spatialfdr.scan.windows import Windows, WindowScan
@@ -136,7 +137,7 @@ def _eliminate(sums: Sums, spectrum: Floats, cuts: Ints, room: _Room, final: Flo
                     a, cut, b = cuts[before[own]], cuts[own], cuts[after[own]]
                     score, flank = _score(running, weight, variance, spectrum, a, cut, b)
                     if reached < _SETTLED_SCORE:
-                        low, high = max(a, cut - flank), min(b, cut + flank)
+                        low, high = larger(a, cut - flank), smaller(b, cut + flank)
                         cuts[own] = sharpest(running, weight, low, cut, high)
                     if cuts[own] != cut:
                         score = _score(running, weight, variance, spectrum, a, cuts[own], b)[0]
@@ -146,7 +147,7 @@ def _eliminate(sums: Sums, spectrum: Floats, cuts: Ints, room: _Room, final: Flo
                 weakest = own if current[own] < current[weakest] else weakest
             if current[weakest] >= _SURE_SCORE:
                 break
-            reached = max(reached, current[weakest])
+            reached = larger(reached, current[weakest])
             current[weakest], final[weakest] = np.inf, reached
             left, right = before[weakest], after[weakest]
             after[left], before[right] = right, left
@@ -162,16 +163,16 @@ def _score(
     Flanks end at `a` and `b`. The longest are best in white noise, and short ones among waves.
     """
     best, best_flank, flank = -1e9, 2 * SHORTEST, SHORTEST
-    while min(cut - a, b - cut) >= SHORTEST and flank < 2 * max(cut - a, b - cut):
-        left, right = min(flank, cut - a), min(flank, b - cut)
+    while smaller(cut - a, b - cut) >= SHORTEST and flank < 2 * larger(cut - a, b - cut):
+        left, right = smaller(flank, cut - a), smaller(flank, b - cut)
         gap, spread = difference(running, weight, cut - left, cut, cut + right)
         # Unequal flanks vary about as two of their harmonic mean do.
         width = 2 * left * right / (left + right)
         octave = np.log2(width)
-        below = min(int(octave), len(spectrum) - 2)
+        below = smaller(int(octave), len(spectrum) - 2)
         noise = spectrum[below] + (spectrum[below + 1] - spectrum[below]) * (octave - below)
         score = gap * gap / (2 * spread * variance * noise) - np.log((len(weight) - 1) / width)
         if score > best:
-            best, best_flank = score, max(flank, 2 * SHORTEST)
+            best, best_flank = score, larger(flank, 2 * SHORTEST)
         flank *= 2
     return best, best_flank
