@@ -24,8 +24,8 @@ from spatialfdr.workers import in_another_process
 ZERO = cast("int", np.int64(0))
 """To numba a bare 0 is a type of its own, for which a callee would be compiled once more."""
 
-# `_LeafLibrary` rests on numba's private methods, so a later release takes the slower, usual way.
-_NEWEST_KNOWN = (0, 68)
+# `_LeafLibrary` rests on numba's private methods, so any other release takes the slower, usual way.
+_KNOWN_RELEASES = [(0, minor) for minor in range(61, 69)]
 
 _ALWAYS: dict[str, Any] = {
     "nogil": True,
@@ -58,7 +58,7 @@ def leaf(function: Callable[..., Any] | None = None, *, any_order: bool = False)
     """For a function that only kernels call. Python must not: it has no entry for Python."""
     if function is None:
         return partial(leaf, any_order=any_order)
-    pipeline = _LeafCompiler if numba.version_info.short <= _NEWEST_KNOWN else compiler.Compiler
+    pipeline = _LeafCompiler if numba.version_info.short in _KNOWN_RELEASES else compiler.Compiler
     fastmath = any_order or {"nsz"}
     return _compiled(function, no_cpython_wrapper=True, fastmath=fastmath, pipeline_class=pipeline)
 
@@ -71,10 +71,19 @@ def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
             stack.enter_context(in_another_process(there))
             if gc.isenabled():  # The compiler makes many objects, and keeps most of them.
                 gc.disable()
-                stack.callback(gc.enable)
+                stack.callback(_resume_collecting)
 
         with on_first_compile(start):
             here()
+
+
+def _resume_collecting() -> None:
+    """With all objects in the oldest generation, where they would get only by being searched."""
+    frozen_before = gc.get_freeze_count()
+    gc.freeze()
+    if not frozen_before:
+        gc.unfreeze()
+    gc.enable()
 
 
 def on_first_compile(action: Callable[[], object]) -> Any:

@@ -71,8 +71,8 @@ def in_another_process(function: Callable[[], None]) -> Iterator[None]:
     It is for work that only fills a cache, so a failure passes in silence.
     """
     call = f"from {function.__module__} import {function.__name__} as call; call()"
-    # So short a life needs no garbage collection.
-    code = f"import gc; gc.disable(); {call}; gc.freeze()"
+    # So short a life needs no garbage collection, and nothing to be tidied at its end.
+    code = f"import gc, os; gc.disable(); {call}; os._exit(0)"
     environment, nowhere = (
         os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         subprocess.DEVNULL,

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -33,7 +34,7 @@ def test_a_cached_kernel_follows_a_callee_in_another_file(tmp_path):
 @pytest.mark.parametrize("known", [True, False])
 def test_a_leaf_serves_several_kernels_on_any_release_of_numba(monkeypatch, known):
     if not known:
-        monkeypatch.setattr(compiling, "_NEWEST_KNOWN", (0, 0))
+        monkeypatch.setattr(compiling, "_KNOWN_RELEASES", [])
     halved = compiling.leaf(lambda x: max(x, 0) / 2)
     quartered = compiling.leaf(lambda x: halved(halved(x)))
     first, second = numba.njit(lambda x: quartered(x)), numba.njit(lambda x: halved(x) + 1)
@@ -48,10 +49,11 @@ def test_the_other_process_runs_only_if_this_one_compiles(tmp_path, monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)
     import halves
 
-    here = kernel(halves.here)
+    here, frozen = kernel(halves.here), bool(gc.get_freeze_count())
     side_by_side(here, halves.there)
     side_by_side(here, halves.there)
     assert (tmp_path / "halves.py.ran").read_text() == "x"
+    assert gc.isenabled() and bool(gc.get_freeze_count()) == frozen
 
 
 def test_a_cached_kernel_runs_without_setting_up_the_compiler(tmp_path):

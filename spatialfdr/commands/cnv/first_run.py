@@ -13,13 +13,14 @@ from spatialfdr.null.track_fit import add_ends
 from spatialfdr.null.track_kernels import clipped_sums
 from spatialfdr.null.track_pairs import Sums
 from spatialfdr.null.track_steps import Steps, separate
-from spatialfdr.scan.windows import WindowScan
+from spatialfdr.scan.windows import Windows, WindowScan
 
 # Any short track will do. Only the types of the arguments matter.
 _VALUES = np.sin(np.arange(16, dtype=np.float32))
 _LINE, _ONES = Line.at(np.arange(len(_VALUES))), np.ones_like(_VALUES)
 _RUNNING, _FIRST = np.arange(len(_VALUES) + 1.0), np.arange(1)
 _SUMS = Sums(_RUNNING, _RUNNING, _LINE.bounds, np.ones(1), True)
+_EVENT = Windows(np.zeros(1), _FIRST, _FIRST, _FIRST, _FIRST + len(_LINE), _FIRST)
 
 
 @cache
@@ -35,6 +36,7 @@ def _steps_and_breakpoints() -> None:
     stack = _SUMS.stacked()
     steps = Steps.none_yet(stack)
     separate(stack, steps, _FIRST)
+    add_ends(steps, _FIRST, _EVENT, np.arange(2))
     eliminate(stack, steps.spectrum, steps.cuts, steps.cut_counts)
     Levels.between(_SUMS.bounds, _SUMS, np.ones(1), _ONES > 0, cumulative_bases(_LINE)).commonest()
 
@@ -46,7 +48,6 @@ def _windows_and_noise() -> None:
     def fill(noise: Floats) -> None:
         track_filter.colour([np.random.SFC64(0)], _VALUES, parts, parts, 1.0, scale, noise)
 
-    found = WindowScan(_LINE)(_RUNNING, floor=0)
-    add_ends(Steps.none_yet(_SUMS.stacked()), _FIRST, found, np.array([0, len(found)]))
+    WindowScan(_LINE)(_RUNNING, floor=0)
     track_filter.whiten(_VALUES, parts, parts, 1.0)
     clipped_sums(fill, 1, _ONES, _ONES, _LINE.bounds, True)
