@@ -93,6 +93,7 @@ JOBS = [
         partial(ours, 850_000, 20, 0.4),
         "a tenth of the size",
         large=True,
+        rounds=3,
     ),
     Job("dmr, counts at 28 million CpGs × 6, with reading", whole_genome_from_file, large=True),
 ]
