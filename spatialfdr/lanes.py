@@ -164,7 +164,7 @@ def _first_if(typing: Any, relation: str, left: Any, right: Any) -> Any:
     def build(builder: Any, a: Any, b: Any) -> Any:
         compare = builder.fcmp_ordered
         if isinstance(kind, types.Integer):
-            compare = builder.icmp_signed if kind.signed else builder.icmp_unsigned
+            compare = builder.icmp_signed if kind in types.signed_domain else builder.icmp_unsigned
         return builder.select(compare(relation, a, b), a, b)
 
     if isinstance(kind, _Lanes):
