@@ -30,7 +30,7 @@ class Scale(NamedTuple):
 
 
 def colour(
-    sources: Sequence[np.random.SFC64],
+    sources: Sequence[np.random.BitGenerator],
     pool: Floats,
     decay: Floats,
     gain: Floats,
@@ -44,6 +44,7 @@ def colour(
     runs for twice its longest memory.
     """
     size, states = noise.shape[1], [bits.state for bits in sources]
+    assert all(isinstance(bits, np.random.SFC64) for bits in sources)
     drawn = (size + int(min(2 / (1 - max(decay.tolist())), size))) // 2 * 2 + 2
     room = np.zeros((3, _BLOCK), np.float32)
     streams = np.array([state["state"]["state"] for state in states])

@@ -93,26 +93,11 @@ def clipped_sums(
     running = memory[: tracks * (size + 1)].reshape(tracks, size + 1)
     fill(values)
     room = *scratch_space(), np.empty(len(bounds) - 1)
-    _sum_each(values, deviation, precision, bounds, even, room, variance, running)
+    _sum(values, deviation, precision, bounds, even, room, variance, running)
     return running, variance
 
 
 @kernel
-def _sum_each(
-    values: Floats,
-    deviation: Floats,
-    precision: Floats,
-    bounds: Ints,
-    even: bool,
-    room: tuple[Floats, Floats, Floats],
-    variance: Floats,
-    running: Floats,
-) -> None:
-    for row in range(len(values)):
-        _sum(values[row], deviation, precision, bounds, even, room, variance[row], running[row])
-
-
-@leaf
 def _sum(
     values: Floats,
     deviation: Floats,
@@ -124,19 +109,21 @@ def _sum(
     running: Floats,
 ) -> None:
     gaps, spare, used = room
-    for run in range(len(variance)):
-        count = neighbour_gaps(values, deviation, even, bounds[run], bounds[run + 1], gaps, spare)
-        variance[run], used[run] = winsorised_variance(gaps[:count], spare), count
-    shrink(variance, used)
-    running[0] = 0.0
-    for run in range(len(variance)):
-        low, high = bounds[run], bounds[run + 1]
-        reach = np.float32(CLIP_DEVIATIONS * np.sqrt(variance[run]))
-        for first in range(low, high, _BLOCK):
-            clipped = spare[: smaller(_BLOCK, high - first)]
-            own = 0 if even else first  # The first ones serve all blocks, from the cache.
-            _clip(values[low:high], first - low, deviation[own:], reach, clipped)
-            _add_up(clipped, precision[own:], running[first:])
+    for track in range(len(values)):
+        row, sums, by_run = values[track], running[track], variance[track]
+        for run in range(len(by_run)):
+            count = neighbour_gaps(row, deviation, even, bounds[run], bounds[run + 1], gaps, spare)
+            by_run[run], used[run] = winsorised_variance(gaps[:count], spare), count
+        shrink(by_run, used)
+        sums[0] = 0.0
+        for run in range(len(by_run)):
+            low, high = bounds[run], bounds[run + 1]
+            reach = np.float32(CLIP_DEVIATIONS * np.sqrt(by_run[run]))
+            for first in range(low, high, _BLOCK):
+                clipped = spare[: smaller(_BLOCK, high - first)]
+                own = 0 if even else first  # The first ones serve all blocks, from the cache.
+                _clip(row[low:high], first - low, deviation[own:], reach, clipped)
+                _add_up(clipped, precision[own:], sums[first:])
 
 
 @leaf

@@ -1,7 +1,7 @@
 """Simulate a track's noise: its correlation, its tails and skew, and its level along the genome."""
 
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class FittedNoise:
         return cls(pool - pool.mean(), decay, gain, limit, fitter.scale(fit))
 
     def __call__(self, rngs: Generators, out: Floats) -> None:
-        bits = [cast("np.random.SFC64", rng.bit_generator) for rng in rngs]
+        bits = [rng.bit_generator for rng in rngs]
         kernels.colour(bits, self.pool, self.decay, self.gain, self.limit, self.scale, out)
 
 

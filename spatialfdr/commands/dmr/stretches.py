@@ -15,7 +15,7 @@ from spatialfdr.commands.dmr.site_scores import Lanes, window_variance, without_
 from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.lanes import exceeds, larger, lowest_lane, store, vector_makers
+from spatialfdr.lanes import exceeds, larger, lowest_lane, smaller, store, vector_makers
 from spatialfdr.scan import Candidates
 from spatialfdr.scan.windows import WindowScan
 
@@ -154,7 +154,7 @@ def _gather_runs(
             total = total + _load(z, first + i)
             store(running, i + 1, total)
         for level in range(len(widths)):
-            width, highest = widths[level] if widths[level] < size else size, _fill(0.0)
+            width, highest = smaller(widths[level], size), _fill(0.0)
             for start in range(size - width + 1):
                 total = _load(running, start + width) - _load(running, start)
                 highest = larger(total * total, highest)

@@ -40,12 +40,8 @@ class Panel:
     has_cram: bool
 
 
-def load_panel(
-    reader: Reader, normals: Normals | None, reading: Reading, data: object = None
-) -> Panel | None:
+def load_panel(reader: Reader, normals: Normals, reading: Reading, data: object) -> Panel:
     """`normals` may name columns of `data`."""
-    if normals is None:
-        return None
     if reading.normal is not None:
         raise InputError("--normal and --normals exclude each other. List it among the --normals.")
     columns = normal_columns(reader, normals, data)
