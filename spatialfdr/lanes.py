@@ -2,7 +2,7 @@
 
 The compiler does not keep a short loop's totals in vector registers by itself. With these
 operations it does, at whatever width the processor has. They work only inside compiled code, where
-`+`, `-` and `*` take vectors too, and a plain number stands for itself in every lane.
+`+`, `-`, `*` and `/` take vectors, and a plain number stands for itself in every lane.
 """
 
 import operator
@@ -18,6 +18,8 @@ from numba.extending import models, register_model
 
 CACHE_LINE = 16
 """In floats."""
+Vector = Any
+"""For annotations. Its type exists only while a kernel is compiled."""
 
 # An intrinsic is called without its first argument, which type checkers cannot follow.
 intrinsic: Callable[..., Any] = extending.intrinsic
@@ -109,6 +111,39 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring one entry of a contiguous array into the cache. It may lie past the end."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [place, *map(cgutils.int32_t, (0, 0, 1))])
+
+    return types.void(array, types.int64), build
+
+
+@intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    def build(builder: Any, a: Any) -> Any:
+        kind, name = ir.FunctionType(a.type, [a.type]), f"llvm.sqrt.v{vector.count}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
+
+    return vector(vector), _on_vectors(build)
+
+
+@intrinsic
+def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`np.where(left > right, then, otherwise)`."""
+
+    def build(builder: Any, a: Any, b: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), *choices)
+
+    return _first_vector(left, right)(left, right, then, otherwise), _on_vectors(build)
+
+
+@intrinsic
 def exceeds(_: Any, left: Any, right: Any) -> Any:
     """An integer whose bit i says whether left > right in lane i."""
 
@@ -183,3 +218,4 @@ def _lanewise(function: Callable[..., Any], instruction: Callable[..., Any]) -> 
 _lanewise(operator.add, ir.IRBuilder.fadd)
 _lanewise(operator.sub, ir.IRBuilder.fsub)
 _lanewise(operator.mul, ir.IRBuilder.fmul)
+_lanewise(operator.truediv, ir.IRBuilder.fdiv)

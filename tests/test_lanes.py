@@ -9,8 +9,10 @@ from spatialfdr.lanes import (
     larger,
     lowest_lane,
     smaller,
+    square_root,
     store,
     vector_makers,
+    where_above,
 )
 
 
@@ -23,13 +25,15 @@ def test_vectors_compute_as_numpy_does(lanes):
         row, shifted = load(matrix, 1), load(flat, 3)
         store(out, 0, 2 * row - shifted * row + fill(1.0))
         store(out, 1, smaller(larger(row, shifted), 0.5))
+        store(out, 2, where_above(row, shifted, square_root(row) / 3, 1 / shifted))
         return exceeds(row, shifted), lowest_lane(exceeds(row, 0.9)), extremes(row)
 
-    matrix, out = np.random.default_rng(0).random((2, lanes), np.float32), aligned_zeros(2, lanes)
+    matrix, out = np.random.default_rng(0).random((2, lanes), np.float32), aligned_zeros(3, lanes)
     row, shifted = matrix[1], matrix.ravel()[3 : 3 + lanes]
     row[-1] = 1  # The last lane is the sign bit of the widest vectors.
     bits, first, ends = run(matrix, matrix.ravel(), out)
     expected = [2 * row - shifted * row + 1, np.maximum(row, shifted).clip(max=0.5)]
+    expected.append(np.where(row > shifted, np.sqrt(row) / 3, 1 / shifted))
     np.testing.assert_allclose(out, expected, rtol=1e-6)
     assert [bool(bits >> lane & 1) for lane in range(lanes)] == (row > shifted).tolist()
     assert (first, ends) == ((row > 0.9).argmax(), (row.min(), 1))

@@ -6,16 +6,39 @@ on the scale of the evidence. With several samples it has a column `sample` too.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.control import Level, decide
+from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.evidence import Evidence
+from spatialfdr.scan import Scores
 
 POWER = 0.8
 # Each step halves the range in which the needed score lies.
 _STEPS = 14
+
+
+@dataclass(frozen=True)
+class Planted:
+    """Events of one size. `scores` has a row for each of `effects`, and a column for each event."""
+
+    size: int
+    effects: Floats
+    scores: Scores
+
+
+def planted_reach(planted: Sequence[Planted], evidence: Evidence) -> pd.DataFrame:
+    """The table `reach`, from events that were planted in the run's own noise."""
+    rising = [np.sort(evidence.shared_scores(own.scores), axis=1) for own in planted]
+    columns = {
+        "n_sites": np.array([own.size for own in planted for _ in own.effects], np.int64),
+        "effect": np.ravel([own.effects for own in planted]),
+        "score": np.ravel([own[:, round((1 - POWER) * (own.shape[1] - 1))] for own in rising]),
+    }
+    return pd.DataFrame(columns)
 
 
 def detectable_effects(

@@ -1,15 +1,10 @@
 """Kernel sums over nested pixels. Wide kernels work on coarser pixels, so each costs little."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, cast
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from scipy import sparse
 
 from spatialfdr import compiling
@@ -18,6 +13,7 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.balls import Balls
 from spatialfdr.domain.pooling import add_up
 from spatialfdr.domain.sphere import distinct
+from spatialfdr.lanes import prefetch, smaller
 from spatialfdr.limits import check_limit
 from spatialfdr.scan.bandwidths import equivalent_radius
 from spatialfdr.scan.kernels import Kernel
@@ -105,20 +101,6 @@ def _deepest(pixels: Ints) -> int:
     return max(int(np.log2(len(pixels)) / 2) - 2, 0)
 
 
-@cast("Callable[[Any], Any]", intrinsic)
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring one entry of a contiguous array into the cache. It may lie past the end."""
-
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(fetch, [place, *map(cgutils.int32_t, (0, 0, 1))])
-
-    return types.void(array, types.int64), build
-
-
 @compiling.kernel
 def _spread(
     values: Floats,
@@ -142,8 +124,8 @@ def _spread(
             later = np.int64(rows[min(place + _AHEAD, count - 1)])
             last = bounds[later + 1] - 1
             for entry in range(bounds[later], last + _PER_LINE, _PER_LINE):
-                _prefetch(targets, entry if entry < last else last)
-                _prefetch(weights, entry if entry < last else last)
+                prefetch(targets, smaller(entry, last))
+                prefetch(weights, smaller(entry, last))
             own = np.int64(rows[place])
             value = values[own]
             for entry in range(np.uint64(bounds[own]), np.uint64(bounds[own + 1])):

@@ -5,22 +5,20 @@ statistic is e . c / s. The variance s**2 is moderated (Smyth 2004) and does not
 the data and every permutation are treated alike, and many permutations are one matrix product.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.workers import on_threads
+from spatialfdr.lanes import aligned_zeros
+from spatialfdr.scan.site_kernels import LANES, Model, Prior, fit, multiply, to_m_values
+from spatialfdr.workers import in_parts, on_threads
 
-# Added to both intensities' shares, so that betas of 0 and 1 have finite, moderate M-values.
-BETA_OFFSET = 0.01
-# Smaller chunks fit a faster cache, but threads then wait for each other between the short steps.
-_CHUNK_CELLS = 2**19
+_CHUNK_CELLS = 2**18
 _FITTED_SITES = 20_000
 _MOST_PRIOR_DF = 50.0
-_BITS_PER_NAT = float(1 / np.log(2))
 
 
 @dataclass(frozen=True)
@@ -51,17 +49,31 @@ class SiteFits:
     prior_df: float
     overdispersion: float | None
 
-    def statistics(self, contrasts: Floats) -> Floats:
+    def statistics(self, contrasts: Floats, jobs: int = 1) -> Floats:
         """(contrasts, sites)."""
-        return np.asarray(contrasts.astype(np.float32) @ self.residuals.T)
+        columns = contrasts.astype(np.float32).T
+        return np.asarray(in_parts(lambda rows: rows @ columns, self.residuals, jobs).T)
 
-    def observed(self, contrast: Floats) -> Floats:
+    def observed(self, contrast: Floats, jobs: int = 1) -> Floats:
         """The statistic of the real labels.
 
         Values that are missing mostly in the larger group would leave it more variable than
         those of the permutations, so at such sites it is scaled down to their variance.
         """
-        return np.asarray(self.statistics(contrast[None])[0] * self.discount)
+        return np.asarray(self.statistics(contrast[None], jobs)[0] * self.discount)
+
+
+def statistics_by_range(residuals: Floats, contrasts: Floats) -> Callable[[slice], Floats]:
+    """From a range of sites to their (sites, contrasts), for up to LANES contrasts."""
+    columns = aligned_zeros(residuals.shape[1], LANES)
+    columns[:, : len(contrasts)] = contrasts.T
+
+    def of_range(rows: slice) -> Floats:
+        z = np.empty((len(residuals[rows]), LANES), np.float32)
+        multiply(residuals[rows], columns, z)
+        return z[:, : len(contrasts)]
+
+    return of_range
 
 
 def fit_sites(
@@ -73,72 +85,68 @@ def fit_sites(
     themselves: any transform of a proportion has a bias that depends on coverage, which would
     pass for an effect when one group is sequenced more deeply.
     """
-    size, samples = methylation.shape
     correlation = None if coverage is None else _overdispersion(methylation, coverage)
-    columns = np.ascontiguousarray(np.column_stack([terms.covariates, terms.trait]).T)
-    columns = (columns.T - columns.mean(axis=1)).T.copy()
-    residuals = np.empty((size, samples), np.float32)
-    summary = np.empty((7, size), np.float32)
-    step = max(1, _CHUNK_CELLS // samples)
-    chunks = [slice(start, start + step) for start in range(0, size, step)]
+    model = Model.of(terms.trait, terms.covariates, terms.levels)
 
-    def fit_chunk(rows: slice) -> None:
-        shares = np.ascontiguousarray(methylation[rows], np.float32)
-        if coverage is None or correlation is None:
-            response, weights = m_values(shares), np.isfinite(shares).astype(np.float32)
-        else:
-            response, weights = shares, coverage_weights(coverage[rows], correlation)
-        by_sample, by_level = (
-            np.ones((len(columns) + 3, samples)),
-            np.empty((2, terms.levels.max() + 1)),
-        )
-        own = np.empty((7, len(shares)), np.float32)
-        _fit(
-            response,
-            shares,
-            weights,
-            columns,
-            terms.levels,
-            by_sample,
-            by_level,
-            residuals[rows],
-            own,
-        )
-        summary[:, rows] = own
+    def fitted(sites: slice, prior: Prior) -> tuple[Floats, Floats]:
+        reads = None if coverage is None else coverage[sites]
+        return _fitted(methylation[sites], reads, correlation, model, prior, jobs)
 
-    on_threads(fit_chunk, chunks, jobs)
-    squares, df, mean, effect, discount, gain, steepness = summary
+    some = slice(None, None, max(1, len(methylation) // _FITTED_SITES))
+    squares, df, mean, *_ = fitted(some, Prior.through(np.zeros(1), np.ones(1), 1))[1]
     prior, prior_df = variance_prior(squares, df, mean)
-    full_df = samples - terms.levels.max() - len(columns)
-
-    def scale_chunk(rows: slice) -> None:
-        moderated = (prior_df * np.interp(mean[rows], *prior) + squares[rows]) / (
-            prior_df + df[rows]
-        )
-        # Missing values add nothing to e . c, so its variance falls with the degrees of freedom.
-        variance = moderated * np.maximum(df[rows], 1) / full_df
-        scale = (variance**-0.5).astype(np.float32)
-        residuals[rows] *= scale[:, None]
-        gain[rows] *= scale * discount[rows]
-
-    on_threads(scale_chunk, chunks, jobs)
+    residuals, summary = fitted(slice(None), Prior.through(*prior, prior_df))
+    mean, effect, discount, gain, steepness = summary[2:]
     return SiteFits(
         residuals, effect.copy(), discount, mean, gain, steepness, prior, prior_df, correlation
     )
 
 
+def _fitted(
+    methylation: Floats,
+    coverage: Floats | None,
+    correlation: float | None,
+    model: Model,
+    prior: Prior,
+    jobs: int,
+) -> tuple[Floats, Floats]:
+    """What `site_kernels.fit` fills in."""
+    size, samples = methylation.shape
+    residuals = np.empty((size, samples), np.float32)
+    summary = np.empty((7, size + LANES), np.float32)
+    # An odd number of vectors, or the samples would compete for one set of the cache.
+    step = LANES * (_CHUNK_CELLS // (LANES * samples) | 1)
+
+    def fit_chunk(start: int) -> None:
+        rows = slice(start, start + step)
+        shares = _by_sample(methylation[rows])
+        weights = shares[:0]
+        if coverage is not None and correlation is not None:
+            weights = coverage_weights(_by_sample(coverage[rows]), correlation)
+        fit(shares, weights, model, prior, model.room(), (residuals[rows], summary, start))
+
+    on_threads(fit_chunk, range(0, size, step), jobs)
+    return residuals, summary[:, :size]
+
+
+def _by_sample(values: Floats) -> Floats:
+    """Turned, and filled up with zeros to whole vectors."""
+    sites, samples = values.shape
+    turned = np.empty((samples, sites + -sites % LANES), np.float32)
+    turned[:, :sites], turned[:, sites:] = values.T, 0
+    return turned
+
+
 def m_values(beta: Floats) -> Floats:
-    """By the natural logarithm, for which NumPy has vector code on more processors."""
-    values = np.asarray(beta + BETA_OFFSET)
-    values /= 1 + BETA_OFFSET - beta
-    np.log(values, out=values)
-    values *= _BITS_PER_NAT
+    """In single precision, for betas from 0 to 1."""
+    values = np.empty(np.shape(beta), np.float32)
+    to_m_values(np.ascontiguousarray(beta, np.float32).ravel(), values.ravel())
     return values
 
 
 def coverage_weights(coverage: Floats, correlation: float) -> Floats:
     """The precision of a beta-binomial proportion, in reads."""
-    reads = coverage.astype(np.float32)
+    reads = np.asarray(coverage, np.float32)
     return np.asarray(reads / np.maximum(1 + (reads - 1) * np.float32(correlation), 1))
 
 
@@ -177,132 +185,3 @@ def variance_prior(
     trials = np.geomspace(_MOST_PRIOR_DF, 0.5, 200)
     prior_df = float(np.interp(excess, polygamma(1, trials / 2), trials))
     return (knots, np.exp(trend + digamma(prior_df / 2) - np.log(prior_df / 2))), prior_df
-
-
-@kernel(any_order=True)
-def _fit(
-    response: Floats,
-    shares: Floats,
-    weights: Floats,
-    columns: Floats,
-    levels: Ints,
-    by_sample: Floats,
-    by_level: Floats,
-    out: Floats,
-    summary: Floats,
-) -> None:
-    """Fill `out` with e, and `summary` with each site's e . e, degrees of freedom, mean, effect,
-    discount, gain for s = 1, and steepness.
-
-    The last of `columns` is the trait. `by_sample` and `by_level` are room, and the first is all 1.
-    """
-    sites, samples = response.shape
-    root, e, contrast, basis = by_sample[0], by_sample[1], by_sample[2], by_sample[3:]
-    per_level, sums = by_level[0], by_level[1]
-    full_df = _orthogonalise(columns, root, levels, basis, per_level, sums)
-    length = np.sqrt(_dot(basis[-1], basis[-1]))
-    for j in range(samples):
-        contrast[j] = basis[-1, j] / length
-    df, information, discount, gain = full_df, 0.0, 1.0, 0.0
-    for site in range(sites):
-        changed = site == 0
-        for j in range(samples):
-            changed |= weights[site, j] != weights[site - 1, j]
-        # Most neighbours on an array have the same weights, and so the same basis.
-        if changed:
-            for j in range(samples):
-                root[j] = np.sqrt(weights[site, j])
-            df = _orthogonalise(columns, root, levels, basis, per_level, sums)
-            information = _dot(basis[-1], basis[-1])
-            if information < 1e-9 * _dot(columns[-1], columns[-1]):
-                information = 0.0
-            discount, gain = 1.0, _dot(basis[-1], contrast)
-            if df < full_df:
-                for j in range(samples):
-                    e[j] = contrast[j] if root[j] > 0 else 0.0
-                _project_out(e, root, levels, basis, len(basis) - 1, per_level, sums)
-                discount = min(1.0, np.sqrt(df / full_df / max(_dot(e, e), 1e-12)))
-        slope = total = weight = share_squares = 0.0
-        for j in range(samples):
-            share = shares[site, j] if root[j] > 0 else 0.0
-            e[j] = root[j] * response[site, j] if root[j] > 0 else 0.0
-            slope += basis[-1, j] * root[j] * share
-            total += weights[site, j] * share
-            share_squares += weights[site, j] * np.float64(share) ** 2
-            weight += weights[site, j]
-        weight = max(weight, 1e-12)
-        spread = _dot(e, e) - _dot(e, root) ** 2 / weight
-        share_spread = share_squares - total**2 / weight
-        _project_out(e, root, levels, basis, len(basis) - 1, per_level, sums)
-        for j in range(samples):
-            out[site, j] = e[j]
-        summary[0, site], summary[1, site] = _dot(e, e), df
-        summary[2, site] = total / weight
-        summary[3, site] = slope / information if information else np.nan
-        summary[4, site], summary[5, site] = discount, gain
-        summary[6, site] = np.sqrt(max(spread, 1e-6) / max(share_spread, 1e-6))
-
-
-@leaf
-def _orthogonalise(
-    columns: Floats, root: Floats, levels: Ints, basis: Floats, per_level: Floats, sums: Floats
-) -> int:
-    """Weighted Gram-Schmidt that leaves the trait unscaled. Returns the degrees of freedom."""
-    for level in range(len(per_level)):
-        per_level[level] = 0
-    df = 0
-    for j in range(len(root)):
-        per_level[levels[j]] += root[j] ** 2
-        df += root[j] > 0
-    for level in range(len(per_level)):
-        if per_level[level] > 0:
-            per_level[level] = 1 / per_level[level]
-            df -= 1
-    for column in range(len(columns)):
-        vector = basis[column]
-        for j in range(len(root)):
-            vector[j] = root[j] * columns[column, j]
-        _project_out(vector, root, levels, basis, column, per_level, sums)
-        if column < len(columns) - 1:
-            squares = _dot(vector, vector)
-            scale = 1 / np.sqrt(squares) if squares > 1e-9 else 0.0
-            df -= scale > 0
-            for j in range(len(root)):
-                vector[j] *= scale
-    return df
-
-
-@leaf(any_order=True)
-def _project_out(
-    vector: Floats,
-    root: Floats,
-    levels: Ints,
-    basis: Floats,
-    count: int,
-    per_level: Floats,
-    sums: Floats,
-) -> None:
-    """Remove the intercepts, and the first `count` rows of `basis`."""
-    if len(sums) == 1:
-        mean = _dot(vector, root) * per_level[0]
-        for j in range(len(vector)):
-            vector[j] -= mean * root[j]
-    else:
-        for level in range(len(sums)):
-            sums[level] = 0
-        for j in range(len(vector)):
-            sums[levels[j]] += vector[j] * root[j]
-        for j in range(len(vector)):
-            vector[j] -= sums[levels[j]] * per_level[levels[j]] * root[j]
-    for row in range(count):
-        along = _dot(vector, basis[row])
-        for j in range(len(vector)):
-            vector[j] -= along * basis[row, j]
-
-
-@leaf(any_order=True)
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for j in range(len(first)):
-        total += first[j] * second[j]
-    return total

@@ -1,7 +1,7 @@
 """A table that has been read, with columns found by name and converted on request."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -184,29 +184,26 @@ class Table:
             raise self.error(int(huge.argmax()), column, "is too large", remedy)
         return values
 
-    def matrix(
-        self, columns: Sequence[str], dtype: DTypeLike = np.float32, jobs: int = 1
-    ) -> np.ndarray:
+    def matrix(self, columns: Sequence[str], dtype: DTypeLike = np.float32) -> np.ndarray:
         """The `columns` as numbers, side by side."""
-        arrays = [self._numbers_to_read(column, dtype) for column in columns]
-        result = np.empty((len(self), len(columns)), dtype=dtype)
-        # In blocks that fit the cache, because filling one column of a C array is slow.
-        step = max(512, 2**19 // max(len(columns), 1))
+        return np.ascontiguousarray(self.stacked(columns, dtype).T)
 
-        def fill(start: int) -> None:
-            with np.errstate(over="ignore"):
-                result[start : start + step] = np.array([a[start : start + step] for a in arrays]).T
-
-        on_threads(fill, range(0, len(self) if arrays else 0, step), jobs)
-        return result
-
-    def _numbers_to_read(self, column: str, dtype: DTypeLike) -> np.ndarray:
-        """Floats as they are stored, without a copy."""
-        series = self._column(column)
-        if series.dtype in ("float32", "float64"):
-            return series.to_numpy()
-        with np.errstate(over="ignore"):
-            return self.numbers(column).astype(dtype, copy=False)
+    def stacked(self, columns: Sequence[str], dtype: DTypeLike, jobs: int = 1) -> np.ndarray:
+        """The same with a row for each column, which is several times faster to fill."""
+        stack, stored = np.empty((len(columns), len(self)), dtype), []
+        for row, column in zip(stack, columns, strict=True):
+            if (series := self._column(column)).dtype in ("float32", "float64"):
+                stored.append((row, series.to_numpy()))
+            else:
+                _copy([(row, self.numbers(column))])
+        if all(values.flags.contiguous for _, values in stored):
+            on_threads(_copy, ([pair] for pair in stored), jobs)
+            return stack
+        # A frame that was made of one matrix lies row by row, so take rows that fit the cache.
+        step = max(512, 2**16 // len(stored))
+        for rows in (slice(start, start + step) for start in range(0, len(self), step)):
+            _copy((row[rows], values[rows]) for row, values in stored)
+        return stack
 
     def text(self, column: str) -> np.ndarray:
         """Trimmed strings, with "" for missing."""
@@ -319,6 +316,12 @@ class Table:
         if len(self.columns) == 1 and self.lines is not None:
             return " If the file has more columns, name their separator with --separator."
         return "" if self.has_header else " It has no header row, so its columns are numbered."
+
+
+def _copy(pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+    with np.errstate(over="ignore"):
+        for target, values in pairs:
+            target[:] = values
 
 
 def _holds_numbers(series: pd.Series) -> bool:

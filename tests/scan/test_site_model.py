@@ -7,6 +7,7 @@ from spatialfdr.scan.site_model import (
     coverage_weights,
     fit_sites,
     m_values,
+    statistics_by_range,
     variance_prior,
 )
 
@@ -36,6 +37,45 @@ def test_fit_equals_weighted_least_squares(counts, blocks):
         scaled = fits.residuals[site] / np.linalg.norm(fits.residuals[site])
         np.testing.assert_allclose(scaled, residual / np.linalg.norm(residual), atol=1e-4)
         assert fits.effect[site] == pytest.approx(slope, abs=1e-5)
+
+
+def test_m_values_are_exact_to_single_precision():
+    beta = np.append(np.linspace(0, 1, 10_001, dtype=np.float32), np.nan)
+    exact = np.log2((beta.astype(float) + 0.01) / (1.01 - beta.astype(float)))
+    np.testing.assert_allclose(m_values(beta), exact, atol=3e-6)
+
+
+def test_a_covariate_that_missing_values_remove_costs_no_degree_of_freedom():
+    """Of the covariates, the first is seen in two samples, and the others are nearly the same."""
+    rng, year = np.random.default_rng(3), 2000.0 + np.arange(12) % 5
+    covariates = np.column_stack([np.append([1, -1], np.zeros(10)), year, year**2])
+    terms, shares = Terms(np.arange(12) % 2.0, covariates, np.zeros(12, int)), rng.random((37, 12))
+    shares[::2, :2] = np.nan
+    fits = fit_sites(shares, None, terms)
+    for site, own in enumerate(shares):
+        residual, slope = least_squares(m_values(own), own, 1.0 * np.isfinite(own), terms)
+        scaled = fits.residuals[site] / np.linalg.norm(fits.residuals[site])
+        np.testing.assert_allclose(scaled, residual / np.linalg.norm(residual), atol=1e-4)
+        assert fits.effect[site] == pytest.approx(slope, abs=1e-4)
+
+
+def test_constant_sites_of_a_large_study_stay_out_of_the_prior():
+    shares = np.random.default_rng(4).uniform(0.4, 0.6, (600, 3000))
+    terms = Terms(np.arange(3000) % 2.0, np.empty((3000, 0)), np.arange(3000) // 1000)
+    without = fit_sites(shares[200:], None, terms)
+    shares[:100], shares[100:200] = 0.99, np.repeat([0.013, 0.3, 0.97], 1000)
+    fits = fit_sites(shares, None, terms)
+    assert fits.prior_df == without.prior_df
+    np.testing.assert_array_equal(fits.prior, without.prior)
+
+
+@pytest.mark.parametrize("sites", [0, 1, 6, 39])
+@pytest.mark.parametrize("count", [1, 16])
+def test_statistics_of_a_range_are_a_matrix_product(sites, count):
+    rng = np.random.default_rng(5)
+    residuals, contrasts = rng.random((50, 7), np.float32), rng.random((count, 7))
+    found = statistics_by_range(residuals, contrasts)(slice(3, 3 + sites))
+    np.testing.assert_allclose(found, residuals[3 : 3 + sites] @ contrasts.T, rtol=1e-5)
 
 
 def test_threads_change_no_fit():

@@ -147,6 +147,15 @@ def test_astronomical_tables(read, kind):
         assert list(table.text("name")) == ["a", "b"]
 
 
+@pytest.mark.parametrize("order", "CF")
+def test_columns_are_stacked_however_the_frame_lies_in_memory(order):
+    values = np.asarray(np.random.default_rng(0).random((70_000, 3)), order=order)
+    frame = pd.DataFrame(values, columns=list("abc"), copy=False)
+    frame["n"] = np.arange(len(frame))
+    stack = Reader().table(frame).stacked(["c", "n", "a"], np.float32, jobs=2)
+    np.testing.assert_array_equal(stack, frame[["c", "n", "a"]].to_numpy(np.float32).T)
+
+
 def test_workbook_sheets(tmp_path):
     path = tmp_path / "book.xlsx"
     with pd.ExcelWriter(path) as book:

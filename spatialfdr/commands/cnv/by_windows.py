@@ -8,8 +8,9 @@ import numpy as np
 from spatialfdr.commands.cnv.alleles.joint_scan import JOINT_BUDGET, AlleleSearch
 from spatialfdr.commands.cnv.breakpoints import ending_at_breakpoints, find_breakpoints
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
-from spatialfdr.commands.cnv.reach import Planted, plant_events, reach_table
+from spatialfdr.commands.cnv.reach import plant_events
 from spatialfdr.domain.arrays import Floats
+from spatialfdr.engine.detectable import Planted, planted_reach
 from spatialfdr.engine.evidence import simulated_evidence
 from spatialfdr.null.replicates import Generators, Plan
 from spatialfdr.null.track_fit import TrackFit
@@ -104,7 +105,7 @@ def by_windows(
         any_effect=any_effect,
         breakpoints=breakpoints,
         null_breakpoints=null,
-        reach=None if planted is None else reach_table(planted, evidence),
+        reach=None if planted is None else planted_reach(planted, evidence),
     )
 
 

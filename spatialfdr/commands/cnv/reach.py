@@ -1,14 +1,10 @@
 """What a run could have found: the scores of events that are planted in its own null tracks."""
 
-from dataclasses import dataclass
-
 import numpy as np
-import pandas as pd
 
 from spatialfdr.commands.cnv.model import Choices, Model
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.engine.detectable import POWER
-from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.detectable import Planted
 from spatialfdr.null.replicates import Plan, generator
 from spatialfdr.null.track_fit import SHORTEST_EVENT, at_widths
 from spatialfdr.scan import Scores
@@ -28,27 +24,6 @@ _MOVES = np.array([-0.4, -0.2, -0.1, -0.03, 0, 0.03, 0.1, 0.2, 0.4])
 _REPLICATES_PER_TRACK = 100
 # They are held together, so their number must not grow with that of the replicates.
 _MOST_TRACKS = 10
-
-
-@dataclass(frozen=True)
-class Planted:
-    """Events of one size. `scores` has a row for each of `effects`, and a column for each event."""
-
-    size: int
-    effects: Floats
-    scores: Scores
-
-
-def reach_table(planted: list[Planted], evidence: Evidence) -> pd.DataFrame:
-    """For each `n_sites` and `effect`, the `score` that such an event reaches 80% of the time."""
-    rank = round((1 - POWER) * _EVENTS)
-    reached = [np.sort(evidence.shared_scores(own.scores))[:, rank] for own in planted]
-    columns = {
-        "n_sites": np.repeat([own.size for own in planted], len(_HEIGHTS)).astype(np.int64),
-        "effect": np.ravel([own.effects for own in planted]),
-        "score": np.ravel(reached),
-    }
-    return pd.DataFrame(columns)
 
 
 def plant_events(model: Model, scan: WindowScan, choices: Choices, plan: Plan) -> list[Planted]:

@@ -1,6 +1,7 @@
 """Differentially methylated regions."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,11 +16,12 @@ from spatialfdr.commands.dmr.confounders import hidden_count
 from spatialfdr.commands.dmr.focal import Focus, mean_over, median_effect
 from spatialfdr.commands.dmr.from_samples import sample_table, sample_tests
 from spatialfdr.commands.dmr.from_summaries import summary_tests
-from spatialfdr.commands.dmr.reach import reach_table
+from spatialfdr.commands.dmr.reach import plant_regions
 from spatialfdr.commands.dmr.regions import Search, SiteTests, region_evidence
 from spatialfdr.control.level import one_of, real_number
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.engine.detectable import planted_reach
 from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
@@ -30,6 +32,7 @@ from spatialfdr.genome.probes import Probes
 from spatialfdr.scan import Candidates
 from spatialfdr.tables.reader import Source
 from spatialfdr.tables.table import name_key
+from spatialfdr.workers import meanwhile
 
 PLOTTED_REGIONS = 6
 _FLANK_SITES = 10
@@ -138,7 +141,8 @@ def call_dmr(
     marking = track_marking(request, probes, min_size)
     tests = _site_tests(run, study, line, hidden, least)
     search = Search(line, request, marking, bandwidth)
-    evidence, method = region_evidence(search, tests)
+    with meanwhile(partial(plant_regions, search, tests), run.jobs) as planted:
+        evidence, method = region_evidence(search, tests)
     estimates = np.full(len(line), np.nan) if tests.effects is None else tests.effects.estimate
     details = _details(evidence.candidates, probes, tests, estimates)
     if annotation is not None:
@@ -148,8 +152,8 @@ def call_dmr(
     if isinstance(study, Study):
         arrays["plotted_values"] = study.methylation.shares[shown]
         tables["samples"] = sample_table(study.design, tests)
-    if (reach := reach_table(search, tests, evidence)) is not None:
-        tables["reach"] = reach
+    if planted():
+        tables["reach"] = planted_reach(planted(), evidence)
     facts: dict[str, Any] = {"contrast": tests.name, "plotted_regions": PLOTTED_REGIONS}
     facts["genome_wide_shift"] = median_effect(estimates) if tests.shifted else None
     return run.result(

@@ -6,16 +6,16 @@ against such patterns. Only if they stand out are their strong windows lowered, 
 the height that noise reaches. Data without signal thus meet the unaltered null.
 """
 
-from functools import partial
-
 import numpy as np
 
 from spatialfdr.commands.dmr.sign_flips import SignFlips, effective_units
-from spatialfdr.commands.dmr.stretches import LANES, GenomeScan
+from spatialfdr.commands.dmr.stretches import GenomeScan
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.null.relabelling import Relabelling
 from spatialfdr.null.replicates import Plan, generator
-from spatialfdr.workers import on_threads
+from spatialfdr.scan.site_kernels import LANES
+from spatialfdr.scan.site_model import statistics_by_range
+from spatialfdr.workers import in_parts
 
 # Beyond this, a pattern repeats too little of a region to matter.
 _MANY_UNITS = 35
@@ -36,29 +36,29 @@ def lower_clear_signal(
         return False
 
     def scores(contrasts: Floats, floor: float) -> list[Floats]:
-        columns = contrasts.T.astype(np.float32)
-        return scan.scores(lambda rows: residuals[rows] @ columns, floor, len(contrasts))
+        lanes = statistics_by_range(residuals, contrasts)
+        return scan.scores(lanes, floor, len(contrasts), plan.jobs)
 
     rivals = null.enumerated
     if rivals is not None and np.abs(rivals @ null.observed).max() < 1e-6:
         return False
     pilots = scores(noise.T, 0.0)
     height = float(np.median([found.max(initial=0) for found in pilots]))
-    z = residuals @ null.observed.astype(np.float32)
-    strong = scan.windows(z, height)
+    z = in_parts(lambda rows: rows @ null.observed.astype(np.float32), residuals, plan.jobs)
+    strong = scan.windows(z, height, plan.jobs)
     if len(strong) <= _IGNORED:
         return False
     if rivals is None:
         rivals = null.contrasts([generator(plan.seed, 0, 1, number) for number in range(_RIVALS)])
     batches = [rivals[:_RIVALS][first : first + LANES] for first in range(0, _RIVALS, LANES)]
-    repeats = on_threads(partial(scores, floor=height), filter(len, batches), plan.jobs)
+    repeats = [scores(batch, height) for batch in batches if len(batch)]
     best = max(_excess(found, height) for batch in repeats for found in batch)
     if best >= _excess(strong.score, height):
         return False
     # Many regions leave room for several false ones, and noise gives e times as many a unit lower.
     start = height
     while (lower := start - np.log(len(strong) / _TRUE_PER_FALSE)) < height - 0.25:
-        height, strong = lower, scan.windows(z, lower)
+        height, strong = lower, scan.windows(z, lower, plan.jobs)
     penalty = np.log(len(z) / strong.sizes)
     kept = np.sqrt((height + penalty).clip(0) / (strong.score + penalty))[strong.owner, None]
     rows = strong.members

@@ -26,14 +26,16 @@ from spatialfdr.commands.dmr.site_scores import (
     SiteScores,
     window_inflation,
 )
-from spatialfdr.commands.dmr.stretches import LANES, GenomeScan
+from spatialfdr.commands.dmr.stretches import GenomeScan
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.run import Run
 from spatialfdr.errors import InputError
 from spatialfdr.null.relabelling import Relabelling
 from spatialfdr.null.replicates import Generators, Plan, generator
-from spatialfdr.scan.site_model import SiteFits, Terms, fit_sites
+from spatialfdr.scan.site_kernels import LANES
+from spatialfdr.scan.site_model import SiteFits, Terms, fit_sites, statistics_by_range
+from spatialfdr.workers import meanwhile
 
 Null = Relabelling | SignFlips
 
@@ -52,11 +54,12 @@ def sample_tests(
 ) -> SiteTests:
     if run.jobs > 1:
         compile_kernels()
-    adjusted = adjust(data, design, hidden, run.audit)
-    design, plan = adjusted.design, run.plan(len(line))
-    terms = Terms(design.trait, design.covariates, design.levels)
-    fits = fit_sites(data.shares, data.coverage, terms, run.jobs)
-    null, observed = _null_and_scores(design, fits)
+    with meanwhile(partial(adjust, data, design, hidden, run.audit), run.jobs) as adjusting:
+        design = design if hidden is None else adjusting().design
+        terms = Terms(design.trait, design.covariates, design.levels)
+        fits = fit_sites(data.shares, data.coverage, terms, run.jobs)
+    adjusted, plan = adjusting(), run.plan(len(line))
+    null, observed = _null_and_scores(design, fits, run.jobs)
     null = null.for_replicates(plan.replicates, plan.seed)
     warn_of_sexes(data, design, null.observed, run.audit)
     _warn_of_one_sample(run, design, null.observed)
@@ -67,8 +70,10 @@ def sample_tests(
     effects, mixed = sample_effects(fits, design, null.basis.shape[1]), _mixed(directions)
     if focus := Focus.of(least, effects, shifted):
         focus.remove_shift(residuals)
-    inflation = window_inflation(line, residuals, directions)
-    noise, margin = residuals @ mixed[:, 0], _margin(null, listed, residuals[some])
+    with meanwhile(partial(window_inflation, line, residuals, directions), run.jobs) as inflating:
+        (noise,) = fits.statistics(mixed.T[:1], run.jobs)
+        margin = _margin(null, listed, residuals[some])
+    inflation = inflating()
     lowered = not run.outlines and lower_clear_signal(
         GenomeScan.over(line, inflation), residuals, null, mixed, plan
     )
@@ -108,14 +113,14 @@ def sample_table(design: Design, tests: SiteTests) -> pd.DataFrame:
     return pd.DataFrame({"sample": names, "trait": design.trait, **tests.sample_columns})
 
 
-def _null_and_scores(design: Design, fits: SiteFits) -> tuple[Null, Floats]:
+def _null_and_scores(design: Design, fits: SiteFits, jobs: int) -> tuple[Null, Floats]:
     """Relabelling where it needs no equal variances, and sign flips elsewhere.
 
     For sign flips, `fits` is rescaled in place, so that null scores have a variance of 1.
     """
     labels = Relabelling.of(design.trait, design.covariates, design.blocks, design.whole_blocks)
     if labels.balanced:
-        return labels, fits.observed(labels.observed)
+        return labels, fits.observed(labels.observed, jobs)
     residuals, unit = fits.residuals, flip_units(design.blocks, design.whole_blocks)
     rows = slice(None, None, 1 + len(residuals) // _SAMPLED_SITES)
     some = residuals[rows] * fits.discount[rows, None]
@@ -124,12 +129,11 @@ def _null_and_scores(design: Design, fits: SiteFits) -> tuple[Null, Floats]:
     scale = np.float32(max(flips.variance, 0.01) ** -0.5)
     residuals *= (fits.discount * scale)[:, None]
     fits.gain[:] *= scale
-    return flips, fits.statistics(labels.observed[None])[0]
+    return flips, fits.statistics(labels.observed[None], jobs)[0]
 
 
 def _null_scores(null: Null, residuals: Floats, rngs: Generators) -> Lanes:
-    contrasts = np.ascontiguousarray(null.contrasts(rngs).T, np.float32)
-    return lambda rows: residuals[rows] @ contrasts
+    return statistics_by_range(residuals, null.contrasts(rngs))
 
 
 def _mixed(directions: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 from spatialfdr.commands.dmr.adapter.sample_sheet import Design
 from spatialfdr.commands.dmr.site_scores import Effects
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.scan.site_model import BETA_OFFSET, SiteFits, m_values
+from spatialfdr.scan.site_kernels import BETA_OFFSET
+from spatialfdr.scan.site_model import SiteFits, m_values
 
 
 def sample_effects(fits: SiteFits, design: Design, nuisance_terms: int) -> Effects:

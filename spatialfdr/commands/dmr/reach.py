@@ -3,13 +3,11 @@
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from spatialfdr.commands.dmr.regions import Search, SiteTests
 from spatialfdr.commands.dmr.site_scores import window_starts, window_variance, without_lone_peaks
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.engine.detectable import POWER
-from spatialfdr.engine.evidence import Evidence
+from spatialfdr.engine.detectable import Planted
 from spatialfdr.scan import Scores
 
 _SIZES = (3, 5, 10, 20, 50)
@@ -23,30 +21,28 @@ _EFFECTS = np.geomspace(0.15, 25, 13)
 _CUTS, _FLANK = 6, 2
 
 
-def reach_table(search: Search, tests: SiteTests, evidence: Evidence) -> pd.DataFrame | None:
-    """As `engine.detectable` reads it. Only plain windows have a score that is known in advance."""
+def plant_regions(search: Search, tests: SiteTests) -> list[Planted]:
+    """Only plain windows have a score that is known in advance."""
     effects, marking = tests.effects, search.marking
     if effects is None or not search.by_windows or marking.mark is not None:
-        return None
+        return []
     typical = np.median(effects.score_per_unit[:: 1 + len(search.line) // 2000])
     if not typical > 0:
-        return None
+        return []
     grid = _EFFECTS / typical
     if tests.focus is not None:
         grid = np.append(grid, tests.focus.least * np.array([0.95, 1, 1.05, 1.1, 1.2, 1.35]))
     grid = np.unique(grid.clip(max=effects.largest)).astype(np.float32)
-    sizes, scores = [], []
+    planted = []
     for size in _SIZES:
         starts = window_starts(search.line, size, _PLACES)
         if size >= search.shortest and len(starts) >= _FEWEST_PLACES:
             sites = starts[:, None] + np.arange(-_FLANK, size + _FLANK)
             score = _best_scores(search, tests, sites.clip(0, len(search.line) - 1), grid)
-            shared = evidence.shared_scores(Scores(score, starts, np.zeros(len(starts), np.int8)))
-            scores.append(np.sort(shared, axis=1)[:, round((1 - POWER) * (len(starts) - 1))])
-            sizes.append(size)
-    columns = np.repeat(sizes, len(grid)), np.tile(grid, len(sizes)), np.ravel(scores)
-    table = pd.DataFrame(dict(zip(("n_sites", "effect", "score"), columns, strict=True)))
-    return table if sizes else None
+            planted.append(
+                Planted(size, grid, Scores(score, starts, np.zeros(len(starts), np.int8)))
+            )
+    return planted
 
 
 def _best_scores(search: Search, tests: SiteTests, sites: Ints, grid: Floats) -> Floats:

@@ -93,11 +93,12 @@ def _by_windows(search: Search, tests: SiteTests) -> tuple[Evidence, str]:
             f"{longest}. Raise --max-gap" + (", or lower --min-size." if shortest > 2 else ".")
         )
     scan = GenomeScan.over(line, scores.inflation, shortest, scores.signs)
-    finder = _Finder(scan, search.marking, tests.focus, _lowest_score(scan, scores))
+    jobs = tests.plan.jobs
+    finder = _Finder(scan, search.marking, tests.focus, _lowest_score(scan, scores, jobs))
     floor, null = -np.inf if search.marking.rescores else finder.lowest, scores.null
     evidence = simulated_evidence(
         line,
-        finder.observed(scores.observed),
+        finder.observed(scores.observed, jobs),
         lambda rngs, floor: finder.null(null(rngs), len(rngs), floor),
         tests.plan,
         search.request,
@@ -134,11 +135,15 @@ class _Finder:
     focus: Focus | None
     lowest: float
 
-    def observed(self, z: Floats) -> Candidates:
+    def observed(self, z: Floats, jobs: int) -> Candidates:
         if self.focus is not None and self.focus.shift is not None:
             z = z - self.focus.effects.score_per_unit * self.focus.shift
-        parts = self.scan.stretches(lambda rows: z[rows, None], self.lowest)
-        return Candidates.join([p.placed(self._within(p, self.lowest, real=True)) for p in parts])
+
+        def within(part: Stretches) -> Candidates:
+            return part.placed(self._within(part, self.lowest, real=True))
+
+        parts = self.scan.in_stretches(within, lambda rows: z[rows, None], self.lowest, jobs)
+        return Candidates.join(parts)
 
     def null(self, scores: Lanes, lanes: int, floor: float) -> Iterable[Scores]:
         floor, parts = self.lowest if self.marking.rescores else floor, []
@@ -160,7 +165,7 @@ class _Finder:
         return marking(found, part.unclipped)
 
 
-def _lowest_score(scan: GenomeScan, scores: SiteScores) -> float:
+def _lowest_score(scan: GenomeScan, scores: SiteScores, jobs: int) -> float:
     """Low enough that noise alone would give half the candidates. Lower floors cost time.
 
     Short runs give fewer null candidates than white noise does, and one replicate may be a burst,
@@ -170,7 +175,7 @@ def _lowest_score(scan: GenomeScan, scores: SiteScores) -> float:
     # Below the last, the scan's least z of 2 binds at every width.
     for floor in np.arange(-2.5, min(2 - np.log(len(pair)), -2.5) - 1.5, -1.5):
         trials = floor + np.arange(1.5, -0.1, -0.25)
-        found = scan.scores(lambda rows: pair[rows], floor, 2)
+        found = scan.scores(lambda rows: pair[rows], floor, 2, jobs)
         seen, null = ((score[:, None] >= trials).sum(axis=0) for score in found)
         enough = (seen <= 2 * np.minimum(20 * np.exp(-trials), null + 1)) & (null >= _FEWEST_NULL)
         if enough.any():

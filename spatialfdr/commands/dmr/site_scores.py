@@ -1,19 +1,21 @@
 """What samples and summary statistics both come to: a score per site, and its null."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.replicates import Generators
 from spatialfdr.scan.candidates import consecutive
 
 _SITES_PER_OCTAVE = 8192
 # A score this high is common enough in noise that it needs no support from a neighbour.
 _LONE_SCORE = 3.0
-_NEIGHBOURS = (1, 2)
 
 Lanes = Callable[[slice], Floats]
 """The scores of a range of sites, as (sites, data sets), so that no more need be in memory."""
@@ -57,15 +59,28 @@ def without_lone_peaks(z: Floats, bounds: Ints) -> Floats:
 
     The last axis of `z` runs along the sites. Run r is from bounds[r] up to bounds[r + 1].
     """
-    high, low = np.full_like(z, _LONE_SCORE), np.full_like(z, -_LONE_SCORE)
-    run = np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
-    for step in _NEIGHBOURS:
-        same, early, late = run[step:] == run[:-step], np.s_[..., :-step], np.s_[..., step:]
-        for own, other in ((early, late), (late, early)):
-            neighbour = z[other] * same
-            np.maximum(high[own], neighbour, out=high[own])
-            np.minimum(low[own], neighbour, out=low[own])
-    return np.asarray(np.minimum(np.maximum(z, low, out=low), high, out=high))
+    rows = np.ascontiguousarray(z, np.float32).reshape(math.prod(z.shape[:-1]), z.shape[-1])
+    clipped = np.empty_like(rows)
+    _clip_lone_peaks(rows, np.asarray(bounds, np.int64), clipped)
+    return clipped.reshape(z.shape)
+
+
+@kernel
+def _clip_lone_peaks(rows: Floats, bounds: Ints, clipped: Floats) -> None:
+    for row in range(len(rows)):
+        z, out, run = rows[row], clipped[row], 0
+        for site in range(len(z)):
+            high, low, score = np.float32(_LONE_SCORE), np.float32(-_LONE_SCORE), z[site]
+            if abs(score) > high:
+                while bounds[run + 1] <= site:
+                    run += 1
+                for near in range(
+                    larger(site - 2, bounds[run]), smaller(site + 3, bounds[run + 1])
+                ):
+                    if near != site:
+                        high, low = larger(z[near], high), smaller(z[near], low)
+                score = smaller(larger(score, low), high)
+            out[site] = score
 
 
 def window_starts(line: Line, width: int, count: int) -> Ints:

@@ -4,10 +4,10 @@ Nearly every run of sites holds no window worth a look. One pass over a block sc
 side by side, and only the runs that remain go to the full search, laid end to end.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import exceeds, larger, lowest_lane, smaller, store, vector_makers
 from spatialfdr.scan import Candidates
+from spatialfdr.scan.site_kernels import LANES
 from spatialfdr.scan.windows import WindowScan
+from spatialfdr.workers import on_threads
 
-LANES = 16
-"""Data sets to screen side by side: as many as one vector instruction holds."""
 # Their scores at this many sites take half a megabyte.
 _BLOCK_SITES = 8192
 # The screen tries every start, but not every width. A width between two of its own can score this
@@ -28,7 +28,10 @@ _BLOCK_SITES = 8192
 _MARGIN = 0.75
 # Stretches are handed on once they hold this many scores.
 _MOST_HELD = 2**19
+# A thread is worth waking for this many blocks.
+_BLOCKS_PER_THREAD = 4
 _load, _fill = vector_makers(LANES)
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
@@ -74,19 +77,35 @@ class GenomeScan:
 
     def stretches(self, scores: Lanes, floor: float) -> Iterator[Stretches]:
         """Every run of every data set in which a window may reach `floor`. Some may be empty."""
-        parts, held = [], 0
         least = floor - _MARGIN + np.log(len(self.line) / np.arange(len(self.variances)).clip(1))
         # A little below the limit, since the screen's sums are rounded more coarsely.
         limits = (1.99 * self.variances * least).astype(np.float32)
+        largest = max(bounds[-1] - bounds[0] for bounds in self.blocks)
+        running, held, runs = np.empty((largest + 1, LANES), np.float32), 0, 0
         for bounds in self.blocks:
-            block = np.ascontiguousarray(scores(slice(bounds[0], bounds[-1])), np.float32)
-            parts.append(_promising_runs(block, bounds, self.widths, limits))
-            held += len(parts[-1][0])
+            block = scores(slice(bounds[0], bounds[-1]))
+            if not held:
+                # Only the pages that are written to take memory.
+                z = np.empty(_MOST_HELD + largest * block.shape[1], np.float32)
+                site, lane, ends = np.empty((3, len(z) + 1), np.int32)
+            out = z, site, lane, ends, held, runs
+            held, runs = _keep_promising_runs(
+                _in_all_lanes(block), block.shape[1], bounds, self.widths, limits, running, out
+            )
             if held >= _MOST_HELD or bounds is self.blocks[-1]:
-                z, site, lane, sizes = map(np.concatenate, zip(*parts, strict=True))
-                ends = np.append(0, np.cumsum(sizes))
-                yield Stretches(without_lone_peaks(z, ends), z, site, lane, ends)
-                parts, held = [], 0
+                own, cuts = z[:held], np.append(0, ends[:runs])
+                yield Stretches(without_lone_peaks(own, cuts), own, site[:held], lane[:held], cuts)
+                held = runs = 0
+
+    def in_stretches(
+        self, function: Callable[[Stretches], _Found], scores: Lanes, floor: float, jobs: int
+    ) -> list[_Found]:
+        """`function` of each of the `stretches`, in order. Each thread takes a part of the line."""
+        jobs = int(np.clip(len(self.blocks) // _BLOCKS_PER_THREAD, 1, jobs))
+        cuts = np.arange(jobs + 1) * len(self.blocks) // jobs
+        parts = [replace(self, blocks=self.blocks[first:stop]) for first, stop in pairwise(cuts)]
+        found = on_threads(lambda own: [*map(function, own.stretches(scores, floor))], parts, jobs)
+        return [one for part in found for one in part]
 
     def search(self, z: Floats, bounds: Ints, floor: float) -> Candidates:
         """Disjoint windows within the runs of `z`, scored as a part of the whole line."""
@@ -102,48 +121,50 @@ class GenomeScan:
         evidence = (found.sign * found.total(z)).clip(0) ** 2 / (2 * self.variances[found.sizes])
         return np.asarray(evidence - np.log(len(self.line) / found.sizes))
 
-    def windows(self, z: Floats, floor: float) -> Candidates:
+    def windows(self, z: Floats, floor: float, jobs: int = 1) -> Candidates:
         """Of one data set."""
-        parts = self.stretches(lambda rows: z[rows, None], floor)
-        return Candidates.join([p.placed(self.search(p.z, p.bounds, floor)) for p in parts])
 
-    def scores(self, scores: Lanes, floor: float, lanes: int) -> list[Floats]:
+        def within(part: Stretches) -> Candidates:
+            return part.placed(self.search(part.z, part.bounds, floor))
+
+        return Candidates.join(self.in_stretches(within, lambda rows: z[rows, None], floor, jobs))
+
+    def scores(self, scores: Lanes, floor: float, lanes: int, jobs: int = 1) -> list[Floats]:
         """Of each data set's windows."""
-        found = [(p, self.search(p.z, p.bounds, floor)) for p in self.stretches(scores, floor)]
-        lane = np.concatenate([part.lane[windows.site] for part, windows in found])
-        score = np.concatenate([windows.score for _, windows in found])
+
+        def within(part: Stretches) -> tuple[Ints, Floats]:
+            found = self.search(part.z, part.bounds, floor)
+            return part.lane[found.site], found.score
+
+        parts = self.in_stretches(within, scores, floor, jobs)
+        lane, score = map(np.concatenate, zip(*parts, strict=True))
         return [score[lane == number] for number in range(lanes)]
 
 
-def _promising_runs(
-    z: Floats, bounds: Ints, widths: Ints, limits: Floats
-) -> tuple[Floats, Ints, Ints, Ints]:
-    """The scores, sites and lanes of the runs with a window whose squared sum passes its width's
-    limit, and the length of each. `z` is (sites, lanes), from the site bounds[0]."""
-    sites, lanes = z.shape
-    if lanes < LANES:
-        z, given = np.zeros((sites, LANES), np.float32), z
-        z[:, :lanes] = given
-    values, labels = np.empty(sites * lanes, np.float32), np.empty((3, sites * lanes), np.int32)
-    running = np.empty((sites + 1, LANES), np.float32)
-    held, count = _gather_runs(z, lanes, bounds, widths, limits, running, values, labels)
-    site, lane = labels[:2, :held].copy()
-    return values[:held].copy(), site, lane, labels[2, :count].copy()
+def _in_all_lanes(z: Floats) -> Floats:
+    if z.shape[1] == LANES:
+        return np.ascontiguousarray(z, np.float32)
+    wide = np.zeros((len(z), LANES), np.float32)
+    wide.T[: z.shape[1]] = z.T
+    return wide
 
 
 @kernel
-def _gather_runs(
+def _keep_promising_runs(
     z: Floats,
     lanes: int,
     bounds: Ints,
     widths: Ints,
     limits: Floats,
     running: Floats,
-    values: Floats,
-    labels: Ints,
+    out: tuple[Floats, Ints, Ints, Ints, int, int],
 ) -> tuple[int, int]:
-    site, lane, sizes = labels[0], labels[1], labels[2]
-    held = count = 0
+    """They have a window whose squared sum passes its width's limit. `z` starts at bounds[0].
+
+    `out` has their scores, sites, lanes and ends, and how many scores and runs it holds so far.
+    Returns those two numbers anew.
+    """
+    values, site, lane, ends, held, count = out
     for run in range(len(bounds) - 1):
         first, size = bounds[run] - bounds[0], bounds[run + 1] - bounds[run]
         if size < widths[0]:
@@ -167,6 +188,6 @@ def _gather_runs(
             for i in range(size):
                 values[held], site[held], lane[held] = z[first + i, k], bounds[run] + i, k
                 held += 1
-            sizes[count] = size
+            ends[count] = held
             count += 1
     return held, count

@@ -11,8 +11,9 @@ from spatialfdr.scan import WindowScan
 from tests.commands.dmr.cases import positions
 
 
+@pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("max_gap", [1000, None])
-def test_blocks_and_lanes_find_what_one_scan_of_the_whole_line_does(monkeypatch, max_gap):
+def test_blocks_and_lanes_find_what_one_scan_of_the_whole_line_does(monkeypatch, max_gap, jobs):
     monkeypatch.setattr(stretches, "_BLOCK_SITES", 500)
     monkeypatch.setattr(stretches, "_MOST_HELD", 2000)
     rng, inflation = np.random.default_rng(0), np.array([1, 1.1, 1.2])
@@ -20,7 +21,7 @@ def test_blocks_and_lanes_find_what_one_scan_of_the_whole_line_does(monkeypatch,
     z = rng.normal(size=(6000, 5)) + 2 * (np.arange(6000)[:, None] % 700 < 8 + np.arange(5))
     z = z.astype(np.float32)
     whole = WindowScan(line)
-    found = GenomeScan.over(line, inflation).scores(lambda rows: z[rows], -1, 5)
+    found = GenomeScan.over(line, inflation).scores(lambda rows: z[rows], -1, 5, jobs)
     for scores, column in zip(found, z.T, strict=True):
         running = whole.running(without_lone_peaks(column, line.bounds))
         expected = whole(running, -1, inflation=inflation).score
@@ -45,7 +46,10 @@ def test_the_screen_keeps_just_the_runs_with_a_window_at_its_limit(lanes):
             tried = np.minimum(widths, len(own)) if len(own) > 1 else []
             if any((np.convolve(own, np.ones(w), "valid") ** 2 >= 6 * w).any() for w in tried):
                 expected += [(site, lane) for site in range(low, high)]
-    values, site, lane, sizes = stretches._promising_runs(z, bounds, widths, limits)
-    assert 0.2 * z.size < len(expected) == sizes.sum() < 0.8 * z.size
-    assert list(zip(site, lane, strict=True)) == expected
-    np.testing.assert_array_equal(values, z[site - 7, lane])
+    values, (site, lane, ends) = np.empty(z.size, np.float32), np.empty((3, z.size), np.int32)
+    wide, out = stretches._in_all_lanes(z), (values, site, lane, ends, 0, 0)
+    room = np.empty_like(wide)
+    held, runs = stretches._keep_promising_runs(wide, lanes, bounds, widths, limits, room, out)
+    assert 0.2 * z.size < len(expected) == held == ends[runs - 1] < 0.8 * z.size
+    assert list(zip(site[:held], lane[:held], strict=True)) == expected
+    np.testing.assert_array_equal(values[:held], z[site[:held] - 7, lane[:held]])

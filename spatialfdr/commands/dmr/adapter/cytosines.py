@@ -28,7 +28,7 @@ from spatialfdr.commands.dmr.adapter.layouts import (
     known_layout,
     titled_context,
 )
-from spatialfdr.commands.dmr.adapter.matrix import read_counts
+from spatialfdr.commands.dmr.adapter.matrix import empty_counts, read_counts
 from spatialfdr.commands.dmr.adapter.sample_columns import SampleColumns
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.errors import InputError
@@ -84,7 +84,7 @@ def read_cytosines(
     keys = _union([sample.keys for sample in samples])
     if chosen.wanted_context == "CG":
         keys = keys[~second_strands(keys, _strands_at(keys, samples), reader.audit)]
-    shares, coverage = np.empty((2, len(keys), len(samples)), np.float32)
+    shares, coverage = empty_counts(len(keys), len(samples))
     for j in range(len(paths)):
         sample = samples.pop(0)
         # A second strand falls to the position before it.

@@ -17,6 +17,8 @@ from spatialfdr.workers import on_threads
 _RANGES = {"beta": (0, 1), "percent": (0, 100), "m": (-50, 50)}
 _SCALE_NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}
 _CHUNK_CELLS = 2**19
+# NumPy is slow on shorter pieces of a sample.
+_FEWEST_ROWS = 8192
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,14 @@ class Methylation:
     places: Places
     row_site: Ints
     shares: Floats
-    """(sites, samples), from 0 to 1. NaN is missing."""
+    """(sites, samples), from 0 to 1. NaN is missing. It is fastest if it lies sample by sample."""
     coverage: Floats | None
     """Reads behind each share, if the data are counts."""
+
+
+def empty_counts(sites: int, samples: int) -> Floats:
+    """Room for shares and coverage."""
+    return np.empty((2, samples, sites), np.float32).transpose(0, 2, 1)
 
 
 def read_matrix(
@@ -39,7 +46,7 @@ def read_matrix(
         return _betas(table, [str(sample.value) for sample in columns], scale, audit, jobs), None
     if scale is not None:
         raise InputError(f"{table.name} holds counts, which have no --scale. Leave it out.")
-    shares, coverage = np.empty((2, len(table), len(columns)), np.float32)
+    shares, coverage = empty_counts(len(table), len(columns))
     for j, sample in enumerate(columns):
         hits, reads = read_counts(table, sample)
         coverage[:, j] = reads
@@ -73,14 +80,15 @@ def _count(table: Table, column: str) -> Floats:
 
 
 def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jobs: int) -> Floats:
-    values = table.matrix(columns, jobs=jobs)
+    values = table.stacked(columns, np.float32, jobs).T
     scale = scale or _scale(values, table.name)
     low, high = _RANGES[scale]
-    step = max(1, _CHUNK_CELLS // len(columns))
+    step = max(_FEWEST_ROWS, _CHUNK_CELLS // len(columns))
 
     def to_betas(start: int) -> int:
         part = values[start : start + step]
-        if not low <= np.fmin.reduce(part, None) <= np.fmax.reduce(part, None) <= high:
+        least, most = np.fmin.reduce(part, None), np.fmax.reduce(part, None)
+        if not low <= least <= most <= high:
             bad = np.isfinite(part) & ((part < low) | (part > high))
             if bad.any():
                 row, column = np.argwhere(bad)[0]
@@ -89,6 +97,8 @@ def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jo
                 raise table.error(start + int(row), columns[column], problem, remedy)
             # An infinite M-value is a beta of 0 or 1.
             part[np.isinf(part) & (scale != "m")] = np.nan
+        if scale == "beta" and least > 0 and most < 1:
+            return 0
         if scale != "beta":
             part[:] = scipy.special.expit(part * np.log(2)) if scale == "m" else part / 100
         return int(np.count_nonzero((part == 0) | (part == 1)))
@@ -186,7 +196,8 @@ def _merged(
     if len(rows) == size:
         order = np.empty(size, np.int32)
         order[row_site[rows]] = rows
-        return shares[order], None if coverage is None else coverage[order]
+        shares = shares.T.take(order, axis=1).T
+        return shares, None if coverage is None else coverage.T.take(order, axis=1).T
     entries = np.ones(len(rows), np.float32), (row_site[rows], rows)
     adding = scipy.sparse.csr_array(entries, shape=(size, len(shares)))
     weights = np.isfinite(shares).astype(np.float32) if coverage is None else coverage
