@@ -1,8 +1,11 @@
-"""Vectors of float32 for numba kernels: several data sets, or several cells, side by side.
+"""Vectors for numba kernels: several data sets, or several cells, side by side.
 
 The compiler does not keep a short loop's totals in vector registers by itself. With these
 operations it does, at whatever width the processor has. They work only inside compiled code, where
 `+`, `-`, `*` and `/` take vectors, and a plain number stands for itself in every lane.
+
+They hold float32, or int16, of which twice as many fit. The latter can only be compared and added,
+and their sums stop at the ends of the range.
 """
 
 import operator
@@ -12,7 +15,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, from_dtype, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
@@ -25,24 +28,24 @@ Vector = Any
 intrinsic: Callable[..., Any] = extending.intrinsic
 
 
-def aligned_zeros(rows: int, lanes: int) -> np.ndarray:
+def aligned_zeros(rows: int, lanes: int, dtype: type = np.float32) -> np.ndarray:
     """A matrix that starts on a cache line."""
-    spare = np.zeros(rows * lanes + CACHE_LINE, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][: rows * lanes].reshape(rows, lanes)
+    spare: np.ndarray = np.zeros(rows * lanes + 2 * CACHE_LINE, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][: rows * lanes].reshape(rows, lanes)
 
 
-def vector_makers(lanes: int) -> tuple[Any, Any]:
+def vector_makers(lanes: int, dtype: type = np.float32) -> tuple[Any, Any]:
     """`load` and `fill`, for vectors of up to 64 `lanes`."""
-    kind = _Lanes(lanes)
+    kind = _Lanes(lanes, from_dtype(np.dtype(dtype)))
 
     @intrinsic
     def load(_: Any, array: Any, index: Any) -> Any:
         """A row of a matrix with a column for each lane, or a flat array's cells from `index`."""
 
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_place(context, builder, kind, array, *arguments), align=4)
+            return builder.load(_place(context, builder, kind, array, *arguments), align=2)
 
-        return (kind(array, types.int64), build) if _holds_floats(array) else None
+        return (kind(array, types.int64), build) if kind.fits(array) else None
 
     @intrinsic
     def fill(_: Any, value: Any) -> Any:
@@ -55,23 +58,37 @@ def vector_makers(lanes: int) -> tuple[Any, Any]:
 class _Lanes(types.Type):
     """The numba type of the vectors."""
 
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(f"Lanes({count})")
+    def __init__(self, count: int, number: Any) -> None:
+        self.count, self.number = count, number
+        super().__init__(f"Lanes({count}, {number})")
+
+    def fits(self, array: Any) -> bool:
+        return bool(array.layout == "C" and array.dtype == self.number)
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.count))
+        number = manager.lookup(kind.number).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.count))
 
 
 def _first_vector(*kinds: Any) -> Any:
     return next((kind for kind in kinds if isinstance(kind, _Lanes)), None)
 
 
-def _holds_floats(array: Any) -> bool:
-    return bool(array.layout == "C" and array.dtype == types.float32)
+def _compare(builder: Any, relation: str, a: Any, b: Any, signed: bool = True) -> Any:
+    if not isinstance(getattr(a.type, "element", a.type), ir.IntType):
+        return builder.fcmp_ordered(relation, a, b)
+    return (builder.icmp_signed if signed else builder.icmp_unsigned)(relation, a, b)
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    """One of LLVM's functions from vectors to a vector."""
+    kind = vectors[0].type
+    name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    signature = ir.FunctionType(kind, [kind] * len(vectors))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), vectors)
 
 
 def _place(context: Any, builder: Any, kind: _Lanes, array: Any, value: Any, index: Any) -> Any:
@@ -90,7 +107,7 @@ def _on_vectors(build: Callable[..., Any]) -> Callable[..., Any]:
         def vector(kind: Any, value: Any) -> Any:
             if kind == lanes:
                 return value
-            number = context.cast(builder, value, kind, types.float32)
+            number = context.cast(builder, value, kind, lanes.number)
             first = builder.insert_element(empty, number, index(0))
             return builder.shuffle_vector(first, first, ir.VectorType(index, lanes.count)(None))
 
@@ -105,9 +122,9 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place = _place(context, builder, vector, array, *arguments[:2])
-        builder.store(arguments[2], place, align=4)
+        builder.store(arguments[2], place, align=2)
 
-    return (types.void(array, types.int64, vector), build) if _holds_floats(array) else None
+    return (types.void(array, types.int64, vector), build) if vector.fits(array) else None
 
 
 @intrinsic
@@ -126,11 +143,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def square_root(_: Any, vector: Any) -> Any:
-    def build(builder: Any, a: Any) -> Any:
-        kind, name = ir.FunctionType(a.type, [a.type]), f"llvm.sqrt.v{vector.count}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
-
-    return vector(vector), _on_vectors(build)
+    return vector(vector), _on_vectors(lambda builder, a: _call(builder, "sqrt", a))
 
 
 @intrinsic
@@ -138,7 +151,7 @@ def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any
     """`np.where(left > right, then, otherwise)`."""
 
     def build(builder: Any, a: Any, b: Any, *choices: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", a, b), *choices)
+        return builder.select(_compare(builder, ">", a, b), *choices)
 
     return _first_vector(left, right)(left, right, then, otherwise), _on_vectors(build)
 
@@ -148,7 +161,7 @@ def exceeds(_: Any, left: Any, right: Any) -> Any:
     """An integer whose bit i says whether left > right in lane i."""
 
     def build(builder: Any, a: Any, b: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(a.type.count))
+        bits = builder.bitcast(_compare(builder, ">", a, b), ir.IntType(a.type.count))
         return builder.zext(bits, ir.IntType(64))
 
     return types.int64(left, right), _on_vectors(build)
@@ -197,10 +210,8 @@ def _first_if(typing: Any, relation: str, left: Any, right: Any) -> Any:
     kind = _first_vector(left, right) or typing.unify_types(*map(types.unliteral, (left, right)))
 
     def build(builder: Any, a: Any, b: Any) -> Any:
-        compare = builder.fcmp_ordered
-        if isinstance(kind, types.Integer):
-            compare = builder.icmp_signed if kind in types.signed_domain else builder.icmp_unsigned
-        return builder.select(compare(relation, a, b), a, b)
+        signed = kind not in types.unsigned_domain
+        return builder.select(_compare(builder, relation, a, b, signed), a, b)
 
     if isinstance(kind, _Lanes):
         return kind(left, right), _on_vectors(build)
@@ -215,7 +226,12 @@ def _lanewise(function: Callable[..., Any], instruction: Callable[..., Any]) -> 
         )
 
 
-_lanewise(operator.add, ir.IRBuilder.fadd)
+def _add(builder: Any, a: Any, b: Any, flags: list[str]) -> Any:
+    whole = isinstance(a.type.element, ir.IntType)
+    return _call(builder, "sadd.sat", a, b) if whole else builder.fadd(a, b, flags=flags)
+
+
+_lanewise(operator.add, _add)
 _lanewise(operator.sub, ir.IRBuilder.fsub)
 _lanewise(operator.mul, ir.IRBuilder.fmul)
 _lanewise(operator.truediv, ir.IRBuilder.fdiv)

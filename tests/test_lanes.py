@@ -38,3 +38,17 @@ def test_vectors_compute_as_numpy_does(lanes):
     assert [bool(bits >> lane & 1) for lane in range(lanes)] == (row > shifted).tolist()
     assert (first, ends) == ((row > 0.9).argmax(), (row.min(), 1))
     assert out.ctypes.data % 64 == 0
+
+
+def test_sums_of_whole_numbers_stop_at_the_ends_of_the_range():
+    load, _ = vector_makers(16, np.int16)
+
+    @numba.njit
+    def run(matrix):
+        store(matrix, 1, larger(load(matrix, 0) + load(matrix, 0), -32_700))
+        return exceeds(load(matrix, 0), -1)
+
+    matrix = aligned_zeros(2, 16, np.int16)
+    matrix[0] = numbers = np.arange(-8, 8) * 4000
+    assert run(matrix) == 0xFF00
+    np.testing.assert_array_equal(matrix[1], (2 * numbers).clip(-32_700, 32_767))

@@ -24,6 +24,8 @@ class AreaModel:
     """The neighbours from which overdispersion is estimated, if the model has any."""
     by_period: bool = False
     """Whether a window is compared with the rest of the map in its own periods alone."""
+    in_lanes: Callable[[np.random.Generator], Floats] | None = None
+    """A faster way to many draws of the one period, as `MultinomialLanes` gives them."""
 
     @classmethod
     def poisson(cls, cases: Floats, expected: Floats) -> Self:

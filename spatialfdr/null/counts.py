@@ -1,5 +1,7 @@
 """Null counts per site, given their total. Each sampler is called with one random generator."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from spatialfdr.compiling import ZERO, kernel
@@ -18,6 +20,28 @@ _COUNTED_UP = 200.0
 _TOGETHER = 64
 # Uniform numbers stop this short of 1, which a rounded sum of chances may never reach.
 _NEARLY_ALL = 1 - 1e-11
+
+
+def suits_poisson(sites: int, per_site: float) -> bool:
+    """Topping up takes a few times the root of the cases, which must not outweigh the sites."""
+    return sites >= _MANY_SITES and _SOME_CASES <= per_site <= sites / 16
+
+
+class AliasTable(NamedTuple):
+    """Walker's table for each row: slot i gives sites[i, 0] with chance keep[i], or sites[i, 1]."""
+
+    keep: Floats
+    sites: Ints
+
+    @classmethod
+    def of(cls, shares: Floats) -> Self:
+        table = cls(np.empty(shares.shape), np.empty((*shares.shape, 2), np.uint32))
+        _alias_tables(shares, *table, np.empty(shares.shape[1], np.int32))
+        return table
+
+    def place(self, rng: np.random.Generator, totals: Ints, counts: Floats) -> None:
+        """Add each row's cases to `counts`. A table of one row serves them all."""
+        _place(rng.random(totals.sum()), totals, self.keep, self.sites, counts)
 
 
 class Multinomial:
@@ -40,8 +64,7 @@ class RowMultinomial:
         self.shares = np.ascontiguousarray(expected / np.where(sums > 0, sums, 1))
         (rows, size), per_site = self.shares.shape, cases / self.shares.size
         self._blocks = self._alias = self._sorted = None
-        # Topping up takes twice the root of a row's cases, which must be fewer than its sites.
-        if size >= _MANY_SITES and _SOME_CASES <= per_site <= size / 16:
+        if suits_poisson(size, per_site):
             order = np.argsort(self.shares, axis=1, kind="stable")
             usual = np.rint(sums.ravel() * (cases / sums.sum())).astype(int)
             self._sorted = [
@@ -54,8 +77,7 @@ class RowMultinomial:
                 padded = np.pad(self.shares, ((0, 0), (0, -size % _BLOCK))).reshape(-1, _BLOCK)
                 sums = padded.sum(axis=1, keepdims=True)
                 self._blocks, tabled = sums.reshape(rows, -1), padded / np.where(sums > 0, sums, 1)
-            self._alias = np.empty(tabled.shape), np.empty((*tabled.shape, 2), np.uint32)
-            _alias_tables(tabled, *self._alias, np.empty(tabled.shape[1], np.int32))
+            self._alias = AliasTable.of(tabled)
 
     def __call__(
         self, rng: np.random.Generator, totals: Ints, risks: Floats | None = None
@@ -73,8 +95,8 @@ class RowMultinomial:
             return rng.multinomial(totals, self.shares).astype(np.float64)
         if self._blocks is not None:
             totals = rng.multinomial(totals, np.minimum(self._blocks, 1)).ravel()
-        counts = np.zeros(self._alias[0].shape)
-        _place(rng.random(totals.sum()), totals, *self._alias, counts)
+        counts = np.zeros(self._alias.keep.shape)
+        self._alias.place(rng, totals, counts)
         return np.ascontiguousarray(counts.reshape(len(self.shares), -1)[:, : self.shares.shape[1]])
 
 
@@ -132,7 +154,6 @@ class Relabelling:
 
 @kernel
 def _alias_tables(shares: Floats, keep: Floats, sites: Ints, stack: Ints) -> None:
-    """Walker's table for each row: slot i gives sites[i, 0] with chance keep[i], or sites[i, 1]."""
     rows, size = shares.shape
     for row in range(rows):
         # Slots below their fair share are stacked from the front, the others from the back.
@@ -162,11 +183,12 @@ def _alias_tables(shares: Floats, keep: Floats, sites: Ints, stack: Ints) -> Non
 def _place(uniforms: Floats, totals: Ints, keep: Floats, sites: Ints, counts: Floats) -> None:
     size, used = keep.shape[1], ZERO
     for row in range(len(totals)):
+        chance, choices = keep[row % len(keep)], sites[row % len(keep)]
         for case in range(used, used + totals[row]):
             scaled = uniforms[np.uint64(case)] * size
             slot = np.uint32(scaled if scaled < size else size - 1)
             # A lookup, because a branch here could not be predicted.
-            counts[row, sites[row, slot, np.uint8(scaled - slot >= keep[row, slot])]] += 1
+            counts[row, choices[slot, np.uint8(scaled - slot >= chance[slot])]] += 1
         used += totals[row]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -66,8 +66,23 @@ class Replicator:
                 self.plan.progress(done, self.plan.replicates)
 
 
+class _Children(Generators):
+    """Generators that are made on first use, since that can take longer than a replicate."""
+
+    def __init__(self, seed: int, numbers: range) -> None:
+        self._numbers, self._made = numbers, cache(partial(generator, seed))
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [*map(self._made, self._numbers[index])]
+        return self._made(self._numbers[index])
+
+
 def _run_batch(
     task: Callable[..., Iterable[Any]], seed: int, item: tuple[range, tuple[Any, ...]]
 ) -> list[Any]:
     numbers, arguments = item
-    return list(task([generator(seed, number) for number in numbers], *arguments))
+    return list(task(_Children(seed, numbers), *arguments))

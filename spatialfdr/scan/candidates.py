@@ -25,6 +25,8 @@ class Scores:
 
     def above(self, floor: float) -> "Scores":
         keep = self.score >= floor
+        if type(self) is Scores and np.count_nonzero(keep) == len(keep):
+            return self
         return Scores(self.score[keep], self.site[keep], self.family[keep])
 
 

@@ -38,6 +38,13 @@ class Circles:
     def longest(self) -> int:
         return int(np.diff(self.bounds).max())
 
+    @cached_property
+    def near_rows(self) -> Ints:
+        """`near` with each site's own row for its number. Close sites have close rows."""
+        near = np.empty_like(self.near)
+        _look_up(np.argsort(self.centres), self.near, near)
+        return near
+
     @classmethod
     def around(
         cls,
@@ -109,9 +116,10 @@ def _grown(
     """Centres, sizes, entries and the number capped."""
     group, found, _ = groups
     squares, place = np.empty((len(centres), found.shape[1])), 2 ** found.shape[1].bit_length() - 1
-    keys, around = np.empty(squares.shape, np.int64), points[found].transpose(0, 2, 1).copy()
-    _measure(points[centres], around, group, place, (squares, squares.view(np.int64), keys))
+    keys, around = np.empty(squares.shape, np.int32), points[found].transpose(0, 2, 1).copy()
+    _measure(points[centres], around, group, place, squares, keys)
     keys.sort()
+    _settle(squares, place, keys)
     sizes, near = np.empty(len(centres), np.int64), np.empty(keys.size, np.int32)
     closes = np.empty(len(near), bool)
     used, capped = _grow(squares, keys, place, mass, groups, caps, (sizes, near, closes))
@@ -119,14 +127,20 @@ def _grown(
 
 
 @kernel
-def _measure(
-    centres: Floats, around: Floats, group: Ints, place: int, out: tuple[Floats, Ints, Ints]
-) -> None:
-    """Squared distances, and keys that sort as they do, since positive floats sort as their bits.
+def _look_up(table: Ints, keys: Ints, found: Ints) -> None:
+    """NumPy would first copy the `keys` to 64 bits."""
+    for entry in range(len(keys)):
+        found[entry] = table[np.uint32(keys[entry])]
 
-    A key's last bits, those of `place`, say which site it is, and settle ties.
+
+@kernel
+def _measure(
+    centres: Floats, around: Floats, group: Ints, place: int, squares: Floats, keys: Ints
+) -> None:
+    """Squared distances, and keys that sort nearly as they do, and twice as fast.
+
+    Positive floats sort as their bits. A key's last bits, those of `place`, say which site it is.
     """
-    squares, bits, keys = out
     for row in range(len(centres)):
         own = group[row]
         for axis in range(centres.shape[1]):
@@ -135,7 +149,20 @@ def _measure(
                 step = around[own, axis, entry] - middle
                 squares[row, entry] = step * step + (squares[row, entry] if axis else 0.0)
         for entry in range(keys.shape[1]):
-            keys[row, entry] = bits[row, entry] & ~place | entry
+            keys[row, entry] = np.float32(squares[row, entry]).view(np.int32) & ~place | entry
+
+
+@kernel
+def _settle(squares: Floats, place: int, keys: Ints) -> None:
+    """Sort by insertion those keys that differ only in their place."""
+    for row in range(len(keys)):
+        own, exact = keys[row], squares[row]
+        for entry in range(1, len(own)):
+            key, slot = own[entry], entry
+            while slot and key ^ own[slot - 1] <= place:
+                if exact[own[slot - 1] & place] <= exact[key & place]:
+                    break
+                own[slot], own[slot - 1], slot = own[slot - 1], key, slot - 1
 
 
 @kernel

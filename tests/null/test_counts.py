@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
+from spatialfdr.null.counts_in_lanes import LANES, MultinomialLanes
 from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
 
 
@@ -64,14 +65,18 @@ def test_risk_variance_solves_its_equation():
     assert np.average(np.minimum(square, 9), weights=leverage / inflation) == pytest.approx(1, 1e-3)
 
 
-@pytest.mark.parametrize("varying", [False, True])
-def test_many_sites_get_exactly_multinomial_counts(varying):
+@pytest.mark.parametrize("way", ["singly", "with risks", "in lanes"])
+def test_many_sites_get_exactly_multinomial_counts(way):
     """They start as Poisson counts, some of which are too large for counting up."""
-    rng = np.random.default_rng(0)
+    rng, varying = np.random.default_rng(0), way == "with risks"
     levels, kind = np.array([0, 0.05, 1, 9, 60, 400]), rng.choice(6, 1200, p=[0.19] * 5 + [0.05])
     risks, total = rng.gamma(2, size=1200) if varying else None, round(levels[kind].sum())
     sampler = Multinomial(levels[kind] / (risks if varying else 1), total)
-    counts = np.array([sampler(rng, risks) for _ in range(1000)])
+    if way == "in lanes":
+        sampler = MultinomialLanes(levels[kind], total)
+        counts = np.hstack([sampler(rng) for _ in range(16)]).T.astype(float)
+    else:
+        counts = np.array([sampler(rng, risks) for _ in range(1000)])
     assert (counts.sum(axis=1) == total).all() and not counts[:, kind == 0].any()
     for number, share in enumerate(levels[1:] / levels[kind].sum(), 1):
         own, law = counts[:, kind == number], stats.binom(total, share)
@@ -80,6 +85,19 @@ def test_many_sites_get_exactly_multinomial_counts(varying):
         assert stats.kstest(uniform.ravel(), "uniform").pvalue > 0.001
         together = stats.binom(total, share * own.shape[1])
         assert_moments(own.sum(axis=1), together.mean(), together.var())
+
+
+def test_lanes_are_independent_and_right_in_the_far_tail():
+    """Some of these calls overshoot the total at first. One site has most of the cases."""
+    expected, rng = np.append(np.full(1000, 4.0), 1e6), np.random.default_rng(1)
+    sampler = MultinomialLanes(expected, total := round(expected.sum()))
+    counts = np.array([sampler(rng) for _ in range(300)], float)
+    assert (counts.sum(axis=1) == total).all()
+    assert_moments(counts[:, -1].ravel(), 1e6, 4000 * 1e6 / total)
+    small = counts[:, :-1].reshape(-1, LANES)
+    assert np.abs(np.corrcoef(small.T) - np.eye(LANES)).max() < 5 / np.sqrt(len(small))
+    due = small.size * stats.binom(total, 4 / total).sf(15)
+    assert abs((small > 15).sum() - due) < 4 * np.sqrt(due)
 
 
 def test_rows_of_many_sites_keep_small_and_empty_totals():

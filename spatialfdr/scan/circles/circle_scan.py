@@ -145,13 +145,13 @@ def _improve(
     rules: Rules,
     number: int,
     best: tuple[Floats, Ints, Ints],
-    room: tuple[Floats, Ints],
+    room: tuple[Floats, Floats],
 ) -> None:
     """Replace each centre's best window where a circle scores higher."""
     bounds, near, closes = circles
     values, masses, total, whole = data
     scores, sizes, interval = best
-    sums, bits = room
+    sums, limits = room
     for row in range(rows[0], rows[1]):
         first, count = np.uint64(bounds[row]), np.uint64(bounds[row + 1] - bounds[row])
         value, mass, step = 0.0, 0.0, np.uint64(0)
@@ -160,7 +160,7 @@ def _improve(
             value, mass = value + values[site], mass + masses[site]
             sums[0, step], sums[1, step], step = value, mass, step + np.uint64(1)
         score, size = best_circle(
-            test, rules, total, whole, scores[row], closes, first, count, sums, bits
+            test, rules, total, whole, scores[row], closes, first, count, sums, limits
         )
         if size:
             scores[row], sizes[row], interval[row] = score, size, number

@@ -6,14 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialfdr.compiling import ZERO, kernel, leaf
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats
+from spatialfdr.lanes import Vector, exceeds, extremes, larger, lowest_lane, store, vector_makers
 
 # A chance of 1 would make the logarithms infinite.
 _SURE = 1 - 1e-15
-# The last bits of a bound, which give way to the number of its circle.
-_PLACE = 2**26 - 1
+# Bounds are in single precision.
+_ABOVE_ROUNDING = 1 + 1e-5
+_F = np.float32
 # After so many searches for the highest bound, the circles that are left are tried in order.
 _SEARCHES = 3
+# Bounds are worked out for a whole number of such vectors, since single ones are slow.
+_TOGETHER = 8
+_load, _fill = vector_makers(_TOGETHER)
 
 
 class Likelihood(IntEnum):
@@ -44,10 +49,9 @@ class Rules(NamedTuple):
     """Whether that risk is taken against the whole map, and not against the rest of it."""
 
 
-def room_for_sums(longest: int) -> tuple[Floats, Ints]:
+def room_for_sums(longest: int) -> tuple[Floats, Floats]:
     """The last two arguments of `best_circle`."""
-    sums = np.empty((3, longest))
-    return sums, sums[2].view(np.int64)
+    return np.empty((2, longest)), np.zeros((4, longest + _TOGETHER), _F)
 
 
 def window_scores(
@@ -145,43 +149,54 @@ def best_circle(
     first: int,
     count: int,
     sums: Floats,
-    bits: Ints,
+    room: Floats,
 ) -> tuple[float, int]:
     """Of `count` circles from entry `first` on, the best: its score, and its number from 1 up,
     negative for a low rate. The number is 0 if none is above `bar`.
 
-    `sums` has their values and masses, and a row for bounds that spare most logarithms. By Pade's
+    `sums` has their values and masses. `room` is for bounds that spare most logarithms. By Pade's
     bound, n log(n / e) - (n - e) is at most (n - e)**2 (n + 2 e) / (e (4 n + 2 e)).
     """
     likelihood, high, low = test
-    rate, size = total / whole, ZERO
-    # Cases first, and then controls. For measurements, n = e gives the score itself.
-    part, bend = (1.0, 0.0) if likelihood == GAUSSIAN else (rate, 1.0)
-    for turn in range(1 + (likelihood == BERNOULLI)):
-        for step in range(count):
-            excess, mass = sums[0, step] - rate * sums[1, step], sums[1, step]
-            inside, outside, bent = part * mass, part * (whole - mass), bend * excess
-            a, b = inside * (6 * inside + 4 * bent), outside * (6 * outside - 4 * bent)
-            bound = excess * excess * ((3 * inside + bent) * b + (3 * outside - bent) * a) / (a * b)
-            wanted = closes[first + step] & (high if excess > 0 else low) & (bound > 0)
-            sums[2, step] = (sums[2, step] if turn else 0.0) + (bound if wanted else 0.0)
-        part, bend = 1 - rate, -1.0
-    # The circle with the highest bound goes first, and rarely leaves a chance for another.
-    for turn in range(_SEARCHES + np.int64(count)):
-        if turn < _SEARCHES:
-            # Positive floats sort as their bits do.
-            top = ZERO
-            for step in range(count):
-                key = (bits[step] | _PLACE) - np.int64(step)
-                top = key if key > top else top
-            place = _PLACE - (top & _PLACE)
-            if place >= count or sums[2, place] <= bar:
-                break
+    rate, size, circles = total / whole, ZERO, np.int64(count)
+    excesses, insides, outsides, bounds = room[0], room[1], room[2], room[3]
+    for step in range(count):
+        excess, mass = sums[0, step] - rate * sums[1, step], sums[1, step]
+        wanted = closes[first + step] & (high if excess > 0 else low)
+        excesses[step], insides[step], outsides[step] = excess * wanted, mass, whole - mass
+    store(excesses, circles, _fill(0.0))
+    for step in range(0, circles, _TOGETHER):
+        excess, inside, outside = _load(excesses, step), _load(insides, step), _load(outsides, step)
+        if likelihood == GAUSSIAN:
+            bound = excess * excess * (0.5 / inside + 0.5 / outside)
         else:
-            place = turn - _SEARCHES
-        if sums[2, place] > bar:
-            sums[2, place] = 0
+            bound = _pade(excess, rate * inside) + _pade(0 - excess, rate * outside)
+        if likelihood == BERNOULLI:
+            bound = bound + _pade(0 - excess, (1 - rate) * inside)
+            bound = bound + _pade(excess, (1 - rate) * outside)
+        store(bounds, step, larger(bound * _ABOVE_ROUNDING, 0.0))
+    # The circle with the highest bound goes first, and rarely leaves a chance for another.
+    for turn in range(_SEARCHES + circles):
+        place = turn - _SEARCHES
+        if turn < _SEARCHES:
+            top = _fill(0.0)
+            for step in range(0, circles, _TOGETHER):
+                top = larger(_load(bounds, step), top)
+            highest, place = extremes(top)[1], ZERO
+            if highest <= bar:
+                break
+            while exceeds(highest, _load(bounds, place)) == 2**_TOGETHER - 1:
+                place += _TOGETHER
+            place += lowest_lane(~exceeds(highest, _load(bounds, place)))
+        if bounds[place] > bar:
+            bounds[place] = 0
             score = _ruled_score(likelihood, sums[0, place], sums[1, place], total, whole, rules)
             if abs(score) > bar + 1e-9:
                 bar, size = abs(score), (place + 1) * (1 if score > 0 else -1)
     return bar, size
+
+
+@leaf
+def _pade(excess: Vector, due: Vector) -> Vector:
+    ratio = excess / due
+    return excess * ratio * (3 + ratio) / (6 + 4 * ratio)

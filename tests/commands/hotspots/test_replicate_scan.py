@@ -7,6 +7,7 @@ from spatialfdr import find_hotspots
 from spatialfdr.commands.hotspots.search import cylinders
 from spatialfdr.commands.hotspots.search.replicate_scan import scan_replicates
 from spatialfdr.null.area_models import AreaModel
+from spatialfdr.null.counts_in_lanes import MultinomialLanes
 from spatialfdr.null.replicates import generator
 from spatialfdr.scan.circles import CircleScan, Likelihood, Rules, intervals
 from spatialfdr.scan.nearest import Circles
@@ -87,6 +88,35 @@ def test_the_quick_bounds_pass_over_no_centre(kind, mean, signs, floor, monkeypa
         np.testing.assert_allclose(ours, theirs, rtol=2e-4)
         compared += len(alone.row)
     assert compared >= 10
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_lanes_whose_sums_outgrow_16_bits_find_their_best_circle(sign):
+    """The excess leaves the range and then halves, in a circle that leaves little outside."""
+    mass, coords = np.ones((1, 400)), np.column_stack([np.arange(400.0) ** 1.1, np.zeros(400)])
+    excess = np.repeat([0.49, -0.25, -12.25], [200, 196, 4])
+    model = AreaModel(Likelihood.GAUSSIAN, mass, mass, lambda _: sign * excess)
+    circles = Circles.around(plane(coords), mass[0], 0.99, 1000)
+    scan = CircleScan(circles, model.likelihood, (sign,), intervals(1))
+    ((windows, drawn),) = scan_replicates(scan, model, [generator(0)], 1.0)
+    alone = scan.best([((sign,), sign * excess[None], mass)], 1.0)
+    np.testing.assert_allclose(windows.score, alone.score, rtol=1e-5)
+    np.testing.assert_allclose(drawn(), [sign * excess], rtol=1e-6)
+
+
+def test_a_large_map_scans_the_counts_that_were_drawn_in_lanes():
+    rng = np.random.default_rng(3)
+    mass = rng.lognormal(1.5, 1, (1, 1100))
+    model = AreaModel.poisson(rng.poisson(mass).astype(float), mass)
+    model = replace(model, in_lanes=MultinomialLanes(mass[0], model.observed.sum()))
+    circles = Circles.around(plane(rng.random((1100, 2))), mass[0], 0.1, 1000)
+    scan = CircleScan(circles, model.likelihood, (1, -1), intervals(1))
+    lanes = list(scan_replicates(scan, model, [generator(0, b) for b in range(9)], 3.0))
+    assert len(lanes) == 9
+    for (windows, _), counts in zip(lanes, model.in_lanes(generator(0, 0)).T, strict=False):
+        alone = scan.best([((1, -1), counts[None].astype(float), model.mass)], 3.0)
+        assert len(alone.score) > 5
+        np.testing.assert_allclose(windows.score[:5], alone.score[:5], rtol=1e-5)
 
 
 @pytest.mark.parametrize("guess", [2.5, 15], ids=["low enough", "too high"])

@@ -12,6 +12,9 @@ D = s + s**2 / (6 e + s / 2), which is below the exact excess for an endless map
 d > D (1 - D / (N - e)).
 
 Each lane's excess is divided by m = sqrt(2 c N (1 - r)), so that one bound serves all lanes.
+It is then rounded to 16 bits, so that twice as many lanes fit the registers and the cache. The
+bound is lowered by all that rounding can have taken, and a lane whose sum leaves the range is
+scored to the end.
 """
 
 from typing import NamedTuple, Self, cast
@@ -27,9 +30,11 @@ from spatialfdr.lanes import (
     larger,
     lowest_lane,
     smaller,
+    square_root,
     store,
     vector_makers,
 )
+from spatialfdr.null.counts_in_lanes import LANES
 from spatialfdr.scan.circles.circle_scores import (
     BERNOULLI,
     GAUSSIAN,
@@ -40,16 +45,17 @@ from spatialfdr.scan.circles.circle_scores import (
     room_for_sums,
 )
 
-LANES = 64
-_load, _ = vector_makers(LANES)
-# The running sum, its highest and its lowest fit the registers for only half of the lanes.
-_HALF = LANES // 2
-_load_half, _fill_half = vector_makers(_HALF)
+_load, _fill = vector_makers(LANES)
+_load_steps, _fill_steps = vector_makers(LANES, np.int16)
+_TOP = 2**15 - 1
+# The bars of so many stretches are worked out together.
+_TOGETHER = 8
+_load_some, _ = vector_makers(_TOGETHER)
 
 # A little below 2 and the root of 1/2, to allow for single precision.
 _TWO, _ROOT_HALF = 1.999, 0.7
 # The rows of the table of constants, which has a column for each lane.
-_TOTAL, _PER_WHOLE, _PER_MARGIN = range(3)
+_TOTAL, _PER_WHOLE, _PER_MARGIN, _SPARE = range(4)
 # Of the lanes' shares of the mass.
 _LEAST, _MOST = range(2)
 _HIGH, _LOW = range(2)
@@ -58,25 +64,35 @@ _ONE = cast("int", np.uint64(1))
 _GROWTH, _STRETCH = 5, 32
 
 
+class Spread(NamedTuple):
+    """Over the lanes that can vary: the extremes of N and of m, and the largest r."""
+
+    smallest: float
+    largest: float
+    narrowest: float
+    widest: float
+    skew: float
+
+
 class Room(NamedTuple):
     """For `improve`. The bound is tried once for each stretch of a centre's list."""
 
     cuts: Ints
     """Where the stretches meet."""
     constants: Floats
-    excesses: Floats
-    """Of each area's cases over what is due, in units of the lane's m."""
+    excesses: Ints
+    """Of each area's cases over what is due, in steps of the lane's m."""
     shares: Floats
-    rises: Floats
-    falls: Floats
+    rises: Ints
+    falls: Ints
     """The highest and the lowest excess of the circles that end in each stretch."""
     held: Floats
     """The shares of each stretch's smallest circle and of its largest."""
     bars: Floats
-    """The excess that a high rate needs in each stretch, and a low one."""
+    """The excess that a high rate needs in each stretch, and the deficit that a low one does."""
     flags: Ints
     sums: Floats
-    bits: Ints
+    limits: Floats
 
     @classmethod
     def of(cls, sites: int, longest: int) -> Self:
@@ -85,45 +101,105 @@ class Room(NamedTuple):
             cuts.append(cuts[-1] + min(1 + cuts[-1] // _GROWTH, _STRETCH))
         return cls(
             np.array(cuts, np.uint64),
-            aligned_zeros(3, LANES),
-            aligned_zeros(sites, LANES),
+            aligned_zeros(4, LANES),
+            aligned_zeros(sites, LANES, np.int16),
             np.empty((sites, 2)),
-            aligned_zeros(len(cuts), LANES),
-            aligned_zeros(len(cuts), LANES),
-            np.empty((2, len(cuts))),
-            np.empty((2, len(cuts))),
+            aligned_zeros(len(cuts), LANES, np.int16),
+            aligned_zeros(len(cuts), LANES, np.int16),
+            np.zeros((2, len(cuts) + _TOGETHER), np.float32),
+            np.zeros((2, len(cuts) + _TOGETHER), np.float32),
             np.empty(len(cuts), np.int64),
             *room_for_sums(longest),
         )
 
 
 @leaf
-def _walk(near: Ints, first: int, last: int, low: bool, room: Room) -> int:
-    """Fill in the rises, the shares and if `low` the falls of one list's stretches. Count those.
+def _round_excesses(values: Floats, masses: Floats, weights: Floats, room: Room) -> float:
+    """Fill in the excesses and the shares. Returns the number of steps in one m."""
+    cuts, table, excesses, shares, _, _, _, _, _, _, _ = room
+    # The range holds every area, and about eight times the bound of the longest list.
+    top = smaller(8 * np.sqrt(cuts[len(cuts) - 1] / len(masses)), 1.0)
+    widest = _fill(top)
+    for turn in range(2):
+        steps = (_TOP - 1) / extremes(widest)[1]
+        for area in range(len(masses)):
+            own = _load(weights, area * (len(weights) > 1))
+            share = masses[area] * own * _load(table, _PER_WHOLE)
+            excess = _load(values, area) - _load(table, _TOTAL) * share
+            excess = excess * _load(table, _PER_MARGIN)
+            if turn:
+                shares[area, _LEAST], shares[area, _MOST] = extremes(share)
+                # A period without mass gives NaN.
+                store(table, _SPARE, larger(excess * steps, -_TOP))
+                for lane in range(LANES):
+                    excesses[area, lane] = np.rint(table[_SPARE, lane])
+            else:
+                widest = larger(excess, larger(0 - excess, widest))
+    return steps
 
-    The shares are those of all lanes, so only the second half's turn adds them up.
-    """
+
+@leaf
+def _walk(near: Ints, first: int, last: int, low: bool, room: Room) -> int:
+    """Fill in the rises, the shares and if `low` the falls of one list's stretches. Count those."""
     cuts, _, excesses, shares, rises, falls, held, _, _, _, _ = room
-    for half in range(2):
-        excess, least, most, stretch, entry = _fill_half(0.0), 0.0, 0.0, ZERO, first
-        while entry < last:
-            stop = first + cuts[stretch + 1]
-            stop = stop if stop < last else last
-            rise = fall = _fill_half(0.0)
-            held[_LEAST, stretch] = least + shares[np.uint32(near[entry]), _LEAST]
-            while entry < stop:
-                site, entry = np.uint32(near[entry]), entry + _ONE
-                excess = excess + _load_half(excesses, 2 * site + half)
-                rise = larger(rise, excess)
-                if low:
-                    fall = smaller(fall, excess)
-                if half:
-                    least, most = least + shares[site, _LEAST], most + shares[site, _MOST]
-            store(rises, 2 * stretch + half, rise)
+    excess, least, most, stretch, entry = _fill_steps(0), 0.0, 0.0, ZERO, first
+    while entry < last:
+        stop, rise, fall = smaller(first + cuts[stretch + 1], last), _fill_steps(0), _fill_steps(0)
+        held[_LEAST, stretch] = least + shares[np.uint32(near[entry]), _LEAST]
+        while entry < stop:
+            site, entry = np.uint32(near[entry]), entry + _ONE
+            excess = excess + _load_steps(excesses, site)
+            rise = larger(rise, excess)
             if low:
-                store(falls, 2 * stretch + half, fall)
-            held[_MOST, stretch], stretch = most, stretch + 1
+                fall = smaller(fall, excess)
+            least, most = least + shares[site, _LEAST], most + shares[site, _MOST]
+        store(rises, stretch, rise)
+        if low:
+            store(falls, stretch, fall)
+        held[_MOST, stretch], stretch = most, stretch + 1
     return stretch
+
+
+@leaf
+def _set_bars(
+    stretches: int, likelihood: int, floor: float, rules: Rules, spread: Spread, room: Room
+) -> None:
+    smallest, largest, narrowest, widest, skew = spread
+    held, bars, counted = room.held, room.bars, likelihood != GAUSSIAN
+    lean, fewest = (floor / narrowest, rules.min_cases - 0.01) if counted else (0.0, -np.inf)
+    for first in range(0, stretches, _TOGETHER):
+        least, most = _load_some(held[_LEAST], first), _load_some(held[_MOST], first)
+        deviation = square_root(larger(smaller(least * (1 - least), most * (1 - most)), 0.0))
+        if likelihood == POISSON:
+            root = narrowest * deviation
+            needed = deviation + root * root / ((6 * smallest * most + root * 0.5) * widest)
+            needed = needed * (1 - needed * (widest / smallest) / (1 - most))
+        else:
+            needed = deviation - larger(most, skew) * lean
+        needed = larger((fewest - largest * most) * (1 / widest), needed)
+        store(bars[_HIGH], first, larger(needed, _ROOT_HALF * deviation))
+        store(bars[_LOW], first, larger(deviation - lean, _ROOT_HALF * deviation))
+
+
+@leaf
+def _flag(stretches: int, high: bool, low: bool, steps: float, room: Room) -> int:
+    """Fill in the flags, with a bit for each lane that may reach a bar. Returns them all in one."""
+    cuts, _, _, _, rises, falls, _, bars, flags, _, _ = room
+    highest, lowest, flagged = _fill_steps(0), _fill_steps(0), ZERO
+    for stretch in range(stretches):
+        rounding, own = np.int64(cuts[stretch + 1]) // 2 + 2, ZERO
+        if high:
+            bar = smaller(bars[_HIGH, stretch] * steps, _TOP)
+            own = exceeds(_load_steps(rises, stretch), larger(np.int64(bar) - rounding, -1))
+            highest = larger(highest, _load_steps(rises, stretch))
+        if low:
+            bar = smaller(bars[_LOW, stretch] * steps, _TOP)
+            own |= exceeds(smaller(rounding - np.int64(bar), 1), _load_steps(falls, stretch))
+            lowest = smaller(lowest, _load_steps(falls, stretch))
+        flags[stretch], flagged = own, flagged | own
+    if flagged:
+        flags[stretches - 1] |= exceeds(highest, _TOP - 1) | exceeds(-_TOP, lowest)
+    return flagged
 
 
 @kernel
@@ -144,11 +220,9 @@ def improve(
     values, masses, weights, totals, wholes = data
     likelihood, high, low = test
     scores, sizes = best
-    cuts, table, excesses, shares, rises, falls, held, bars, flags, sums, bits = room
+    cuts, table, _, _, _, _, _, _, flags, sums, limits = room
     counted, weighted, skew = likelihood != GAUSSIAN, len(weights) > 1, 0.0
-    lean, fewest = (floor, rules.min_cases - 0.01) if counted else (0.0, -np.inf)
-    # Over the lanes that can vary: `skew` is the largest r, and these are the extremes of N and m.
-    smallest, largest, narrowest, widest = np.inf, 0.0, np.inf, 0.0
+    smallest, largest, narrowest, widest, varying = np.inf, 0.0, np.inf, 0.0, ZERO
     for lane in range(LANES):
         total, whole = totals[lane], wholes[lane]
         part = total / whole if likelihood == BERNOULLI else 0.0
@@ -158,34 +232,17 @@ def improve(
         if margin > 0:
             smallest, largest = smaller(total, smallest), larger(total, largest)
             narrowest, widest = smaller(margin, narrowest), larger(margin, widest)
-            skew = larger(part, skew)
-    for area in range(len(masses)):
-        share = masses[area] * _load(weights, area * weighted) * _load(table, _PER_WHOLE)
-        excess = _load(values, area) - _load(table, _TOTAL) * share
-        store(excesses, area, excess * _load(table, _PER_MARGIN))
-        shares[area, _LEAST], shares[area, _MOST] = extremes(share)
+            skew, varying = larger(part, skew), varying | 1 << lane
+    spread = Spread(smallest, largest, narrowest, widest, skew)
+    steps = _round_excesses(values, masses, weights, room)
     for row in range(len(bounds) - 1):
         first, last = np.uint64(bounds[row]), np.uint64(bounds[row + 1])
         stretches = _walk(near, first, last, low, room)
-        for stretch in range(stretches):
-            most = held[_MOST, stretch]
-            p = larger(1 - held[_LEAST, stretch], most)
-            deviation = np.sqrt(larger(p * (1 - p), 0.0))
-            if likelihood == POISSON:
-                root = narrowest * deviation
-                needed = deviation + root * root / ((6 * smallest * most + root / 2) * widest)
-                needed *= 1 - needed * widest / (smallest * (1 - most))
-            else:
-                needed = deviation - larger(skew, most) * (lean / narrowest)
-            needed = larger((fewest - largest * most) * (1 / widest), needed)
-            bars[_HIGH, stretch] = larger(needed, _ROOT_HALF * deviation)
-            bars[_LOW, stretch] = -larger(deviation - lean / narrowest, _ROOT_HALF * deviation)
-        for stretch in range(stretches):
-            flags[stretch] = exceeds(_load(rises, stretch), bars[_HIGH, stretch]) if high else 0
-            if low:
-                flags[stretch] |= exceeds(bars[_LOW, stretch], _load(falls, stretch))
+        _set_bars(stretches, likelihood, floor, rules, spread, room)
+        if not _flag(stretches, high, low, steps, room) & varying:
+            continue
         # From the rim inwards, so that each lane is scored once, over all that it has flagged.
-        waiting, done, stretch = ZERO, ZERO, stretches
+        waiting, done, stretch = ZERO, ~varying, stretches
         while stretch or waiting:
             if not waiting:
                 stretch -= 1
@@ -198,7 +255,7 @@ def improve(
             while not flags[opening] >> lane & 1:
                 opening += 1
             start, stop = first + cuts[opening], first + cuts[stretch + 1]
-            value, mass, entry, stop = 0.0, 0.0, first, stop if stop < last else last
+            value, mass, entry, stop = 0.0, 0.0, first, smaller(stop, last)
             while entry < start:
                 site, entry = np.uint32(near[entry]), entry + _ONE
                 value += values[site, lane]
@@ -210,7 +267,7 @@ def improve(
                 sums[0, step], sums[1, step], entry = value, mass, entry + _ONE
             bar, total, whole = larger(scores[row, lane], floor), totals[lane], wholes[lane]
             score, size = best_circle(
-                test, rules, total, whole, bar, closes, start, stop - start, sums, bits
+                test, rules, total, whole, bar, closes, start, stop - start, sums, limits
             )
             if size and np.float32(score) > bar:
                 scores[row, lane] = score

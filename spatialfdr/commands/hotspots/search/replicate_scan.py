@@ -25,12 +25,43 @@ _ABOVE_ROUNDING = 1 + 1e-6
 def scan_replicates(
     scan: CircleScan, model: AreaModel, rngs: Generators, floor: float
 ) -> Iterator[tuple[Windows, Callable[[], Floats]]]:
-    """For up to LANES generators: the windows of a draw, and a way to its one row of totals."""
+    """For up to LANES generators: the windows of a draw, and a way to its one row of totals.
+
+    A model that draws in lanes uses only the first generator.
+    """
     assert scan.spans is not None
-    circles, (periods, sites), weights = scan.circles, model.mass.shape, []
-    # Of each period and lane: the total of the values, and that of the masses.
-    overall, lanes = np.zeros((periods, 2, LANES)), iter(range(LANES))
+    circles, order = scan.circles, scan.circles.centres
+    values, weights, overall = _drawn(model, rngs)
+    # In the order of the rows, the sites of one circle share lines of the cache.
+    for matrix in (*values, weights) if len(weights) > 1 else values:
+        matrix[:] = matrix.take(order, axis=0)
+    score, size = _vectors(len(order)), np.zeros((len(order), LANES), np.int32)
+    lists = circles.bounds, circles.near_rows, circles.closes
+    room = Room.of(len(order), circles.longest)
+    parts = over_spans(values, scan.spans), over_spans(model.mass.take(order, axis=1), scan.spans)
+    compared = over_spans(overall, scan.spans) if scan.by_period else repeat(overall.sum(axis=0))
+    for seen, held, (totals, wholes) in zip(*parts, compared, strict=False):
+        data = seen, held, weights, totals, wholes
+        improve(lists, data, scan.test(scan.signs), scan.rules, float(floor), (score, size), room)
+
+    def by_site(lane: int) -> Floats:
+        totals = np.empty((1, len(order)))
+        totals[0, order] = values[0, :, lane].astype(float) / weights[:, lane]
+        return totals
+
+    for lane, windows in zip(range(len(rngs)), _disjoint(scan, score, size), strict=False):
+        yield windows, partial(by_site, lane)
+
+
+def _drawn(model: AreaModel, rngs: Generators) -> tuple[Floats, Floats, Floats]:
+    """With lanes last: the weighted values; the sites' weights, or one row of ones; and for each
+    period, the total of the values and that of the masses."""
+    overall, lanes, weights = np.zeros((len(model.mass), 2, LANES)), iter(range(LANES)), []
     overall[:, 1] = model.mass.sum(axis=1, keepdims=True)
+    if model.in_lanes is not None:
+        values = model.in_lanes(rngs[0])[None]
+        overall[0, 0, : len(rngs)] = values[0, :, 0].sum(dtype=float)
+        return values, _vectors(1) + 1, overall
 
     def draw(rng: np.random.Generator) -> Floats:
         values, lane = model.draw(rng), next(lanes)
@@ -41,21 +72,10 @@ def scan_replicates(
         return values
 
     values = _side_by_side(map(draw, rngs), model.mass.shape)
-    own = _side_by_side(weights + weights[:1] * LANES, (sites,)) if weights else _vectors(1) + 1
     overall[:, 1, len(rngs) :] = overall[:, 1, :1]
-    score, size = _vectors(sites), np.zeros((sites, LANES), np.int32)
-    lists, room = (circles.bounds, circles.near, circles.closes), Room.of(sites, circles.longest)
-    parts = over_spans(values, scan.spans), over_spans(model.mass.copy(), scan.spans)
-    compared = over_spans(overall, scan.spans) if scan.by_period else repeat(overall.sum(axis=0))
-    for seen, held, (totals, wholes) in zip(*parts, compared, strict=False):
-        data = seen, held, own, totals, wholes
-        improve(lists, data, scan.test(scan.signs), scan.rules, float(floor), (score, size), room)
-
-    def drawn(lane: int) -> Floats:
-        return values[:1, :, lane].astype(float) / own[:, lane]
-
-    for lane, windows in zip(range(len(rngs)), _disjoint(scan, score, size), strict=False):
-        yield windows, partial(drawn, lane)
+    if not weights:
+        return values, _vectors(1) + 1, overall
+    return values, _side_by_side(weights + weights[:1] * LANES, weights[0].shape), overall
 
 
 def _vectors(count: int) -> Floats:
@@ -76,7 +96,7 @@ def _side_by_side(data_sets: Iterable[Floats], shape: tuple[int, ...]) -> Floats
 
 def _disjoint(scan: CircleScan, score: Floats, size: Ints) -> Iterator[Windows]:
     """Each lane's windows, strongest first. Positive floats sort as their bits do."""
-    cell = np.flatnonzero(size != 0)
+    cell = np.flatnonzero(size.ravel() != 0)
     weakness, row = 2**31 - 1 - score.take(cell).view(np.int32).astype(np.int64), cell // LANES
     keys = np.sort((cell - row * LANES) << 57 | weakness << 26 | row)
     lane, row = keys >> 57, keys & (2**26 - 1)
