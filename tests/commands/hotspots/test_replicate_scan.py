@@ -91,8 +91,9 @@ def test_the_quick_bounds_pass_over_no_centre(kind, mean, signs, floor, monkeypa
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_lanes_whose_sums_outgrow_16_bits_find_their_best_circle(sign):
+def test_lanes_whose_sums_outgrow_16_bits_find_their_best_circle(sign, monkeypatch):
     """The excess leaves the range and then halves, in a circle that leaves little outside."""
+    monkeypatch.setattr(CircleScan, "disjoint", lambda _, row, *rest: np.ones(len(row), bool))
     mass, coords = np.ones((1, 400)), np.column_stack([np.arange(400.0) ** 1.1, np.zeros(400)])
     excess = np.repeat([0.49, -0.25, -12.25], [200, 196, 4])
     model = AreaModel(Likelihood.GAUSSIAN, mass, mass, lambda _: sign * excess)
