@@ -14,6 +14,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import caching, codegen, compiler, event
@@ -24,7 +25,8 @@ from spatialfdr.workers import in_another_process
 ZERO = cast("int", np.int64(0))
 """To numba a bare 0 is a type of its own, for which a callee would be compiled once more."""
 
-# `_LeafLibrary` rests on numba's private methods, so any other release takes the slower, usual way.
+# `_LeafLibrary` and `_QuickLoader` rest on numba's private methods, so any other release takes the
+# slower, usual way.
 _KNOWN_RELEASES = [(0, minor) for minor in range(61, 69)]
 
 _ALWAYS: dict[str, Any] = {
@@ -51,6 +53,10 @@ def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = Fals
     compiled: Any = _compiled(function, cache=True, fastmath=any_order or {"nsz"})
     if hasattr(compiled, "_cache") and hasattr(_QuickCache, "_load_overload"):
         compiled._cache.__class__ = _QuickCache
+        if numba.version_info.short in _KNOWN_RELEASES:
+            compiled._cache._impl.__class__ = _QuickLoader
+    # Or numba would search every installed package for extensions, of which kernels use none.
+    compiled._compilation_chain_init_hook = lambda: None
     return compiled
 
 
@@ -100,6 +106,22 @@ class _QuickCache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
+
+
+class _QuickLoader(caching.CompileResultCacheImpl):
+    """Reads a kernel's instructions only if a caller is compiled. Its machine code needs none."""
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        (name, kind, parts), function, *rest = payload
+        if kind != "object":
+            return super().rebuild(target_context, payload)
+        # Numba learns from the instructions which names the machine code defines.
+        names = function.llvm_func_name, function.llvm_cpython_wrapper_name
+        stub = llvm.parse_assembly("".join(f'@"{own}" = global i8 0\n' for own in names))
+        library = name, kind, (parts[0], stub.as_bitcode())
+        result = super().rebuild(target_context, (library, function, *rest))
+        result.library._get_module_for_linking = partial(llvm.parse_bitcode, parts[1])
+        return result
 
 
 class _LeafLibrary(codegen.JITCodeLibrary):

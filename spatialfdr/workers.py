@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from spatialfdr.scheduler import submitter
+
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
 Mapper = Callable[[Iterable[Any]], Iterator[Any]]
 
@@ -96,16 +96,27 @@ def in_another_process(function: Callable[[], None]) -> Iterator[None]:
             process.wait()
 
 
+def start_blas_with_one_thread() -> None:
+    """For a program of our own. Other threads would start on import, and spin on our cores."""
+    for name in _BLAS_THREADS if "numpy" not in sys.modules else ():
+        os.environ.setdefault(name, "1")
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Our threads scale better than those of BLAS, which spin when idle and change rounding."""
+    if all(os.environ.get(name) == "1" for name in _BLAS_THREADS):
+        yield
+        return
     with _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
         yield
 
 
 @cache
-def _thread_pools(with_scipy: bool) -> ThreadpoolController:
+def _thread_pools(with_scipy: bool) -> Any:
     """It knows the libraries that are loaded as it is made, and SciPy brings a BLAS of its own."""
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()
 
 

@@ -31,6 +31,18 @@ def test_a_cached_kernel_follows_a_callee_in_another_file(tmp_path):
     assert [run(1), run(1), run(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
 
 
+def test_a_kernel_from_the_cache_can_be_compiled_into_another(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(4).replace("leaf", "kernel"))
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    printed = [
+        subprocess.check_output([sys.executable, "-B", "-c", code], env=environment, text=True)
+        for code in ["import callee; print(callee.value())"]
+        + 2 * ["import caller; print(caller.doubled(), len(caller.value.stats.cache_hits))"]
+    ]
+    assert printed == ["4\n", "8 1\n", "8 0\n"]
+
+
 @pytest.mark.parametrize("known", [True, False])
 def test_a_leaf_serves_several_kernels_on_any_release_of_numba(monkeypatch, known):
     if not known:

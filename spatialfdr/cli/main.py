@@ -45,8 +45,9 @@ def _run(arguments: Sequence[str]) -> int:
         return 0
     flags = parse_flags(rest, signature)
 
-    # Commands use one BLAS thread. Others would be started on import, and spin on our cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from spatialfdr.workers import start_blas_with_one_thread
+
+    start_blas_with_one_thread()
     # The libraries' many objects last until the exit. Searching them for garbage, as they are made
     # and again at the exit, would take a fifth of a short run.
     gc.disable()

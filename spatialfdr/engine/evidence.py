@@ -72,6 +72,7 @@ def simulated_evidence(
     floor: float,
     likely_floor: float = -np.inf,
     batch: int = 1,
+    later_batch: int | None = None,
     family_budget: Floats | None = None,
     keep_replicates: bool = False,
 ) -> Evidence:
@@ -79,6 +80,7 @@ def simulated_evidence(
 
     With one family, the pilot saves time by going below `likely_floor` only if it must.
     With `family_budget`, each family of scales gets that share of the false regions.
+    The pilot, which is slower, takes two batches. The others may have a `later_batch` each.
     """
     families = 1 if family_budget is None else len(family_budget)
     pilot = min(plan.replicates, _PILOT_BATCHES * batch)
@@ -90,7 +92,8 @@ def simulated_evidence(
                 break
         floor = max(floor, useful)
         replicates = [scores.above(floor) for scores in replicates]
-        replicates += replicator.run(pilot, plan.replicates, floor)
+        later = replace(replicator, batch=later_batch or batch)
+        replicates += later.run(pilot, plan.replicates, floor)
     found = found.take((found.score >= floor) | (found.score == found.score.max(initial=-np.inf)))
     missed = found.score < floor
     score, site, family = (

@@ -72,12 +72,12 @@ def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
         return tables[0]
     shared = {}
     for name in tables[0].select_dtypes("category"):
-        levels = [table[name].cat.categories for table in tables if name in table]
+        levels = [table[name].dtype.categories for table in tables if name in table]
         # The fullest list sets the order, so that a sample without chr2 does not put it last.
         levels.sort(key=len, reverse=True)
         shared[name] = levels[0].append(levels[1:]).unique()
-    alike = [
-        table.assign(**{n: table[n].cat.set_categories(shared[n]) for n in shared if n in table})
-        for table in tables
-    ]
+    alike = [table.copy(deep=False) for table in tables]
+    for table in alike:
+        for name in shared.keys() & set(table.columns):
+            table[name] = table[name].array.set_categories(shared[name])
     return pd.concat(alike, ignore_index=True)

@@ -118,12 +118,13 @@ class Result:
             }.items():
                 columns.setdefault(name, []).append(values)
         shared = {name: np.concatenate(parts) for name, parts in columns.items()}
+        shared["stratum"] = pd.array(shared["stratum"], str)
         table = self.details.reset_index(drop=True).assign(**shared)
         table = table.sort_values("score", ascending=False, kind="stable")
-        table["region"] = table["region"].cumsum() * table["region"]
+        table["region"] = table["region"].cumsum().astype(np.int64) * table["region"]
         first = ["region", *(name for name in self.details if name != "geometry")]
         last = [*list(shared)[1:], *(name for name in self.details if name == "geometry")]
-        return table[first + last].astype({"region": np.int64, "stratum": str})
+        return table[first + last]
 
     @cached_property
     def regions(self) -> pd.DataFrame:

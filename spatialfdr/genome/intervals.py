@@ -1,7 +1,7 @@
 """What the commands on genomes share: lengths in probes or bases, and regions as intervals."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,11 @@ from spatialfdr.domain.arrays import Floats
 from spatialfdr.engine.request import Request
 from spatialfdr.errors import InputError, flag
 from spatialfdr.genome.probes import Probes
-from spatialfdr.scan import Candidates, Kernel, LineSmoother, Marking
+from spatialfdr.scan import Candidates, Marking
 from spatialfdr.tables.units import parse_length, parse_lengths
+
+if TYPE_CHECKING:
+    from spatialfdr.scan import LineSmoother
 
 # Nobody means a length this short in bases, even where the data have fewer probes.
 _SURELY_PROBES = 199
@@ -20,8 +23,10 @@ _SURELY_PROBES = 199
 
 def track_smoother(
     line: Line, bandwidth: Any, kernel: Any, default: Sequence[float] = (5, 10, 20, 40, 80)
-) -> LineSmoother:
+) -> "LineSmoother":
     """Bare widths are in probes, which adapts to their density. With a unit they are in bases."""
+    from spatialfdr.scan import Kernel, LineSmoother
+
     shape = Kernel.named(kernel or "box")
     if bandwidth is None:
         longest = np.diff(line.bounds).max()

@@ -51,11 +51,21 @@ def factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
         codes, values = pd.factorize(series.map(str))
     if values.dtype.kind in "iu":
         return codes.astype(np.int32), list(map(str, values.tolist()))
+    given = values.tolist()
+    if _are_plain_words(given):
+        return codes.astype(np.int32), given
     # Distinct values can have the same text, as " a" and "a" do.
     labels: dict[str, int] = {}
-    texts = map(as_text, values.tolist())
+    texts = map(as_text, given)
     merged = [labels.setdefault(text, len(labels)) if text else -1 for text in texts]
     return np.array([*merged, -1], dtype=np.int32)[codes], list(labels)
+
+
+def _are_plain_words(values: list[object]) -> bool:
+    """Whether each is its own label, as most ids are. They may be tens of thousands."""
+    if set(map(type, values)) != {str} or not _MISSING.isdisjoint(values):
+        return False
+    return (joined := "".join(map(str, values))).isascii() and joined.isalnum()
 
 
 def chromosome_key(name: object) -> str:

@@ -36,5 +36,6 @@ def test_a_plain_copy_number_run_imports_no_library_or_feature_that_it_does_not_
     subprocess.run(command, check=True, capture_output=True)  # The compiler imports much more.
     modules = subprocess.check_output(command, text=True).splitlines()[-1].split()
     unused = "matplotlib scipy.linalg scipy.stats jinja2 pysam shapely cnv.correction cohort.work"
+    unused += " alleles.joint_scan smoother"
     assert "spatialfdr.commands.cnv.by_windows" in modules
     assert [name for name in modules if any(part in name for part in unused.split())] == []

@@ -58,9 +58,9 @@ def find_breakpoints(fits: TrackFits) -> list[Breakpoints]:
 
 def breakpoint_table(found: Breakpoints, null: Sequence[Floats], bounds: Ints) -> pd.DataFrame:
     """`site`, `q_break` and `p_fwer`, from each replicate's scores. A run's start has neither."""
-    table = pd.DataFrame({"site": bounds[:-1], "q_break": np.nan, "p_fwer": np.nan})
+    unknown = np.full(len(bounds) - 1, np.nan)
     if not null:
-        return table
+        return pd.DataFrame({"site": bounds[:-1], "q_break": unknown, "p_fwer": unknown})
     replicate = np.repeat(np.arange(len(null)), [len(scores) for scores in null])
     counts = SimulatedNull(
         score=np.concatenate(null),
@@ -70,8 +70,10 @@ def breakpoint_table(found: Breakpoints, null: Sequence[Floats], bounds: Ints) -
         safety_factor=1 / _SHARE_FOR_NOISE,
     )
     decision = decide(found.score, counts, Level())
-    tested = {"site": found.site, "q_break": decision.q_value, "p_fwer": decision.p_fwer}
-    return pd.concat([table, pd.DataFrame(tested)]).sort_values("site", ignore_index=True)
+    site = np.append(bounds[:-1], found.site)
+    q, p = (np.append(unknown, column) for column in (decision.q_value, decision.p_fwer))
+    order = site.argsort()
+    return pd.DataFrame({"site": site[order], "q_break": q[order], "p_fwer": p[order]})
 
 
 def ending_at_breakpoints(windows: Windows, found: Breakpoints, scan: WindowScan) -> Windows:

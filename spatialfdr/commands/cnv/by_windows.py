@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatialfdr.commands.cnv.alleles.joint_scan import JOINT_BUDGET, AlleleSearch
 from spatialfdr.commands.cnv.breakpoints import ending_at_breakpoints, find_breakpoints
 from spatialfdr.commands.cnv.model import Choices, Model, Scanned, batch_size
 from spatialfdr.commands.cnv.reach import plant_events
@@ -18,8 +18,13 @@ from spatialfdr.scan import Candidates, Marking, Scores
 from spatialfdr.scan.windows import FAMILY_BUDGET, Windows, WindowScan
 from spatialfdr.workers import meanwhile
 
+if TYPE_CHECKING:
+    from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
+
 # Noise gives about 400 windows above it, which is more than any error level lets pass.
 _LOWEST_SCORE = -3.0
+# So many short tracks share each step in Python, and still leave work for several threads.
+_LARGEST_BATCH = 48
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ def by_windows(
     marking: Marking,
     choices: Choices,
     plan: Plan,
-    alleles: AlleleSearch | None = None,
+    alleles: "AlleleSearch | None" = None,
 ) -> Scanned:
     """Only the data get the slack of `min_effect`.
 
@@ -46,6 +51,7 @@ def by_windows(
     the replicates.
     """
     fitter, scan = model.fitter, _window_scan(model, marking, choices)
+    budget = FAMILY_BUDGET if alleles is None else alleles.budget
     marked = marking.mark is not None or not marking.counts_sites
 
     def candidates(windows: Windows, fit: TrackFit) -> Candidates:
@@ -67,7 +73,7 @@ def by_windows(
                 found = alleles.beside_null(found, rngs[track], floor)
             yield _Replicate(found.score, found.site, found.family, breaks.score)
 
-    def observed(slack: float, beside: AlleleSearch | None = None) -> Candidates:
+    def observed(slack: float, beside: "AlleleSearch | None" = None) -> Candidates:
         windows, _ = model.fit.stacked().windows(scan, _LOWEST_SCORE, slack)
         windows = ending_at_breakpoints(windows, breakpoints, scan)
         if beside is not None:
@@ -94,7 +100,8 @@ def by_windows(
             choices.request,
             floor=-np.inf if marking.rescores else _LOWEST_SCORE,
             batch=batch_size(len(scan.line)),
-            family_budget=None if marking.rescores else JOINT_BUDGET if alleles else FAMILY_BUDGET,
+            later_batch=batch_size(len(scan.line), _LARGEST_BATCH),
+            family_budget=None if marking.rescores else budget,
             keep_replicates=True,
         )
         any_effect, planted = summary()

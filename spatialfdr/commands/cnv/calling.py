@@ -1,15 +1,12 @@
 """One sample, from its track to its evidence, breakpoints and reasons for doubt."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from spatialfdr.commands.cnv.adapter.tracks import Track
-from spatialfdr.commands.cnv.alleles.balance import balanced_level
-from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions
-from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 from spatialfdr.commands.cnv.alleles.snps import AlleleTrack
 from spatialfdr.commands.cnv.breakpoints import breakpoint_table
 from spatialfdr.commands.cnv.by_windows import by_windows
@@ -22,6 +19,10 @@ from spatialfdr.genome.intervals import describe_intervals, track_marking
 from spatialfdr.null.replicates import Plan
 from spatialfdr.scan import Candidates
 from spatialfdr.workers import one_blas_thread
+
+# The search of alleles is imported where it is met, which a short run would feel otherwise.
+if TYPE_CHECKING:
+    from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 
 # In log2. A balanced level this near to the commonest one is the same.
 _SAME_LEVEL = 0.005
@@ -67,6 +68,8 @@ def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
     sites = track.probes.frame().assign(value=centred.astype(np.float32))
     details = describe_intervals(found, track.probes, track.sample, effect, ("gain", "loss"))
     if alleles is not None:
+        from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions
+
         sites, details = with_fractions(sites, alleles), with_allele_states(details, found, alleles)
     return SampleCalls(
         evidence=evidence,
@@ -77,7 +80,7 @@ def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
     )
 
 
-def _allele_search(track: Track, choices: Choices) -> AlleleSearch | None:
+def _allele_search(track: Track, choices: Choices) -> "AlleleSearch | None":
     if not isinstance(track, AlleleTrack):
         if choices.direction == "loh":
             raise InputError("--direction loh needs allele fractions. Add --baf.")
@@ -87,11 +90,15 @@ def _allele_search(track: Track, choices: Choices) -> AlleleSearch | None:
             "Allele fractions are searched by windows of every width. Leave out --bandwidth, "
             "--mark and any bound on area, or else --baf."
         )
+    from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
+
     return AlleleSearch.of(track, choices.reported_signs)
 
 
-def _at_balanced_level(model: Model, alleles: AlleleSearch, choices: Choices) -> Model | None:
+def _at_balanced_level(model: Model, alleles: "AlleleSearch", choices: Choices) -> Model | None:
     """None if the user gave the baseline, or the alleles cannot tell it."""
+    from spatialfdr.commands.cnv.alleles.balance import balanced_level
+
     level = balanced_level(alleles, model.fitter, model.fit, choices.tumour.ploidy)
     if level is None or choices.baseline is not None:
         return None
@@ -100,7 +107,7 @@ def _at_balanced_level(model: Model, alleles: AlleleSearch, choices: Choices) ->
     return Model.of(alleles.track, replace(choices, baseline=model.offset + level))
 
 
-def _diagnostics(model: Model, alleles: AlleleSearch | None, choices: Choices) -> dict[str, Any]:
+def _diagnostics(model: Model, alleles: "AlleleSearch | None", choices: Choices) -> dict[str, Any]:
     known = model.diagnostics() | (alleles.diagnostics() if alleles else {})
     if choices.tumour.purity is not None:
         known |= asdict(choices.tumour) | {"min_effect": choices.min_effect}

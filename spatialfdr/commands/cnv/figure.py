@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spatialfdr.commands.cnv.alleles.description import HOMOZYGOUS
+from spatialfdr.commands.cnv.alleles import HOMOZYGOUS
 from spatialfdr.commands.cnv.segments import focal_events
 from spatialfdr.engine.result import Result
 from spatialfdr.genome.axis import GenomeAxis

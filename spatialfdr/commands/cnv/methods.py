@@ -1,6 +1,5 @@
 """The methods paragraph of a copy-number run."""
 
-from spatialfdr.commands.cnv.alleles.description import METHOD
 from spatialfdr.commands.cnv.pipeline import Pipeline
 
 NULLS = {
@@ -9,6 +8,13 @@ NULLS = {
     "permutation": "Null tracks were the residuals at permuted locations.",
     "analytic": "The null rate was the formula for smoothed white Gaussian noise.",
 }
+_ALLELES = (
+    "Allele fractions of heterozygous SNPs were folded about their centre and scanned by the same "
+    "windows, against blocks resampled from the sample's balanced stretches. Without a matched "
+    "normal, runs of homozygosity were scored against an exponential tail fitted to the gaps "
+    "between heterozygous SNPs. Depth, imbalance and homozygosity shared one error rate, and "
+    "overlapping regions of one direction were joined."
+)
 
 
 def method_text(pipeline: Pipeline, alleles: bool = False) -> str:
@@ -36,7 +42,7 @@ def method_text(pipeline: Pipeline, alleles: bool = False) -> str:
             "the same null tracks."
         )
     if alleles:
-        null += f" {METHOD}"
+        null += f" {_ALLELES}"
     if choices.smooths:
         from spatialfdr.engine.kernel_route import kernel_method
 

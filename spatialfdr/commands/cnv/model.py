@@ -117,9 +117,9 @@ class Scanned:
     """See `engine.detectable`."""
 
 
-def batch_size(work: int) -> int:
+def batch_size(work: int, most: int = 16) -> int:
     """Replicates in one task, if each visits `work` probes."""
-    return int(np.clip(_BATCH_WORK // work, 1, 16))
+    return int(np.clip(_BATCH_WORK // work, 1, most))
 
 
 def _sampler(model: Model) -> Sampler:

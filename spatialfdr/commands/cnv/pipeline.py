@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 # What a replicate costs beside its probes, in probes.
 _OVERHEAD = 15_000
+# Probes times replicates. Half of so short a sample's time is Python, which one thread runs.
+_SHORT = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -80,18 +82,19 @@ class Pipeline:
         """One sample's result, without the method and settings that the run adds."""
         calls = call_sample(track, self.choices, plan)
         notes = list(_shifted_sex(track, calls.sites["value"].to_numpy()))
+        sample = pd.CategoricalDtype(pd.Index([track.sample], dtype=str))
         return Result(
             origin=COMMAND,
             level=self.choices.request.level,
             evidence=(calls.evidence,),
-            sites=_named(calls.sites, track.sample),
+            sites=_named(calls.sites, sample),
             row_site=track.row_site.astype(np.int64),
             details=with_genes(calls.details, self.genes),
             method="",
             settings={},
             audit=Audit(notes=notes),
             arrays={"precision": calls.precision},
-            tables={name: _named(table, track.sample) for name, table in calls.tables.items()},
+            tables={name: _named(table, sample) for name, table in calls.tables.items()},
         )
 
 
@@ -116,13 +119,18 @@ def call_batch(batch: Batch) -> Iterator[Result]:
     if plan.jobs > 1 and plan.scheduler is None:
         compile_kernels()
     total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
-    if not spreads_samples(len(tracks), plan.jobs, plan.scheduler):
+    short = len(tracks) > 1 and max(len(own.line) for own in tracks) * plan.replicates <= _SHORT
+    if not (
+        spreads_samples(len(tracks), plan.jobs, plan.scheduler)
+        or (short and plan.scheduler is None)
+    ):
         for number, track in enumerate(tracks):
             before = number * plan.replicates
             own = replace(plan, progress=lambda done, _, at=before: report(at + done, total))  # type: ignore[misc]
             yield pipeline.call(track, own)
         return
-    alone = Plan(plan.replicates, plan.seed, jobs=1)
+    jobs = max(plan.jobs // len(tracks), 1) if plan.scheduler is None else 1
+    alone = Plan(plan.replicates, plan.seed, jobs)
     with workers(lambda track: pipeline.call(track, alone), plan.jobs, plan.scheduler) as spread:
         for number, outcome in enumerate(spread(tracks), 1):
             report(number * plan.replicates, total)
@@ -142,8 +150,7 @@ def _shifted_sex(track: Track, centred: Floats) -> Iterator[str]:
             )
 
 
-def _named(table: pd.DataFrame, sample: str) -> pd.DataFrame:
+def _named(table: pd.DataFrame, kind: pd.CategoricalDtype) -> pd.DataFrame:
     table = table.reset_index(drop=True)
-    codes = np.zeros(len(table), np.int8)
-    table.insert(0, "sample", pd.Categorical.from_codes(codes, pd.Index([sample], dtype=str)))
+    table.insert(0, "sample", pd.Categorical.from_codes(np.zeros(len(table), np.int8), dtype=kind))
     return table

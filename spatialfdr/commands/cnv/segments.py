@@ -5,8 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.cnv.alleles.description import HOMOZYGOUS
-from spatialfdr.commands.cnv.alleles.imbalance import major_fraction
+from spatialfdr.commands.cnv.alleles import HOMOZYGOUS
 from spatialfdr.commands.cnv.copies import Tumour
 from spatialfdr.control.level import ROUNDING
 from spatialfdr.domain.arrays import Bools, Ints
@@ -39,8 +38,8 @@ def segments(result: Result) -> pd.DataFrame:
     weight = result.arrays.get("precision", np.ones(len(sites), np.float32))
     total = np.add.reduceat(sites["value"].to_numpy() * weight, first, dtype=float)
     columns = {
-        "sample": sites["sample"].array[first],
-        "chrom": sites["chrom"].array[first],
+        "sample": sites["sample"].array[first].astype("str"),
+        "chrom": sites["chrom"].array[first].astype("str"),
         "start": sites["start"].to_numpy()[first].astype(np.int64),
         "end": np.maximum.reduceat(sites["end"].to_numpy(), first).astype(np.int64),
         "n_sites": np.diff(np.append(first, len(sites))),
@@ -48,12 +47,14 @@ def segments(result: Result) -> pd.DataFrame:
         "region": labels[first].astype(np.int64),
         "q_break": q_break.reindex(first, fill_value=1.0 if tested else np.nan).to_numpy(),
     }
-    found = pd.DataFrame(columns).astype({"sample": "str", "chrom": "str"})
+    found = pd.DataFrame(columns)
     # A whole region has its own effect, which is weighted also where the weights were not stored.
     regions = result.regions.set_index("region").reindex(found["region"])
     whole = regions["n_sites"].to_numpy() == found["n_sites"].to_numpy()
     found["effect"] = np.where(whole, regions["effect"], found["effect"])
     if "imbalance" in sites:
+        from spatialfdr.commands.cnv.alleles.imbalance import major_fraction
+
         baf = [major_fraction(own) for own in np.split(sites["imbalance"].to_numpy(), first[1:])]
         found["baf"] = np.where(whole | (regions["alleles"] == HOMOZYGOUS), regions["baf"], baf)
     return _with_copies(found, result)
@@ -92,7 +93,8 @@ def focal_events(found: pd.DataFrame, neutral: Collection[int] = ()) -> pd.DataF
     effect, size = found["effect"].to_numpy(), found["n_sites"].to_numpy()
     called, around = found["region"].to_numpy() > 0, np.full(len(found), np.nan)
     changed = called & ~found["region"].isin(neutral).to_numpy()
-    chrom = found.groupby(["sample", "chrom"], sort=False).ngroup().to_numpy()
+    names = [found[column].to_numpy() for column in ("sample", "chrom")]
+    chrom = np.append(0, np.cumsum(np.logical_or(*(own[1:] != own[:-1] for own in names))))
     for own in np.flatnonzero(called & (np.abs(effect) >= _FOCUS_DEPTH)):
         low, high = chrom.searchsorted([chrom[own], chrom[own] + 1])
         sign = np.sign(effect[own])
@@ -105,5 +107,6 @@ def focal_events(found: pd.DataFrame, neutral: Collection[int] = ()) -> pd.DataF
         near = sign * effect[max(own - 1, low) : min(own + 2, high)]
         if near.max() == abs(effect[own]) >= level + _FOCUS_DEPTH:
             around[own] = sign * level
-    focal = found.assign(around=around).dropna(subset="around")
-    return focal.sort_values("effect", key=np.abs, ascending=False)
+    rows = np.flatnonzero(~np.isnan(around))
+    rows = rows[np.argsort(-np.abs(effect[rows]), kind="stable")]
+    return found.take(rows).assign(around=around[rows])

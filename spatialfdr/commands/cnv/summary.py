@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialfdr.commands.cnv.alleles.description import HOMOZYGOUS
+from spatialfdr.commands.cnv.alleles import HOMOZYGOUS
 from spatialfdr.commands.cnv.segments import first_sites, focal_events, reported
 from spatialfdr.control import decide
 from spatialfdr.engine.result import Result
@@ -72,7 +72,7 @@ def _extent(result: Result) -> list[str]:
         return []
     parts, kinds = [], result.regions["direction"].mask(_neutral_runs(result), HOMOZYGOUS)
     for kind, (one, plural) in _KINDS.items():
-        sizes = result.regions.loc[kinds == kind, "n_sites"]
+        sizes = result.regions["n_sites"].to_numpy()[kinds.to_numpy() == kind]
         if len(sizes):
             share = 100 * sizes.sum() / result.n_sites
             name = one if len(sizes) == 1 else plural
@@ -109,7 +109,7 @@ def _breakpoints(result: Result) -> list[str]:
 def _foci(result: Result) -> list[str]:
     neutral = result.regions.loc[result.regions["direction"] == "loh", "region"]
     foci, lines = focal_events(result.segments, neutral), []
-    for focus in foci[:_FOCI_NAMED].to_dict("records"):
+    for focus in foci[:_FOCI_NAMED].to_dict("records") if len(foci) else ():
         kind = "gain" if focus["effect"] > 0 else "loss"
         where = f"{focus['chrom']}:{focus['start'] + 1:,}-{focus['end']:,}"
         sample = f" of {focus['sample']}" * (len(result.evidence) > 1)

@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from spatialfdr.commands.cnv.adapter.bigwig import bigwig_rows
-from spatialfdr.commands.cnv.adapter.depth import alignment_rows
 from spatialfdr.commands.cnv.adapter.ratios import Columns, Rows, sample_name, table_rows
 from spatialfdr.commands.cnv.alleles.columns import note_fractions
 from spatialfdr.errors import InputError
@@ -52,11 +50,15 @@ def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Read
     suffix = Path(path).suffix.lower()
     _refuse_unused(reading, path, suffix)
     if suffix in READS:
+        from spatialfdr.commands.cnv.adapter.depth import alignment_rows
+
         normal, reference = reading.normal, reading.reference
         return alignment_rows(
             reader, path, normal, reading.bin_size, region, reference, reading.min_mapq
         )
     if suffix in BIGWIG:
+        from spatialfdr.commands.cnv.adapter.bigwig import bigwig_rows
+
         return bigwig_rows(reader, path, reading.bin_size, region, columns.scale)
     if region is not None and has_index(path):
         table = tabix_table(reader, path, region)

@@ -1,1 +1,3 @@
 """Allele fractions beside the depth: imbalance, loss of heterozygosity, and the baseline."""
+
+HOMOZYGOUS = "run of homozygosity"

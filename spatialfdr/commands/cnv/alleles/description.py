@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.cnv.alleles import HOMOZYGOUS
 from spatialfdr.commands.cnv.alleles.imbalance import FEWEST_LOCI, major_fraction
 from spatialfdr.commands.cnv.alleles.joint_scan import AlleleSearch
 from spatialfdr.scan import Candidates
 
-HOMOZYGOUS = "run of homozygosity"
 # Standard errors beyond what balanced stretches show.
 _IMBALANCED = 3
 
@@ -48,12 +48,3 @@ def _state(search: AlleleSearch, start: int, stop: int) -> str:
     if z >= _IMBALANCED:
         return "imbalanced"
     return "balanced" if z <= 0 else "unclear"
-
-
-METHOD = (
-    "Allele fractions of heterozygous SNPs were folded about their centre and scanned by the same "
-    "windows, against blocks resampled from the sample's balanced stretches. Without a matched "
-    "normal, runs of homozygosity were scored against an exponential tail fitted to the gaps "
-    "between heterozygous SNPs. Depth, imbalance and homozygosity shared one error rate, and "
-    "overlapping regions of one direction were joined."
-)

@@ -7,7 +7,7 @@ overlap they become one. The null's are counted apart, which errs on the safe si
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,14 +15,12 @@ from spatialfdr.commands.cnv.alleles.homozygosity import Homozygosity
 from spatialfdr.commands.cnv.alleles.imbalance import FEWEST_LOCI, Imbalance, major_fraction
 from spatialfdr.commands.cnv.alleles.snps import AlleleTrack
 from spatialfdr.commands.cnv.breakpoints import Breakpoints
-from spatialfdr.domain.arrays import Ints
+from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.track_fit import TrackFit, at_widths
 from spatialfdr.scan import Scores
 from spatialfdr.scan.window_search import CLEAR_SCORE
 from spatialfdr.scan.windows import FAMILY_BUDGET, Windows
 
-JOINT_BUDGET = np.append(0.7 * FAMILY_BUDGET, [0.25, 0.05])
-"""Shares of the false regions: the families of depth, then imbalance, then homozygosity."""
 _IMBALANCE, _HOMOZYGOSITY = len(FAMILY_BUDGET), len(FAMILY_BUDGET) + 1
 
 # An imbalanced stretch is cut where its depth changes by this many standard errors.
@@ -57,6 +55,8 @@ class AlleleSearch:
     """With a normal there are none, as its own runs are no change in the tumour."""
     signs: tuple[int, ...]
     """Those to report."""
+    budget: ClassVar[Floats] = np.append(0.7 * FAMILY_BUDGET, [0.25, 0.05])
+    """Shares of the false regions: the families of depth, then imbalance, then homozygosity."""
 
     @classmethod
     def of(cls, track: AlleleTrack, signs: tuple[int, ...]) -> Self:

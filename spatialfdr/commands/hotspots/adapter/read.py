@@ -124,12 +124,14 @@ def _usable(
         "no known position": unplaced,
         **totals.faults,
     }
-    shown = ids if sites.names is None else _with_names(ids, sites.names)
     kept = np.ones(len(ids), bool)
     for reason, faulty in faults.items():
         if (out := np.flatnonzero(faulty & kept)).size:
             audit.drop(reason, rows[out + 1].sum())
-            largest = shown[out[np.argsort(-cases[out + 1], kind="stable")]]
+            order = out[np.argsort(-cases[out + 1], kind="stable")]
+            largest = ids[order]
+            if sites.names is not None:
+                largest = _with_names(largest, sites.names[order])
             which = listed(largest, 5, lambda id: repr(id) if "," in id.split("(")[0] else id)
             tally = "" if absent[out].all() else lost(cases[out + 1].sum())
             audit.note(f"Left out {len(out):,} area(s) with {reason}{tally}: {which}.")

@@ -36,7 +36,7 @@ class Key:
         ids = labels_of(table, self.column)
         if self.within:
             return joined([ids, *(labels_of(table, name) for name in self.within)], self._spelled)
-        return respelled(ids, area_ids.as_zip) if area_ids.is_zip_column(self.column) else ids
+        return area_ids.as_zips(ids) if area_ids.is_zip_column(self.column) else ids
 
     def labels(self, table: Table) -> np.ndarray:
         return np.asarray(self.ids(table).categories, object)

@@ -9,6 +9,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from spatialfdr.commands.hotspots.adapter.records import respelled
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.geo.united_states import place_key, state_code
 from spatialfdr.tables.table import name_key
@@ -65,6 +66,13 @@ def as_zip(text: str) -> str:
         found = _ZIP.fullmatch(text if text.isdecimal() else as_digits(text))
         text = (found[1] or found[2]).zfill(5) if found else text
     return "" if text in _PLACEHOLDERS else text
+
+
+def as_zips(ids: pd.Categorical) -> pd.Categorical:
+    """`as_zip` of each. Tens of thousands are checked at once, since most need no change."""
+    labels = ids.categories.tolist()
+    plain = set(map(len, labels)) == {5} and "".join(labels).isdecimal()
+    return ids if plain and set(_PLACEHOLDERS).isdisjoint(labels) else respelled(ids, as_zip)
 
 
 def zip_centroids(codes: Iterable[str]) -> Floats:

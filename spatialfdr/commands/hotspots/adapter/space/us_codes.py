@@ -102,7 +102,9 @@ def no_geography(table: Table) -> InputError:
 
 
 def as_codes(ids: pd.Categorical, coding: Coding) -> pd.Categorical:
-    return respelled(ids, area_ids.as_zip if coding.geography == "zip" else partial(_code, coding))
+    if coding.geography == "zip":
+        return area_ids.as_zips(ids)
+    return respelled(ids, partial(_code, coding))
 
 
 def case_codes(audit: Audit, main: Sheet, coding: Coding) -> pd.Categorical:
