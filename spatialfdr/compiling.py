@@ -47,7 +47,7 @@ def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = Fals
         return partial(kernel, any_order=any_order)
     # Numba names its cache after the function, and renews it only when the function's own file
     # changes. Without this, an upgrade of a callee in another file would go unseen.
-    if others := set(_kernel_files(function.__globals__)) - {inspect.getfile(function)}:
+    if others := set(_kernel_files(function.__globals__, set())) - {inspect.getfile(function)}:
         sources = b"".join(Path(name).read_bytes() for name in sorted(others))
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     compiled: Any = _compiled(function, cache=True, fastmath=any_order or {"nsz"})
@@ -168,12 +168,13 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(function, **(_ALWAYS | options))
 
 
-def _kernel_files(names: dict[str, Any]) -> Iterator[str]:
+def _kernel_files(names: dict[str, Any], seen: set[str]) -> Iterator[str]:
     """Where the kernels among a module's `names` are written, and all that they can call."""
+    seen.add(names["__name__"])
     for value in names.values():
         if isinstance(value, _Intrinsic):
             yield inspect.getfile(inspect.unwrap(value))
         elif is_jitted(value):
             yield inspect.getfile(value.py_func)
-            if value.py_func.__globals__ is not names:
-                yield from _kernel_files(value.py_func.__globals__)
+            if value.py_func.__module__ not in seen:
+                yield from _kernel_files(value.py_func.__globals__, seen)

@@ -122,6 +122,8 @@ def prediction_error(decay: Floats, drive: Floats, white: float) -> Floats:
     step, error = np.diag(decay), np.diag(drive)
     seen = np.full(step.shape, 1 / white)
     for _ in range(_DOUBLINGS):
+        if np.abs(step).max() < 1e-12:
+            break
         kept = np.linalg.inv(np.eye(len(decay)) + seen @ error)
         step, seen, error = (
             step @ kept @ step,

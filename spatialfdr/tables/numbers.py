@@ -64,7 +64,7 @@ def looks_numeric(cells: pa.Array) -> np.ndarray:
 def decimal_shown(cells: Iterable[str]) -> str | None:
     """The decimal mark that the cells prove, or `None` if they prove neither or both."""
     shown = set()
-    for cell in cells:
+    for cell in set(cells):
         if ("." in cell or "," in cell) and len(cell) < 64:
             fits = [mark for mark in ".," if _WRITTEN[mark].fullmatch(cell.replace("−", "-"))]
             if len(fits) == 1:

@@ -34,7 +34,8 @@ class _Replicate(Scores):
     breakpoints: Floats
 
     def above(self, floor: float) -> "_Replicate":
-        keep = self.score >= floor
+        if np.count_nonzero(keep := self.score >= floor) == len(keep):
+            return self
         return _Replicate(self.score[keep], self.site[keep], self.family[keep], self.breakpoints)
 
 
@@ -65,10 +66,11 @@ def by_windows(
         windows, ends = fits.windows(scan, _LOWEST_SCORE if marking.rescores else floor)
         each = list(fits) if marked else []
         for track, breaks in enumerate(find_breakpoints(fits)):
-            own = windows.take(slice(ends[track], ends[track + 1]))
-            found: Scores = own
+            own = slice(ends[track], ends[track + 1])
+            found = Scores(windows.score[own], windows.site[own], windows.family[own])
             if marked:
-                found = candidates(ending_at_breakpoints(own, breaks, scan), each[track])
+                whole = ending_at_breakpoints(windows.take(own), breaks, scan)
+                found = candidates(whole, each[track])
             if alleles is not None:
                 found = alleles.beside_null(found, rngs[track], floor)
             yield _Replicate(found.score, found.site, found.family, breaks.score)

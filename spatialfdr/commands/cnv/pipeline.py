@@ -10,7 +10,6 @@ import pandas as pd
 from spatialfdr.commands.cnv import COMMAND
 from spatialfdr.commands.cnv.adapter.read import OpenedTable, Reading, read_copy_number
 from spatialfdr.commands.cnv.adapter.tracks import Track, sample_tracks
-from spatialfdr.commands.cnv.alleles.finding import open_alleles
 from spatialfdr.commands.cnv.alleles.snps import with_alleles
 from spatialfdr.commands.cnv.annotation import GeneFile, with_genes
 from spatialfdr.commands.cnv.calling import call_sample
@@ -56,17 +55,22 @@ class Pipeline:
 
     def prepare(self, run: Run, source: Source | OpenedTable, name: str | None = None) -> "Batch":
         """All that needs the files. `name` replaces that of a lone sample."""
-        opened = open_alleles(run.reader, source, self.reading)
+        snps = None
+        if self.reading.names_alleles or not isinstance(source, OpenedTable):
+            from spatialfdr.commands.cnv.alleles.finding import open_alleles
+
+            opened = open_alleles(run.reader, source, self.reading)
+            source, snps = opened.data, opened.snps
         if self.corrects:
             from spatialfdr.commands.cnv.correction.corrected import read_corrected
 
-            rows = read_corrected(run.reader, opened.data, self.reading, self.panel)
+            rows = read_corrected(run.reader, source, self.reading, self.panel)
         else:
-            rows = read_copy_number(run.reader, opened.data, self.reading)
+            rows = read_copy_number(run.reader, source, self.reading)
         if name is not None and len(rows.values) == 1 and rows.sample_of_row is None:
             rows = replace(rows, values=dict(zip([name], rows.values.values(), strict=True)))
         tracks = sample_tracks(rows, self.sex, self.max_gap, run.audit, self.choices.baseline)
-        tracks = [with_alleles(track, opened.snps, run.audit) for track in tracks]
+        tracks = [with_alleles(track, snps, run.audit) for track in tracks]
         genes = self.gene_file.on(run.reader, rows.probes.names) if self.gene_file else None
         strata = dict.fromkeys(name for track in tracks for name in track.line.stratum_names)
         choices = replace(self.choices, request=run.request(list(strata)))

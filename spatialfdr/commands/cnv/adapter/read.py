@@ -43,6 +43,10 @@ class Reading:
     """Whether other inputs use the same `baf`, so that a file of it must name the sample."""
     gc: str | os.PathLike[str] | None = None
 
+    @property
+    def names_alleles(self) -> bool:
+        return any(own is not None for own in (self.baf, self.baf_sample, self.baf_normal))
+
 
 def read_copy_number(reader: Reader, source: Source | OpenedTable, reading: Reading) -> Rows:
     columns, region = reading.columns, reading.region
