@@ -50,7 +50,7 @@ def in_parts(function: Callable[[Any], Any], rows: Any, jobs: int, size: int = 2
 
     parts = np.array_split(rows, -(-len(rows) // size))
     # A few parts are done before a second core has woken.
-    return np.concatenate(on_threads(function, parts, jobs if len(parts) >= 16 else 1))
+    return np.concatenate(on_threads(function, parts, jobs if len(parts) >= 8 else 1))
 
 
 @contextmanager

@@ -200,7 +200,7 @@ def read_probes(
 
 def _positions(table: Table, column: str) -> Ints:
     values = table.numbers(column)
-    bad = ~np.isnan(values) & ((values < 0) | (values > _LONGEST) | (values != np.round(values)))
+    bad = (values < 0) | (values > _LONGEST) | (np.floor(values) < values)
     if bad.any():
         remedy = "Give positions as whole numbers of bases, from 0 up."
         raise table.error(int(bad.argmax()), column, "is not a position", remedy)

@@ -28,7 +28,9 @@ class PoissonGamma:
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         risks = gamma_risks(rng, self.variance, self.expected.shape[-1])
-        return self._cases(rng, risks if risks is None else np.resize(risks, self.expected.size))
+        if risks is not None and len(risks) < self.expected.size:
+            risks = np.resize(risks, self.expected.size)
+        return self._cases(rng, risks)
 
 
 def gamma_risks(rng: np.random.Generator, variance: float | None, size: int) -> Floats | None:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,12 @@ def plain(text: str) -> str:
 
 def name_key(name: str) -> str:
     """A column name without case, spaces and punctuation. "% cases" is not "cases"."""
-    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return _key_of(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _key_of(name: str) -> str:
+    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def as_text(value: object) -> str:

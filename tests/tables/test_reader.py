@@ -147,6 +147,19 @@ def test_astronomical_tables(read, kind):
         assert list(table.text("name")) == ["a", "b"]
 
 
+@pytest.mark.parametrize(
+    ("cells", "codes", "labels"),
+    [
+        (["b2", "a", None, "b2"], [0, 1, -1, 0], ["b2", "a"]),
+        (["b2", "NA", "a"], [0, -1, 1], ["b2", "a"]),
+        (["a", " a", "\uff41"], [0, 0, 0], ["a"]),
+    ],
+)
+def test_labels_are_tidied_unless_all_are_plain(cells, codes, labels):
+    found = Reader().table(pd.DataFrame({"id": cells})).categories("id")
+    assert (found[0].tolist(), found[1]) == (codes, labels)
+
+
 @pytest.mark.parametrize("order", "CF")
 def test_columns_are_stacked_however_the_frame_lies_in_memory(order):
     values = np.asarray(np.random.default_rng(0).random((70_000, 3)), order=order)

@@ -22,10 +22,11 @@ def compile_kernels() -> None:
 def _fit_and_screen() -> None:
     # They import SciPy, which the other process can do without.
     from spatialfdr.commands.dmr.stretches import GenomeScan
-    from spatialfdr.scan.site_model import Terms, fit_sites, statistics_by_range
+    from spatialfdr.scan.site_model import Terms, fit_sites, m_values, statistics_by_range
 
     terms = Terms(np.arange(3.0), np.empty((3, 0)), np.zeros(3, int))
-    residuals = fit_sites(np.zeros((_SITES, 3)), None, terms).residuals
+    m_values(betas := np.zeros((_SITES, 3)))
+    residuals = fit_sites(betas, None, terms).residuals
     scores = statistics_by_range(residuals, residuals[:1])
     next(GenomeScan.over(_LINE, np.ones(1)).stretches(scores, floor=0))
 

@@ -46,6 +46,8 @@ def _in_comments(table: Table) -> list[list[str]]:
 
 def _angles_in_text(table: Table) -> list[str]:
     """13:27:54.8 and then -31:29:32. The sign tells them from two times of day."""
+    if all(kind.kind == "f" for kind in table.frame.dtypes):
+        return []
     names, start = table.columns, table.frame.head(100).astype(str)
     for i in range(len(names) - 1):
         lon, lat = start.iloc[:, i], start.iloc[:, i + 1]
