@@ -70,7 +70,7 @@ JOBS = [
         partial(ours, 100_000, 40, 0.25, replicates=100),
         partial(mne_clusters, 100_000, 40, 0.25, 100),
         "MNE permutation_cluster_test",
-        rounds=3,
+        rounds=7,
     ),
     Job(
         "dmr, the same on two threads",

@@ -71,7 +71,7 @@ class Circles:
         check_limit("windows", size * usual, _FEWER)
         caps, mass = (limit, most, chord, tolerance), np.ascontiguousarray(mass, float)
         # In the tree's order consecutive centres share most neighbours, which stay in the cache.
-        todo, together = tree.indices, int(np.clip(usual // 2, 8, 96))
+        todo, together = tree.indices, int(np.clip(usual // 2, 8, 48))
         count, rows = int(1.3 * (usual**0.5 + (0.7 * together) ** 0.5) ** 2), []
 
         def grow(cuts: Ints) -> tuple[Any, ...]:
