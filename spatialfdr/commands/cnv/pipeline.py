@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 # What a replicate costs beside its probes, in probes.
 _OVERHEAD = 15_000
-# Probes times replicates. Half of so short a sample's time is Python, which one thread runs.
+# Probes times replicates. Half of so short a sample's time is Python, which another's kernels hide.
 _SHORT = 5_000_000
 
 
@@ -123,17 +123,15 @@ def call_batch(batch: Batch) -> Iterator[Result]:
     if plan.jobs > 1 and plan.scheduler is None:
         compile_kernels()
     total, report = len(tracks) * plan.replicates, plan.progress or (lambda done, total: None)
+    on_threads = plan.scheduler is None
     short = len(tracks) > 1 and max(len(own.line) for own in tracks) * plan.replicates <= _SHORT
-    if not (
-        spreads_samples(len(tracks), plan.jobs, plan.scheduler)
-        or (short and plan.scheduler is None)
-    ):
+    if not (spreads_samples(len(tracks), plan.jobs, plan.scheduler) or (short and on_threads)):
         for number, track in enumerate(tracks):
             before = number * plan.replicates
             own = replace(plan, progress=lambda done, _, at=before: report(at + done, total))  # type: ignore[misc]
             yield pipeline.call(track, own)
         return
-    jobs = max(plan.jobs // len(tracks), 1) if plan.scheduler is None else 1
+    jobs = max(plan.jobs // len(tracks), 1) if on_threads else 1
     alone = Plan(plan.replicates, plan.seed, jobs)
     with workers(lambda track: pipeline.call(track, alone), plan.jobs, plan.scheduler) as spread:
         for number, outcome in enumerate(spread(tracks), 1):

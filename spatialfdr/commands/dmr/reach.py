@@ -39,9 +39,8 @@ def plant_regions(search: Search, tests: SiteTests) -> list[Planted]:
         if size >= search.shortest and len(starts) >= _FEWEST_PLACES:
             sites = starts[:, None] + np.arange(-_FLANK, size + _FLANK)
             score = _best_scores(search, tests, sites.clip(0, len(search.line) - 1), grid)
-            planted.append(
-                Planted(size, grid, Scores(score, starts, np.zeros(len(starts), np.int8)))
-            )
+            family = np.zeros(len(starts), np.int8)
+            planted.append(Planted(size, grid, Scores(score, starts, family)))
     return planted
 
 

@@ -74,9 +74,8 @@ def _clip_lone_peaks(rows: Floats, bounds: Ints, clipped: Floats) -> None:
             if abs(score) > high:
                 while bounds[run + 1] <= site:
                     run += 1
-                for near in range(
-                    larger(site - 2, bounds[run]), smaller(site + 3, bounds[run + 1])
-                ):
+                first, stop = larger(site - 2, bounds[run]), smaller(site + 3, bounds[run + 1])
+                for near in range(first, stop):
                     if near != site:
                         high, low = larger(z[near], high), smaller(z[near], low)
                 score = smaller(larger(score, low), high)

@@ -13,7 +13,6 @@ from spatialfdr.lanes import Vector, exceeds, extremes, larger, lowest_lane, sto
 _SURE = 1 - 1e-15
 # Bounds are in single precision.
 _ABOVE_ROUNDING = 1 + 1e-5
-_F = np.float32
 # After so many searches for the highest bound, the circles that are left are tried in order.
 _SEARCHES = 3
 # Bounds are worked out for a whole number of such vectors, since single ones are slow.
@@ -51,7 +50,7 @@ class Rules(NamedTuple):
 
 def room_for_sums(longest: int) -> tuple[Floats, Floats]:
     """The last two arguments of `best_circle`."""
-    return np.empty((2, longest)), np.zeros((4, longest + _TOGETHER), _F)
+    return np.empty((2, longest)), np.zeros((4, longest + _TOGETHER), np.float32)
 
 
 def window_scores(

@@ -12,9 +12,9 @@ D = s + s**2 / (6 e + s / 2), which is below the exact excess for an endless map
 d > D (1 - D / (N - e)).
 
 Each lane's excess is divided by m = sqrt(2 c N (1 - r)), so that one bound serves all lanes.
-It is then rounded to 16 bits, so that twice as many lanes fit the registers and the cache. The
-bound is lowered by all that rounding can have taken, and a lane whose sum leaves the range is
-scored to the end.
+It is then rounded to 16 bits, so that twice as many lanes fit the registers and the cache. Areas
+round up or down at random, so a sum of n is off by 3 sqrt(n) steps with a chance below exp(-18)
+(Hoeffding 1963). The bound allows for that. A lane whose sum leaves the range is scored to the end.
 """
 
 from typing import NamedTuple, Self, cast
@@ -35,6 +35,7 @@ from spatialfdr.lanes import (
     vector_makers,
 )
 from spatialfdr.null.counts_in_lanes import LANES
+from spatialfdr.null.replicates import generator
 from spatialfdr.scan.circles.circle_scores import (
     BERNOULLI,
     GAUSSIAN,
@@ -79,9 +80,13 @@ class Room(NamedTuple):
 
     cuts: Ints
     """Where the stretches meet."""
+    rounding: Ints
+    """In steps, for the sum up to each cut."""
     constants: Floats
     excesses: Ints
     """Of each area's cases over what is due, in steps of the lane's m."""
+    dither: Floats
+    """From 0 to 1: what each area's excess gains before it is rounded down."""
     shares: Floats
     rises: Ints
     falls: Ints
@@ -101,8 +106,10 @@ class Room(NamedTuple):
             cuts.append(cuts[-1] + min(1 + cuts[-1] // _GROWTH, _STRETCH))
         return cls(
             np.array(cuts, np.uint64),
+            np.minimum(cuts, 3 * np.sqrt(cuts)).astype(np.int64) + 2,
             aligned_zeros(4, LANES),
             aligned_zeros(sites, LANES, np.int16),
+            generator(0).random(sites, np.float32),
             np.empty((sites, 2)),
             aligned_zeros(len(cuts), LANES, np.int16),
             aligned_zeros(len(cuts), LANES, np.int16),
@@ -116,7 +123,7 @@ class Room(NamedTuple):
 @leaf
 def _round_excesses(values: Floats, masses: Floats, weights: Floats, room: Room) -> float:
     """Fill in the excesses and the shares. Returns the number of steps in one m."""
-    cuts, table, excesses, shares, _, _, _, _, _, _, _ = room
+    cuts, table, excesses, shares = room.cuts, room.constants, room.excesses, room.shares
     # The range holds every area, and about eight times the bound of the longest list.
     top = smaller(8 * np.sqrt(cuts[len(cuts) - 1] / len(masses)), 1.0)
     widest = _fill(top)
@@ -130,9 +137,9 @@ def _round_excesses(values: Floats, masses: Floats, weights: Floats, room: Room)
             if turn:
                 shares[area, _LEAST], shares[area, _MOST] = extremes(share)
                 # A period without mass gives NaN.
-                store(table, _SPARE, larger(excess * steps, -_TOP))
+                store(table, _SPARE, larger(excess * steps + room.dither[area], -_TOP))
                 for lane in range(LANES):
-                    excesses[area, lane] = np.rint(table[_SPARE, lane])
+                    excesses[area, lane] = np.floor(table[_SPARE, lane])
             else:
                 widest = larger(excess, larger(0 - excess, widest))
     return steps
@@ -141,7 +148,8 @@ def _round_excesses(values: Floats, masses: Floats, weights: Floats, room: Room)
 @leaf
 def _walk(near: Ints, first: int, last: int, low: bool, room: Room) -> int:
     """Fill in the rises, the shares and if `low` the falls of one list's stretches. Count those."""
-    cuts, _, excesses, shares, rises, falls, held, _, _, _, _ = room
+    cuts, excesses, shares = room.cuts, room.excesses, room.shares
+    rises, falls, held = room.rises, room.falls, room.held
     excess, least, most, stretch, entry = _fill_steps(0), 0.0, 0.0, ZERO, first
     while entry < last:
         stop, rise, fall = smaller(first + cuts[stretch + 1], last), _fill_steps(0), _fill_steps(0)
@@ -184,10 +192,10 @@ def _set_bars(
 @leaf
 def _flag(stretches: int, high: bool, low: bool, steps: float, room: Room) -> int:
     """Fill in the flags, with a bit for each lane that may reach a bar. Returns them all in one."""
-    cuts, _, _, _, rises, falls, _, bars, flags, _, _ = room
+    rises, falls, bars, flags = room.rises, room.falls, room.bars, room.flags
     highest, lowest, flagged = _fill_steps(0), _fill_steps(0), ZERO
     for stretch in range(stretches):
-        rounding, own = np.int64(cuts[stretch + 1]) // 2 + 2, ZERO
+        rounding, own = room.rounding[stretch + 1], ZERO
         if high:
             bar = smaller(bars[_HIGH, stretch] * steps, _TOP)
             own = exceeds(_load_steps(rises, stretch), larger(np.int64(bar) - rounding, -1))
@@ -220,7 +228,7 @@ def improve(
     values, masses, weights, totals, wholes = data
     likelihood, high, low = test
     scores, sizes = best
-    cuts, table, _, _, _, _, _, _, flags, sums, limits = room
+    cuts, table, flags, sums, limits = room.cuts, room.constants, room.flags, room.sums, room.limits
     counted, weighted, skew = likelihood != GAUSSIAN, len(weights) > 1, 0.0
     smallest, largest, narrowest, widest, varying = np.inf, 0.0, np.inf, 0.0, ZERO
     for lane in range(LANES):
