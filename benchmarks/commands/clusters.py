@@ -66,10 +66,13 @@ def hdbscan(count):
     """Its CPU time leaves out the worker processes that find core distances."""
     try:
         from hdbscan import HDBSCAN
+        from joblib.externals.loky import get_reusable_executor
     except ImportError:
         raise Unavailable("needs pip install hdbscan") from None
     points, model = _uniform(count), HDBSCAN(min_cluster_size=20)
     labels, wall, cpu = timed(lambda: model.fit_predict(points), lambda: model.fit(_uniform(300)))
+    # Or this process would wait five minutes for the idle workers to leave.
+    get_reusable_executor(reuse=True).shutdown()
     return _in_noise(wall, cpu, int(labels.max()) + 1)
 
 

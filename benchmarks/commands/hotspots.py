@@ -146,6 +146,7 @@ JOBS = [
         partial(ours, 3000, replicates=999, jobs=1),
         partial(satscan, 3000),
         "SaTScan",
+        rounds=3,
     ),
     Job(
         "hotspots, the same on two threads",
