@@ -4,8 +4,8 @@ The compiler does not keep a short loop's totals in vector registers by itself. 
 operations it does, at whatever width the processor has. They work only inside compiled code, where
 `+`, `-`, `*` and `/` take vectors, and a plain number stands for itself in every lane.
 
-They hold float32, or int16, of which twice as many fit. The latter can only be compared and added,
-and their sums stop at the ends of the range.
+They hold float32, float64 or int16. The last can only be compared and added, and their sums stop
+at the ends of the range.
 """
 
 import operator

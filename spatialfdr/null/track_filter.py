@@ -7,13 +7,15 @@ import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.lanes import larger, smaller
+from spatialfdr.lanes import aligned_zeros, larger, smaller, store, vector_makers
 
 STATES = 8
 """The most autoregressive parts that the filter holds."""
 
 # Sites that are filtered together, while they are in the fastest cache.
 _BLOCK = 2048
+_LANES = 8
+_load, _fill = vector_makers(_LANES)
 
 
 class Scale(NamedTuple):
@@ -46,7 +48,7 @@ def colour(
     size, states = noise.shape[1], [bits.state for bits in sources]
     assert all(isinstance(bits, np.random.SFC64) for bits in sources)
     drawn = (size + int(min(2 / (1 - max(decay.tolist())), size))) // 2 * 2 + 2
-    room = np.zeros((3, _BLOCK), np.float32)
+    room = aligned_zeros(3, _BLOCK + 2 * _LANES)
     streams = np.array([state["state"]["state"] for state in states])
     _colour(streams, drawn, pool, decay, gain, limit, scale, room, noise)
     for bits, state, stream in zip(sources, states, streams, strict=True):
@@ -66,20 +68,22 @@ def _colour(
     room: Floats,
     noise: Floats,
 ) -> None:
-    own, shocks, state, carried = room[0], room[1], room[2], np.float32(limit)
+    own, shocks, state = room[0], room[1], room[2]
     size = noise.shape[1]
     for track in range(len(streams)):
         site = run = 0
         for part in range(STATES):
-            state[part] = 0
+            store(state, part * _LANES, _fill(0.0))
+        store(shocks, _BLOCK, _fill(0.0))
         for first in range(size - drawn, size, _BLOCK):
             count = smaller(_BLOCK, size - first)
             _draw(streams[track], pool, own, count // 2)
-            for index in range(count):
-                shocks[index] = smaller(larger(own[index], -carried), carried)
+            store(shocks, 0, _load(shocks, _BLOCK))
+            for index in range(0, count, _LANES):
+                store(shocks, index + _LANES, smaller(larger(_load(own, index), -limit), limit))
             for part in range(STATES):
                 if gain[part] != 0:
-                    state[part] = _echo(own, shocks, count, decay[part], gain[part], state[part])
+                    _echo(own, shocks, count, decay[part], gain[part], state[part * _LANES :])
             while site < first + count:
                 run += site == scale.bounds[run + 1]
                 stop, spread = smaller(first + count, scale.bounds[run + 1]), scale.by_run[run]
@@ -106,24 +110,21 @@ def _draw(stream: Ints, pool: Floats, drawn: Floats, pairs: int) -> None:
 
 @leaf
 def _echo(
-    noise: Floats, shocks: Floats, count: int, decay: float, gain: float, state: float
-) -> float:
-    """Add one part of the filter to `count` sites, rounded up to four, and return its state.
+    noise: Floats, shocks: Floats, count: int, decay: float, gain: float, state: Floats
+) -> None:
+    """Add one part of the filter to `count` sites, rounded up to whole vectors.
 
-    The state leaps four sites at a time, so that a step seldom waits for the one before.
+    `shocks` start a vector earlier, and `state` is the part at those earlier sites. Each lane
+    leaps a whole vector at a time, so that no site waits for its neighbour.
     """
-    squared = decay * decay
-    for four in range((count + 3) // 4):
-        site = 4 * four
-        one = shocks[site]
-        two = decay * one + shocks[site + 1]
-        three = decay * two + shocks[site + 2]
-        noise[site] += gain * state
-        noise[site + 1] += gain * (decay * state + one)
-        noise[site + 2] += gain * (squared * state + two)
-        noise[site + 3] += gain * (squared * decay * state + three)
-        state = squared * squared * state + (decay * three + shocks[site + 3])
-    return state
+    echo, fading = _load(state, 0), np.float64(decay) ** _LANES
+    for site in range(0, count, _LANES):
+        recent = _load(shocks, site)
+        for later in range(1, _LANES):
+            recent = recent * decay + _load(shocks, site + later)
+        echo = echo * fading + recent
+        store(noise, site, _load(noise, site) + echo * gain)
+    store(state, 0, echo)
 
 
 def whiten(noise: Floats, decay: Floats, gain: Floats, limit: float) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialfdr.compiling import leaf
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.lanes import larger, smaller
+from spatialfdr.lanes import exceeds, larger, smaller, vector_makers
 from spatialfdr.null.track_kernels import MOST_DIFFERENCES, winsorised_variance
 
 SHORTEST = 2
@@ -14,8 +14,11 @@ SHORTEST = 2
 
 # An edge is blunt if it falls this many standard deviations short of a step's.
 _BLUNT = 2.0
-# Cuts that are screened together, in vector code. Every stride that it serves divides it.
-_CHUNK = 64
+# Vector code looks at so many adjacent cuts faster than plain code looks at every fourth.
+_CHUNK, _LANES, _WIDEST_STRIDE = 64, 8, 4
+# Rounding must not hide a cut from the exact test.
+_NEARLY = 1 - 1e-9
+_load, _fill = vector_makers(_LANES, np.float64)
 
 
 class Sums(NamedTuple):
@@ -173,22 +176,26 @@ def _next_above(
     running: Floats, weight: Floats, even: bool, cut: int, stop: int, width: int, limit: float
 ) -> int:
     """Step `cut` along its grid until its pair is above `limit`, or it is `stop` or beyond."""
-    stride, bar = larger(width // 4, 1), np.sqrt(2 * width * limit) * (1 - 1e-9)
+    stride, bar = larger(width // 4, 1), np.sqrt(2 * width * limit) * _NEARLY
     while cut < stop:
         end = stop
-        # Vector code looks at every cut faster than plain code looks at every other.
-        if stride <= 2 and cut + _CHUNK <= stop:
-            end, above = cut + _CHUNK, False
-            if even:
-                for step in range(_CHUNK):
-                    above |= abs(_even_difference(running, cut + step, width)) > bar
-            else:
-                for step in range(_CHUNK):
-                    own = cut + step
-                    gap, spread = difference(running, weight, own - width, own, own + width)
-                    above |= gap * gap > limit * spread
-            if not above:
-                cut = end
+        while stride <= _WIDEST_STRIDE and cut + _CHUNK <= stop:
+            above = _fill(0.0)
+            for step in range(0, _CHUNK, _LANES):
+                i, j, k = cut + step - width, cut + step, cut + step + width
+                middle = _load(running, j)
+                left, right = middle - _load(running, i), _load(running, k) - middle
+                if even:
+                    above = larger(above, (right - left) * (right - left) - bar * bar)
+                else:
+                    first = _load(weight, j) - _load(weight, i)
+                    second = _load(weight, k) - _load(weight, j)
+                    gaps, spreads = right * first - left * second, first * second * (first + second)
+                    above = larger(above, gaps * gaps - limit * _NEARLY * spreads)
+            if exceeds(above, 0.0):
+                end = cut + _CHUNK
+                break
+            cut += _CHUNK
         while even and cut < end:
             if abs(_even_difference(running, cut, width)) > bar:
                 return cut

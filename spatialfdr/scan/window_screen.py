@@ -6,12 +6,15 @@ import numpy as np
 
 from spatialfdr.compiling import ZERO, leaf
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.lanes import larger, smaller
+from spatialfdr.lanes import exceeds, larger, smaller, vector_makers
 
 # The screen's windows start a quarter of their width apart.
 STARTS_PER_WIDTH = 4
-# Starts that are screened together, in vector code. Every stride that it serves divides it.
-_CHUNK = 48
+# Vector code looks at so many adjacent starts faster than plain code looks at every fifth.
+_CHUNK, _LANES, _WIDEST_STRIDE = 64, 16, 5
+_load, _fill = vector_makers(_LANES, np.float64)
+# Rounding must not hide a window from the exact test.
+_NEARLY = 1 - 1e-9
 # A short run holds little work but its widths' logarithms, so those are at hand.
 _OCTAVES = np.log2(np.arange(256).clip(1))
 
@@ -92,22 +95,28 @@ def _next_pass(
 ) -> int:
     """Step `a` along the grid until its window reaches `limit`, or it is `last` or beyond."""
     expected, stride = test.centre * width, _stride(width)
-    bar = (np.sqrt(limit * width) + test.slack * width) * (1 - 1e-9)
+    bar, leap = (np.sqrt(limit * width) + test.slack * width) * _NEARLY, _CHUNK // stride * stride
     while a < last:
         end = last
-        # Vector code looks at every start faster than plain code looks at every fourth.
-        if stride <= 4 and a + _CHUNK <= last:
-            end, passes = a + _CHUNK, False
+        while stride <= _WIDEST_STRIDE and a + _CHUNK <= last:
+            high, low = _fill(-np.inf), _fill(np.inf)
             if test.even:
-                for step in range(_CHUNK):
-                    total = running[np.uint64(a + step + width)] - running[np.uint64(a + step)]
-                    passes |= abs(total - expected) >= bar
+                for start in range(0, _CHUNK, _LANES):
+                    total = _load(running, a + start + width) - _load(running, a + start)
+                    high, low = larger(high, total), smaller(low, total)
+                passes = exceeds(larger(high - expected, expected - low), bar)
             else:
-                for step in range(_CHUNK):
-                    excess, held = _excess(running, weight, test, a + step, width)
-                    passes |= excess * excess >= limit * held
-            if not passes:
-                a = end
+                for start in range(a, a + _CHUNK, _LANES):
+                    mass = _load(weight, start + width) - _load(weight, start)
+                    total = _load(running, start + width) - _load(running, start)
+                    total = total - test.centre * mass
+                    total = larger(larger(total, 0.0 - total) - test.slack * mass, 0.0)
+                    high = larger(high, total * total - limit * _NEARLY * mass)
+                passes = exceeds(high, 0.0)
+            if passes:
+                end = a + leap
+                break
+            a += leap
         while test.even and a < end:
             if abs(running[np.uint64(a + width)] - running[np.uint64(a)] - expected) >= bar:
                 return a
