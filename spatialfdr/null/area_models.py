@@ -8,7 +8,9 @@ from typing import Self
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import CACHE_LINE
 from spatialfdr.null.counts import Multinomial, Relabelling
+from spatialfdr.null.counts_in_lanes import in_lanes
 from spatialfdr.null.overdispersion import PoissonGamma, RiskVariance, risk_variance
 from spatialfdr.scan import BernoulliStatistic, MeanStatistic, PoissonStatistic, Smoother
 from spatialfdr.scan.circles import Likelihood
@@ -25,7 +27,7 @@ class AreaModel:
     by_period: bool = False
     """Whether a window is compared with the rest of the map in its own periods alone."""
     in_lanes: Callable[[np.random.Generator], Floats] | None = None
-    """A faster way to many draws of the one period, as `MultinomialLanes` gives them."""
+    """A faster way to many draws of the one period, as `counts_in_lanes` gives them."""
 
     @classmethod
     def poisson(cls, cases: Floats, expected: Floats) -> Self:
@@ -38,7 +40,8 @@ class AreaModel:
         """`expected` has the same total as `cases`."""
         variance = risk_variance(cases.sum(axis=0), expected.sum(axis=0), pairs)
         sampler = PoissonGamma(expected, round(cases.sum()), variance)
-        return cls(Likelihood.POISSON, cases, expected, sampler, pairs)
+        lanes = in_lanes(expected[0], sampler.total, variance) if len(cases) == 1 else None
+        return cls(Likelihood.POISSON, cases, expected, sampler, pairs, in_lanes=lanes)
 
     @classmethod
     def bernoulli(cls, cases: Floats, individuals: Floats) -> Self:
@@ -57,6 +60,14 @@ class AreaModel:
             return np.ones(self.mass.shape[1])
         expected, variance = self._dispersion
         return 1 / (1 + variance(values.sum(axis=0)) * expected)
+
+    def weights_in_lanes(self, counts: Floats) -> Floats:
+        """The same for what `in_lanes` has drawn, and laid out as that is."""
+        expected, variance = self._dispersion
+        turned = (counts[:, at : at + CACHE_LINE].T for at in range(0, counts.shape[1], CACHE_LINE))
+        variances = np.concatenate([variance.of_each(maps) for maps in turned])
+        weights = np.multiply.outer(expected, variances, dtype=np.float32)
+        return np.asarray(np.reciprocal(np.add(weights, 1, out=weights), out=weights))
 
     @cached_property
     def _dispersion(self) -> tuple[Floats, RiskVariance]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialfdr.compiling import kernel
+from spatialfdr.compiling import kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.null.counts import Multinomial
 
@@ -56,11 +56,24 @@ class RiskVariance:
         self._pairs, self._share = pairs[usable].astype(np.uint32), share[usable]
 
     def __call__(self, cases: Floats) -> float:
-        room = np.empty((2, len(self._share)))
-        return float(_fitted_variance(cases, self._pairs, self._share, *room))
+        return float(self.of_each(cases[None])[0])
+
+    def of_each(self, maps: Floats) -> Floats:
+        """For a row of cases each."""
+        room, variances = np.empty((2, len(self._share))), np.empty(len(maps))
+        _fit_each(np.ascontiguousarray(maps, float), self._pairs, self._share, *room, variances)
+        return variances
 
 
 @kernel(any_order=True)
+def _fit_each(
+    maps: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Floats, variances: Floats
+) -> None:
+    for row in range(len(maps)):
+        variances[row] = _fitted_variance(maps[row], pairs, share, square, leverage)
+
+
+@leaf(any_order=True)
 def _fitted_variance(
     cases: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Floats
 ) -> float:

@@ -1,11 +1,12 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
-from spatialfdr.null.counts_in_lanes import LANES, MultinomialLanes
+from spatialfdr.null.counts_in_lanes import LANES, MultinomialLanes, PoissonGammaLanes, in_lanes
 from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
 
 
@@ -98,6 +99,28 @@ def test_lanes_are_independent_and_right_in_the_far_tail():
     assert np.abs(np.corrcoef(small.T) - np.eye(LANES)).max() < 5 / np.sqrt(len(small))
     due = small.size * stats.binom(total, 4 / total).sf(15)
     assert abs((small > 15).sum() - due) < 4 * np.sqrt(due)
+
+
+@pytest.mark.parametrize("variance", [1e-12, 0.004, 0.3, 2])
+def test_overdispersed_lanes_have_the_law_of_gamma_risks_and_a_multinomial(variance):
+    """At the two low variances, the largest sites' counts start above 0."""
+    rng = np.random.default_rng(0)
+    levels, kind = np.array([0, 0.05, 1, 9, 60, 400]), rng.choice(6, 1200, p=[0.19] * 5 + [0.05])
+    expected, total = levels[kind], round(levels[kind].sum())
+    ours = np.hstack(draws(PoissonGammaLanes(expected, total, variance), 16)).T.astype(float)
+    risks = rng.gamma(1 / variance, size=ours.shape) * expected
+    plain = rng.multinomial(total, risks / risks.sum(axis=1, keepdims=True))
+    assert (ours.sum(axis=1) == total).all() and not ours[:, kind == 0].any() and ours.min() == 0
+    for number in range(1, 6):
+        for summary in (np.ravel, partial(np.sum, axis=1), partial(np.max, axis=1)):
+            both = (summary(counts[:, kind == number]) for counts in (ours, plain))
+            assert stats.ks_2samp(*both, method="asymp").pvalue > 0.0005
+
+
+def test_a_map_whose_total_hangs_on_one_risk_is_drawn_one_by_one():
+    expected = np.full(2000, 10.0)
+    assert isinstance(in_lanes(expected, 20_000, 0.5), PoissonGammaLanes)
+    assert in_lanes(np.append(expected, 5000), 25_000, 0.5) is None
 
 
 def test_rows_of_many_sites_keep_small_and_empty_totals():

@@ -105,17 +105,23 @@ def test_lanes_whose_sums_outgrow_16_bits_find_their_best_circle(sign, monkeypat
     np.testing.assert_allclose(drawn(), [sign * excess], rtol=1e-6)
 
 
-def test_a_large_map_scans_the_counts_that_were_drawn_in_lanes():
+@pytest.mark.parametrize("overdispersed", [False, True])
+def test_a_large_map_scans_the_counts_that_were_drawn_in_lanes(overdispersed):
     rng = np.random.default_rng(3)
     mass = rng.lognormal(1.5, 1, (1, 1100))
     model = AreaModel.poisson(rng.poisson(mass).astype(float), mass)
     model = replace(model, in_lanes=MultinomialLanes(mass[0], model.observed.sum()))
+    if overdispersed:
+        cases = rng.poisson(mass * rng.gamma(5, 1 / 5, 1100)).astype(float)
+        pairs = np.column_stack([np.arange(1099), np.arange(1, 1100)])
+        model = AreaModel.overdispersed(cases, mass * cases.sum() / mass.sum(), pairs)
     circles = Circles.around(plane(rng.random((1100, 2))), mass[0], 0.1, 1000)
     scan = CircleScan(circles, model.likelihood, (1, -1), intervals(1))
     lanes = list(scan_replicates(scan, model, [generator(0, b) for b in range(9)], 3.0))
     assert len(lanes) == 9
-    for (windows, _), counts in zip(lanes, model.in_lanes(generator(0, 0)).T, strict=False):
-        alone = scan.best([((1, -1), counts[None].astype(float), model.mass)], 3.0)
+    for (windows, drawn), counts in zip(lanes, model.in_lanes(generator(0, 0)).T, strict=False):
+        alone = scan.best([((1, -1), *model.weighted(counts[None].astype(float)))], 3.0)
+        np.testing.assert_allclose(drawn()[0], counts, rtol=1e-6)
         assert len(alone.score) > 5
         np.testing.assert_allclose(windows.score[:5], alone.score[:5], rtol=1e-5)
 

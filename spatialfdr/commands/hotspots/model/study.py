@@ -13,7 +13,7 @@ from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.null.area_models import AreaModel
-from spatialfdr.null.counts_in_lanes import MultinomialLanes
+from spatialfdr.null.counts_in_lanes import in_lanes
 from spatialfdr.null.overdispersion import risk_variance
 from spatialfdr.scan.circles import Likelihood
 
@@ -159,10 +159,10 @@ class Study:
             sums = observed.sum(axis=0), mass.sum(axis=0)
             variance = None if pairs is None else risk_variance(*sums, pairs)
             sampler = samplers.ByPeriod(mass, self._totals(), self.first > 0, variance)
-        in_lanes = None
+        lanes = None
         if self.name == "poisson" and self.areas.periods is None:
-            in_lanes = MultinomialLanes.if_faster(mass[0], round(observed.sum()))
-        return AreaModel(self.likelihood, observed, mass, sampler, pairs, self.by_period, in_lanes)
+            lanes = in_lanes(mass[0], round(observed.sum()))
+        return AreaModel(self.likelihood, observed, mass, sampler, pairs, self.by_period, lanes)
 
     def _totals(self) -> partial[Ints]:
         """Fractional totals are rounded so that they still add up."""
