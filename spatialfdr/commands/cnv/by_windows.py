@@ -1,6 +1,7 @@
 """The default search: regions from windows of every width."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -54,6 +55,7 @@ def by_windows(
     fitter, scan = model.fitter, _window_scan(model, marking, choices)
     budget = FAMILY_BUDGET if alleles is None else alleles.budget
     marked = marking.mark is not None or not marking.counts_sites
+    by_depth = choices.direction != "loh"
 
     def candidates(windows: Windows, fit: TrackFit) -> Candidates:
         if not marked:
@@ -83,17 +85,19 @@ def by_windows(
             windows = windows.take(windows.stop - windows.start >= scan.widths[0])
         return candidates(windows, model.fit)
 
-    def for_the_summary() -> tuple[Candidates | None, list[Planted] | None]:
-        by_depth = choices.direction != "loh"
-        return (
-            observed(0.0) if by_depth and choices.min_effect else None,
-            plant_events(model, scan, choices, plan) if by_depth and not marked else None,
-        )
+    def without_slack() -> Candidates | None:
+        return observed(0.0) if by_depth and choices.min_effect else None
+
+    def plantings() -> list[Planted] | None:
+        return plant_events(model, scan, choices, plan) if by_depth and not marked else None
 
     (breakpoints,) = find_breakpoints(model.fit.stacked())
-    with meanwhile(lambda: model.sampler, plan.jobs):
-        found = observed(choices.min_effect, alleles)
-    with meanwhile(for_the_summary, plan.jobs) as summary:
+    with ExitStack() as aside:
+        # What only the summary needs fills the cores that the other steps leave idle.
+        any_effect = aside.enter_context(meanwhile(without_slack, plan.jobs))
+        with meanwhile(lambda: model.sampler, plan.jobs):
+            found = observed(choices.min_effect, alleles)
+        planted = aside.enter_context(meanwhile(plantings, plan.jobs))
         evidence = simulated_evidence(
             scan.line,
             found,
@@ -106,15 +110,14 @@ def by_windows(
             family_budget=None if marking.rescores else budget,
             keep_replicates=True,
         )
-        any_effect, planted = summary()
     null = [own.breakpoints for own in evidence.replicates if isinstance(own, _Replicate)]
     return Scanned(
         evidence=replace(evidence, replicates=()),
         widest=scan.max_width,
-        any_effect=any_effect,
+        any_effect=any_effect(),
         breakpoints=breakpoints,
         null_breakpoints=null,
-        reach=None if planted is None else planted_reach(planted, evidence),
+        reach=None if (events := planted()) is None else planted_reach(events, evidence),
     )
 
 
