@@ -1,7 +1,7 @@
 """A table that has been read, with columns found by name and converted on request."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import DTypeLike
 from pandas.api import types
 
+from spatialfdr.copying import copy_rows
 from spatialfdr.errors import InputError, listed
 from spatialfdr.errors import flag as as_flag
 from spatialfdr.tables import declared
@@ -25,7 +26,6 @@ from spatialfdr.tables.spelling import (
     name_key,
     with_distinct_names,
 )
-from spatialfdr.workers import on_threads
 
 __all__ = ["Table", "name_key"]
 
@@ -190,19 +190,13 @@ class Table:
 
     def stacked(self, columns: Sequence[str], dtype: DTypeLike, jobs: int = 1) -> np.ndarray:
         """The same with a row for each column, which is several times faster to fill."""
-        stack, stored = np.empty((len(columns), len(self)), dtype), []
-        for row, column in zip(stack, columns, strict=True):
+        stack, stored = np.empty((len(columns), len(self)), dtype), {}
+        for row, column in enumerate(columns):
             if (series := self._column(column)).dtype in ("float32", "float64"):
-                stored.append((row, series.to_numpy()))
+                stored[row] = series.to_numpy()
             else:
-                _copy([(row, self.numbers(column))])
-        if all(values.flags.contiguous for _, values in stored):
-            on_threads(_copy, ([pair] for pair in stored), jobs)
-            return stack
-        # A frame that was made of one matrix lies row by row, so take rows that fit the cache.
-        step = max(512, 2**16 // len(stored))
-        for rows in (slice(start, start + step) for start in range(0, len(self), step)):
-            _copy((row[rows], values[rows]) for row, values in stored)
+                copy_rows({row: self.numbers(column)}, stack)
+        copy_rows(stored, stack, jobs)
         return stack
 
     def text(self, column: str) -> np.ndarray:
@@ -316,12 +310,6 @@ class Table:
         if len(self.columns) == 1 and self.lines is not None:
             return " If the file has more columns, name their separator with --separator."
         return "" if self.has_header else " It has no header row, so its columns are numbered."
-
-
-def _copy(pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
-    with np.errstate(over="ignore"):
-        for target, values in pairs:
-            target[:] = values
 
 
 def _holds_numbers(series: pd.Series) -> bool:
