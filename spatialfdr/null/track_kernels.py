@@ -27,6 +27,7 @@ _LOG_VARIANCE = 4.5
 _FEWEST_DIFFERENCES = 8
 # Sites that are clipped and summed together, while they are in the fastest cache.
 _BLOCK = 2048
+_ROOT_HALF = 0.5**0.5
 
 
 def robust_variance(values: Floats) -> float:
@@ -141,12 +142,12 @@ def neighbour_gaps(
     # A `for` would be compiled to vector gathers, which are slower than plain loads.
     while site < stop - 1:
         here, there, entry = np.uint64(site), np.uint64(site + 1), np.uint64(count)
-        gaps[entry], spread[entry] = values[there] - values[here], 2
+        gaps[entry] = (values[there] - values[here]) * (_ROOT_HALF if even else 1.0)
         if not even:
             near, far = deviation[here], deviation[there]
             spread[entry] = near * near + far * far
         count, site = count + 1, site + step
-    for index in range(count):
+    for index in range(0 if even else count):
         gaps[index] /= np.sqrt(spread[index])
     return count
 

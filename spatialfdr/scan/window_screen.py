@@ -11,7 +11,7 @@ from spatialfdr.lanes import exceeds, larger, smaller, vector_makers
 # The screen's windows start a quarter of their width apart.
 STARTS_PER_WIDTH = 4
 # Vector code looks at so many adjacent starts faster than plain code looks at every fifth.
-_CHUNK, _LANES, _WIDEST_STRIDE = 64, 16, 5
+_CHUNK, _LANES, _WIDEST_STRIDE = 64, 8, 5
 _load, _fill = vector_makers(_LANES, np.float64)
 # Rounding must not hide a window from the exact test.
 _NEARLY = 1 - 1e-9
@@ -66,8 +66,9 @@ def evidence_of(
     running: Floats, weight: Floats, test: Hypothesis, sign: int, a: int, b: int
 ) -> float:
     """The squared z of a window in white noise of unit variance, or 0 on the wrong side."""
-    held = weight[b] - weight[a]
-    excess = sign * (running[b] - running[a] - test.centre * held) - test.slack * held
+    first, last = np.uint64(a), np.uint64(b)
+    held = weight[last] - weight[first]
+    excess = sign * (running[last] - running[first] - test.centre * held) - test.slack * held
     return larger(excess, 0.0) ** 2 / held
 
 
