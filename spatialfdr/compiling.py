@@ -61,12 +61,15 @@ def kernel(function: Callable[..., Any] | None = None, *, any_order: bool = Fals
 
 
 def leaf(function: Callable[..., Any] | None = None, *, any_order: bool = False) -> Any:
-    """For a function that only kernels call. Python must not: it has no entry for Python."""
+    """For a function that only kernels call. Python must not: it has no entry for Python.
+
+    To compile sooner, it can neither take None nor index a tuple of mixed types. Unpack that.
+    """
     if function is None:
         return partial(leaf, any_order=any_order)
     pipeline = _LeafCompiler if numba.version_info.short in _KNOWN_RELEASES else compiler.Compiler
-    fastmath = any_order or {"nsz"}
-    return _compiled(function, no_cpython_wrapper=True, fastmath=fastmath, pipeline_class=pipeline)
+    options = {"no_cpython_wrapper": True, "no_rewrites": True, "pipeline_class": pipeline}
+    return _compiled(function, fastmath=any_order or {"nsz"}, **options)
 
 
 def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
