@@ -1,6 +1,6 @@
 """Gather a table's columns in one matrix, quickly however they lie in memory."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -11,24 +11,21 @@ from spatialfdr.workers import on_threads
 _BLOCK_CELLS, _BLOCKS_AT_ONCE = 2**16, 8
 _FEWEST_ENTRIES = 512
 
-_Pair = tuple[np.ndarray, np.ndarray]
-
 
 def copy_rows(vectors: Mapping[int, np.ndarray], matrix: np.ndarray, jobs: int = 1) -> None:
     """Put each vector in the row that its key names. A number that is too large turns infinite."""
     if all(values.flags.contiguous for values in vectors.values()):
-        tasks = [[(matrix[row], values)] for row, values in vectors.items()]
-    else:
-        # A frame that was made of one matrix has its columns interleaved, so take them together.
-        bands, step = list(_bands(vectors)), max(_FEWEST_ENTRIES, _BLOCK_CELLS // len(vectors))
-        pairs = [
-            (matrix[row : row + len(band), start : start + step], band[:, start : start + step])
-            for start in range(0, matrix.shape[1], step)
-            for row, band in bands
-        ]
-        size = _BLOCKS_AT_ONCE * len(bands)
-        tasks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
-    on_threads(_copy, tasks, jobs)
+        on_threads(_copy, ([(matrix[row], values)] for row, values in vectors.items()), jobs)
+        return
+    # A frame that was made of one matrix has its columns interleaved, so take them together.
+    bands, step = list(_bands(vectors)), max(_FEWEST_ENTRIES, _BLOCK_CELLS // len(vectors))
+    blocks = [slice(start, start + step) for start in range(0, matrix.shape[1], step)]
+
+    def copy_blocks(first: int) -> None:
+        for own in blocks[first : first + _BLOCKS_AT_ONCE]:
+            _copy((matrix[row : row + len(band), own], band[:, own]) for row, band in bands)
+
+    on_threads(copy_blocks, range(0, len(blocks), _BLOCKS_AT_ONCE), jobs)
 
 
 def _bands(vectors: Mapping[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:
@@ -48,7 +45,7 @@ def _bands(vectors: Mapping[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray]
         yield row, as_strided(first, (count, len(first)), (gap, *first.strides), writeable=False)
 
 
-def _copy(pairs: list[_Pair]) -> None:
+def _copy(pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
     with np.errstate(over="ignore"):
         for target, values in pairs:
             target[:] = values
