@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.track_fit import TrackFitter
 
 # This many bins fix a few dozen coefficients far better than any call needs.
@@ -66,20 +68,41 @@ def waves(values: Floats, chrom: Ints) -> list[Term]:
 
 def running_mean(values: Floats, chrom: Ints, width: int) -> Floats:
     """Within chromosomes, and over fewer bins at their ends. `chrom` is sorted."""
-    (first, stop), total = neighbours(chrom, width), np.append(0, np.cumsum(values, dtype=float))
-    return np.asarray((total[stop] - total[first]) / (stop - first))
+    values, bounds = np.ascontiguousarray(values, float), _bounds(chrom)
+    _average(values, bounds, width // 2, np.zeros(len(values) + 1), means := np.empty(len(values)))
+    return means
+
+
+@kernel
+def _average(values: Floats, bounds: Ints, reach: int, total: Floats, means: Floats) -> None:
+    for site in range(len(values)):
+        total[site + 1] = total[site] + values[site]
+    for run in range(len(bounds) - 1):
+        low, high = bounds[run], bounds[run + 1]
+        for site in range(low, high):
+            first, stop = larger(site - reach, low), smaller(site + reach + 1, high)
+            means[site] = (total[stop] - total[first]) / (stop - first)
 
 
 def neighbours(chrom: Ints, width: int) -> tuple[Ints, Ints]:
     """The first of the bins around each, and the one after their last."""
-    index, bounds = np.arange(len(chrom)), chrom.searchsorted(np.arange(chrom[-1] + 2))
+    index, bounds = np.arange(len(chrom)), _bounds(chrom)
     first = np.maximum(index - width // 2, bounds[chrom])
     return first, np.minimum(index + width // 2 + 1, bounds[chrom + 1])
 
 
+def _bounds(chrom: Ints) -> Ints:
+    return np.append(
+        chrom.searchsorted(np.arange(int(chrom[-1]) + 1, dtype=chrom.dtype)), len(chrom)
+    )
+
+
 def deviation(values: Floats) -> float:
     """The standard deviation of values about 0, by their median size."""
-    return max(1.4826 * float(np.median(np.abs(values))), 1e-6)
+    # `np.median` seeks several ranks at once, for which NumPy has no vector code.
+    sizes = np.partition(np.abs(values), half := len(values) // 2)
+    median = (sizes[: len(values) - half].max() + sizes[half]) / 2
+    return max(1.4826 * float(median), 1e-6)
 
 
 def fitted_bias(values: Floats, chrom: Ints, terms: list[Term], precision: Floats) -> Floats:
@@ -94,7 +117,7 @@ def fitted_bias(values: Floats, chrom: Ints, terms: list[Term], precision: Float
     joined = (np.diff(chrom[used]) == 0) & (np.diff(block) <= 1)
     if not terms or not joined.any():
         return bias
-    design = np.column_stack([term.values[used] for term in terms]).astype(float)
+    design = np.array([term.values[used] for term in terms], float)
     coefficients = _coefficients(values[used], design, terms, precision[used], joined)
     for term, coefficient in zip(terms, coefficients, strict=True):
         bias += coefficient * term.values
@@ -104,15 +127,15 @@ def fitted_bias(values: Floats, chrom: Ints, terms: list[Term], precision: Float
 def _coefficients(
     values: Floats, design: Floats, terms: list[Term], precision: Floats, joined: np.ndarray
 ) -> Floats:
-    """`joined` says of each bin but the last whether the next is its neighbour."""
+    """`design` has a row for each term. `joined` says whether the next bin is a neighbour."""
     sizes, quick = np.array([t.size for t in terms]), np.array([not t.slow for t in terms])
     of_pairs = 1 / (1 / precision[1:] + 1 / precision[:-1])
-    differences = np.diff(design, axis=0)[joined] * quick
+    differences = np.diff(design).compress(joined, axis=1) * quick[:, None]
     found = _robust(np.diff(values)[joined], differences, sizes, of_pairs[joined], None)
     line = Line.at(np.arange(len(values)), chromosomes=np.append(0, np.cumsum(~joined)))
     fitter = TrackFitter(line, precision / precision.mean(), np.ones(len(values), bool))
     for _ in range(_ROUNDS):
-        rest = values - design @ found
+        rest = values - found @ design
         fit = fitter(rest - np.median(rest))
         # Only sure steps: cuts at weaker peaks follow the waves, and keep them out of the fit.
         found = _robust(values, design, sizes, precision, fit.edges)
@@ -123,17 +146,20 @@ def _robust(
     values: Floats, design: Floats, sizes: Floats, precision: Floats, edges: Ints | None
 ) -> Floats:
     """Huber's regression with a ridge, and with a free level between each two `edges`."""
-    both, weight = np.column_stack([design, values]), precision
+    both, weight = np.vstack([design, values]), precision
     noise = deviation(np.diff(values * np.sqrt(precision))) if len(values) > 1 else 1.0
     for _ in range(_REWEIGHTINGS):
+        products = (weighted := both * weight) @ both.T
         if edges is not None:
-            totals = np.add.reduceat(both * weight[:, None], edges[:-1])
-            levels = totals / np.add.reduceat(weight, edges[:-1])[:, None]
-            both -= np.repeat(levels, np.diff(edges), axis=0)
-        products = (both.T * weight) @ both
+            totals = np.add.reduceat(weighted, edges[:-1], axis=1)
+            levels = totals / np.add.reduceat(weight, edges[:-1])
+            products -= totals @ levels.T
         ridge = np.diag((noise / sizes) ** 2)
         found = np.linalg.lstsq(products[:-1, :-1] + ridge, products[:-1, -1], rcond=None)[0]
-        misfit = np.abs(both @ np.append(-found, 1)) * np.sqrt(precision)
+        misfit = (mix := np.append(-found, 1)) @ both
+        if edges is not None:
+            misfit -= np.repeat(mix @ levels, np.diff(edges))
+        misfit = np.abs(misfit) * np.sqrt(precision)
         noise = deviation(misfit)
         weight = precision * _HUBER * noise / np.maximum(misfit, _HUBER * noise)
     return np.asarray(found)

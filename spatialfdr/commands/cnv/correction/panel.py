@@ -21,6 +21,7 @@ from spatialfdr.commands.cnv.correction.uncorrected import (
 from spatialfdr.domain.arrays import Bools, Floats
 from spatialfdr.errors import InputError
 from spatialfdr.tables.reader import Reader, Source
+from spatialfdr.workers import on_threads
 
 # In log2, from the usual depth. A bin with less is mostly stray reads, and often empty by chance.
 _LEAST_DEPTH = -3.5
@@ -56,7 +57,7 @@ def load_panel(reader: Reader, normals: Normals, reading: Reading, data: object)
         )
     values = values[:, usable]
     values[np.isinf(values)] = np.nan
-    _remove_own_bias(values, bins, usable)
+    _remove_own_bias(values, bins, usable, reader.jobs)
     sexed = "" if sexes is None else f" ({sexes.females} female, {sexes.males} male)"
     reader.audit.note(
         f"The panel has {len(values)} normal{'s' * (len(values) > 1)}{sexed}."
@@ -80,14 +81,17 @@ def _covered(normals: Floats, depths: bool) -> Bools:
     return enough & (bin_medians(normals) > _LEAST_DEPTH) if depths else enough
 
 
-def _remove_own_bias(normals: Floats, bins: Bins, usable: Bools) -> None:
+def _remove_own_bias(normals: Floats, bins: Bins, usable: Bools, jobs: int) -> None:
     """Bring the normals to one level and one GC curve, in place."""
     if len(normals) == 1:
         return
     median, chrom = bin_medians(normals), bins.probes.chrom[usable]
     usual = median + np.nanmean(np.clip(normals - median, -1, 1), axis=0)
     terms = bins.terms(usable, depths=False)
-    for row in normals:
+
+    def level(row: Floats) -> None:
         if np.isfinite(row).any():
             row -= fitted_bias(row - usual, chrom, terms, np.ones(len(row)))
             row -= np.nanmedian(row - usual)
+
+    on_threads(level, normals, jobs)
