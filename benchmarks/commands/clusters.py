@@ -142,14 +142,14 @@ JOBS = [
         partial(ours, 135_864, jobs=2),
         partial(ours, 135_864, jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job(
         "clusters, 45,000 points on the whole sky, two threads",
         partial(ours, 45_000, sky=True, jobs=2),
         partial(ours, 45_000, sky=True, jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job(
         "clusters, 45,000 galaxies in redshift space, defaults",

@@ -72,7 +72,7 @@ def _beside_dnacopy(title, *case, rounds=1):
 
 
 JOBS = [
-    _beside_dnacopy("850,000 probes, 45% altered, 200 cuts", 850_000, "white", "tumour", rounds=3),
+    _beside_dnacopy("850,000 probes, 45% altered, 200 cuts", 850_000, "white", "tumour", rounds=5),
     _beside_dnacopy("850,000 probes, white noise", 850_000, "white", None),
     _beside_dnacopy("850,000 probes, white noise, 20 events", 850_000, "white"),
     Job("cnv, the same with min_effect 0", partial(ours, 850_000, "white", min_effect=0)),
@@ -83,7 +83,7 @@ JOBS = [
         partial(ours, 850_000, "white", "tumour", jobs=2),
         partial(ours, 850_000, "white", "tumour", jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job("cnv, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),
     Job(

@@ -77,7 +77,7 @@ JOBS = [
         partial(ours, 100_000, 40, 0.25, replicates=100, jobs=2),
         partial(ours, 100_000, 40, 0.25, replicates=100, jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job("dmr, 850,000 × 100, defaults", partial(ours, 850_000, 100, 0.17)),
     Job(
@@ -85,7 +85,7 @@ JOBS = [
         partial(ours, 850_000, 100, 0.17, replicates=499, jobs=2),
         partial(ours, 850_000, 100, 0.17, replicates=499, jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job(
         "dmr, 8.5 million × 20, defaults",

@@ -153,7 +153,7 @@ JOBS = [
         partial(ours, 3000, replicates=999, jobs=2),
         partial(ours, 3000, replicates=999, jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job(
         "hotspots, prospective permutation, 2,000 areas × 365 days, 7 days, share 0.1, one thread",
@@ -179,7 +179,7 @@ JOBS = [
         partial(ours, "zip", jobs=2),
         partial(ours, "zip", jobs=1),
         "one thread",
-        rounds=3,
+        rounds=5,
     ),
     Job(
         "hotspots, 330,000 areas, 199 replicates, 200 areas per circle",

@@ -57,6 +57,31 @@ def overdispersion(scale):
         yield Row.mean(setting, "the default run warns", warned, at_least=0.95)
 
 
+def overdispersed_large_map(scale):
+    """2,000 scattered areas with independent gamma risks, scanned with overdispersion. Maps this
+    large have a sampler of their own. The planted ones have ten clusters of 8 to 25 areas."""
+    for expected, variation in ((5, 0.3), (5, 0.7), (60, 0.15)):
+        calls, scores = [], []
+        for seed in runs(400, scale):
+            rng, total = np.random.default_rng(seed), 2000 * expected
+            areas = maps.scattered_areas(rng, 2000)
+            truth = maps.plant(rng, areas, 10, 8, 25)
+            strength = 5 * np.sqrt(1 + variation**2 * expected)
+            empty, planted = (
+                _scan(data, seed, overdispersion=True, max_areas=50)
+                for data in (
+                    maps.with_cases(rng, areas, total, variation=variation),
+                    maps.with_cases(rng, areas, total, truth, strength, variation),
+                )
+            )
+            calls.append(len(empty.regions) > 0)
+            scores.append(score_regions(planted.labels, truth))
+        setting = f"{expected} cases per area, risk varies by {variation:.0%}"
+        yield Row.mean(setting, "any call with no cluster", calls, at_most=0.05)
+        yield Row.mean(setting, "FDR", np.array(scores)[:, 0], at_most=0.05)
+        yield Row.mean(setting, "power", np.array(scores)[:, 1], at_least=0.5)
+
+
 def excursion_sets(scale):
     """900 scattered areas with six planted clusters of 8 to 25 areas, smoothed at the default
     three bandwidths, at FDR 0.05 with 99 replicates."""
@@ -112,4 +137,11 @@ def outlines(scale):
     yield Row.mean("900 areas", "share of the planted areas outlined", found)
 
 
-STUDIES = [zip_areas, overdispersion, excursion_sets, thin_cluster, outlines]
+STUDIES = [
+    zip_areas,
+    overdispersion,
+    overdispersed_large_map,
+    excursion_sets,
+    thin_cluster,
+    outlines,
+]
