@@ -10,7 +10,7 @@ import numpy as np
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import CACHE_LINE
 from spatialfdr.null.counts import Multinomial, Relabelling
-from spatialfdr.null.counts_in_lanes import in_lanes
+from spatialfdr.null.counts_in_lanes import lane_sampler
 from spatialfdr.null.overdispersion import PoissonGamma, RiskVariance, risk_variance
 from spatialfdr.scan import BernoulliStatistic, MeanStatistic, PoissonStatistic, Smoother
 from spatialfdr.scan.circles import Likelihood
@@ -27,7 +27,7 @@ class AreaModel:
     by_period: bool = False
     """Whether a window is compared with the rest of the map in its own periods alone."""
     in_lanes: Callable[[np.random.Generator], Floats] | None = None
-    """A faster way to many draws of the one period, as `counts_in_lanes` gives them."""
+    """A faster way to many draws of the one period, as `lane_sampler` gives them."""
 
     @classmethod
     def poisson(cls, cases: Floats, expected: Floats) -> Self:
@@ -40,7 +40,7 @@ class AreaModel:
         """`expected` has the same total as `cases`."""
         variance = risk_variance(cases.sum(axis=0), expected.sum(axis=0), pairs)
         sampler = PoissonGamma(expected, round(cases.sum()), variance)
-        lanes = in_lanes(expected[0], sampler.total, variance) if len(cases) == 1 else None
+        lanes = lane_sampler(expected[0], sampler.total, variance) if len(cases) == 1 else None
         return cls(Likelihood.POISSON, cases, expected, sampler, pairs, in_lanes=lanes)
 
     @classmethod

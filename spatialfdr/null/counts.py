@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from spatialfdr.compiling import ZERO, kernel
+from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 
 # Up to about this many cases per site, placing each case is faster than drawing each count.
@@ -179,16 +179,22 @@ def _alias_tables(shares: Floats, keep: Floats, sites: Ints, stack: Ints) -> Non
                 small -= 1
 
 
+@leaf
+def alias_site(keep: Floats, sites: Ints, uniform: float) -> int:
+    """The site that a uniform number picks from one row of an `AliasTable`."""
+    scaled = uniform * len(keep)
+    slot = np.uint32(scaled if scaled < len(keep) else len(keep) - 1)
+    # A lookup, because a branch here could not be predicted.
+    return sites[slot, np.uint8(scaled - slot >= keep[slot])]
+
+
 @kernel
 def _place(uniforms: Floats, totals: Ints, keep: Floats, sites: Ints, counts: Floats) -> None:
-    size, used = keep.shape[1], ZERO
+    used = ZERO
     for row in range(len(totals)):
         chance, choices = keep[row % len(keep)], sites[row % len(keep)]
         for case in range(used, used + totals[row]):
-            scaled = uniforms[np.uint64(case)] * size
-            slot = np.uint32(scaled if scaled < size else size - 1)
-            # A lookup, because a branch here could not be predicted.
-            counts[row, choices[slot, np.uint8(scaled - slot >= chance[slot])]] += 1
+            counts[row, alias_site(chance, choices, uniforms[np.uint64(case)])] += 1
         used += totals[row]
 
 

@@ -8,7 +8,7 @@ from scipy.special import gammaln, xlogy
 from spatialfdr.compiling import ZERO, kernel
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import aligned_zeros, larger, smaller
-from spatialfdr.null.counts import AliasTable, suits_poisson
+from spatialfdr.null.counts import AliasTable, alias_site, suits_poisson
 
 LANES = 64
 
@@ -28,7 +28,7 @@ _RANGE = 2.0**32
 _NEGLIGIBLE = 1e-3
 
 
-def in_lanes(
+def lane_sampler(
     expected: Floats, total: int, variance: float = 0.0
 ) -> Callable[[np.random.Generator], Floats] | None:
     """The sampler for risks of this `variance`, if it is faster than drawing one by one."""
@@ -129,9 +129,7 @@ def _remove(
     for lane in range(LANES):
         left = missing[lane]
         while left < 0 and used < len(uniforms):
-            scaled = uniforms[used, 0] * len(keep)
-            slot = np.uint32(smaller(scaled, len(keep) - 1))
-            site = sites[slot, np.uint8(scaled - slot >= keep[slot])]
+            site = alias_site(keep, sites, uniforms[used, 0])
             taken = uniforms[used, 1] * most[site] < counts[site, lane]
             counts[site, lane] -= taken
             left, used = left + taken, used + 1

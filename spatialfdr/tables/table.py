@@ -195,7 +195,8 @@ class Table:
             if (series := self._column(column)).dtype in ("float32", "float64"):
                 stored[row] = series.to_numpy()
             else:
-                copy_rows({row: self.numbers(column)}, stack)
+                with np.errstate(over="ignore"):
+                    stack[row] = self.numbers(column)
         copy_rows(stored, stack, jobs)
         return stack
 

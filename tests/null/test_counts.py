@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
-from spatialfdr.null.counts_in_lanes import LANES, MultinomialLanes, PoissonGammaLanes, in_lanes
+from spatialfdr.null.counts_in_lanes import LANES, MultinomialLanes, PoissonGammaLanes, lane_sampler
 from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
 
 
@@ -119,8 +119,8 @@ def test_overdispersed_lanes_have_the_law_of_gamma_risks_and_a_multinomial(varia
 
 def test_a_map_whose_total_hangs_on_one_risk_is_drawn_one_by_one():
     expected = np.full(2000, 10.0)
-    assert isinstance(in_lanes(expected, 20_000, 0.5), PoissonGammaLanes)
-    assert in_lanes(np.append(expected, 5000), 25_000, 0.5) is None
+    assert isinstance(lane_sampler(expected, 20_000, 0.5), PoissonGammaLanes)
+    assert lane_sampler(np.append(expected, 5000), 25_000, 0.5) is None
 
 
 def test_rows_of_many_sites_keep_small_and_empty_totals():

@@ -84,11 +84,11 @@ def _average(values: Floats, bounds: Ints, reach: int, total: Floats, means: Flo
             means[site] = (total[stop] - total[first]) / (stop - first)
 
 
-def neighbours(chrom: Ints, width: int) -> tuple[Ints, Ints]:
-    """The first of the bins around each, and the one after their last."""
+def bins_averaged(chrom: Ints, width: int) -> Ints:
+    """How many bins each `running_mean` is of."""
     index, bounds = np.arange(len(chrom)), _bounds(chrom)
     first = np.maximum(index - width // 2, bounds[chrom])
-    return first, np.minimum(index + width // 2 + 1, bounds[chrom + 1])
+    return np.minimum(index + width // 2 + 1, bounds[chrom + 1]) - first
 
 
 def _bounds(chrom: Ints) -> Ints:

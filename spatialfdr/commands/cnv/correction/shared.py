@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialfdr.commands.cnv.correction.bias import deviation, neighbours, running_mean
+from spatialfdr.commands.cnv.correction.bias import bins_averaged, deviation, running_mean
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 
 # With fewer, a normal's own change cannot be told from one in the others.
@@ -182,8 +182,8 @@ def _in_blocks(scaled: Floats, chrom: Ints, freedom: int) -> Floats:
 
     factor = np.ones(scaled.shape[1])
     for width in _BLOCKS:
-        first, stop = neighbours(chrom, width)
-        total = sum(running_mean(row, chrom, width) ** 2 for row in scaled) * (stop - first)
+        bins = bins_averaged(chrom, width)
+        total = sum(running_mean(row, chrom, width) ** 2 for row in scaled) * bins
         relative = total / max(np.median(total), 1e-30) * chdtri(freedom, 0.5)
         excess = np.where(relative > chdtri(freedom, _RARE), relative / freedom, 1)
         factor = np.maximum(factor, excess)

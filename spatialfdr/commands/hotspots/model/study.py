@@ -13,7 +13,7 @@ from spatialfdr.control.level import one_of
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.errors import InputError
 from spatialfdr.null.area_models import AreaModel
-from spatialfdr.null.counts_in_lanes import in_lanes
+from spatialfdr.null.counts_in_lanes import lane_sampler
 from spatialfdr.null.overdispersion import risk_variance
 from spatialfdr.scan.circles import Likelihood
 
@@ -161,7 +161,7 @@ class Study:
             sampler = samplers.ByPeriod(mass, self._totals(), self.first > 0, variance)
         lanes = None
         if self.name == "poisson" and self.areas.periods is None:
-            lanes = in_lanes(mass[0], round(observed.sum()))
+            lanes = lane_sampler(mass[0], round(observed.sum()))
         return AreaModel(self.likelihood, observed, mass, sampler, pairs, self.by_period, lanes)
 
     def _totals(self) -> partial[Ints]:

@@ -63,11 +63,11 @@ def _drawn(model: AreaModel, rngs: Generators) -> tuple[Floats, Floats, Floats]:
         if model.pairs is None:
             overall[0, 0, : len(rngs)] = values[0, :, 0].sum(dtype=float)
             return values, _vectors(1) + 1, overall
-        in_lanes = model.weights_in_lanes(values[0])
-        values *= in_lanes
+        lane_weights = model.weights_in_lanes(values[0])
+        values *= lane_weights
         overall[0, 0, : len(rngs)] = values[0].sum(axis=0, dtype=float)[: len(rngs)]
-        overall[0, 1] = np.einsum("s,sl->l", model.mass[0], in_lanes)
-        return values, in_lanes, overall
+        overall[0, 1] = np.einsum("s,sl->l", model.mass[0], lane_weights)
+        return values, lane_weights, overall
 
     def draw(rng: np.random.Generator) -> Floats:
         values, lane = model.draw(rng), next(lanes)
