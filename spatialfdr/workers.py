@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -38,8 +39,32 @@ def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) ->
 
 
 def on_threads(function: Callable[[Any], Any], items: Iterable[Any], jobs: int) -> list[Any]:
-    with workers(function, jobs) as spread:
-        return list(spread(items))
+    """`map`, on the calling thread and others. Of several errors, the first item's is raised.
+
+    Each thread takes the next item itself, since short tasks would feel a hand-over.
+    """
+    waiting = deque(enumerate(items))
+    values: list[Any] = [None] * len(waiting)
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        with suppress(IndexError):  # No item is left.
+            while not errors:
+                number, item = waiting.popleft()
+                try:
+                    values[number] = function(item)
+                except BaseException as error:
+                    errors[number] = error
+
+    with one_blas_thread(), ExitStack() as stack:
+        for _ in range(min(jobs, len(waiting)) - 1):
+            (helper := threading.Thread(target=work)).start()
+            stack.callback(helper.join)
+        stack.callback(waiting.clear)
+        work()
+    if errors:
+        raise errors[min(errors)]
+    return values
 
 
 def in_parts(function: Callable[[Any], Any], rows: Any, jobs: int, size: int = 2**15) -> Any:

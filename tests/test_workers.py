@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from spatialfdr import InputError, call_cnv
 from spatialfdr.null import Plan, Replicator
+from spatialfdr.workers import on_threads
 from tests.command_cases import small_run
 from tests.commands.cnv import cases
 
@@ -91,3 +93,19 @@ def test_a_command_leaves_the_cores_to_its_own_threads(command):
     with threadpool_limits(2, "blas"):
         small_run(command, progress=lambda *_: seen.update(blas_threads()))
         assert (seen, blas_threads()) == ({1}, {2})
+
+
+def test_threads_keep_the_order_and_raise_the_error_of_the_first_item():
+    later_failed, begun = threading.Event(), []
+
+    def fail(number):
+        begun.append(number)
+        if number == 0:
+            assert later_failed.wait(60)
+        later_failed.set()
+        raise IndexError(number)
+
+    assert on_threads(lambda number: -number, range(100), 3) == [*range(0, -100, -1)]
+    with pytest.raises(IndexError, match=r"^0$"):
+        on_threads(fail, range(100), 2)
+    assert sorted(begun) == [0, 1]
