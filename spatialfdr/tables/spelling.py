@@ -18,6 +18,8 @@ _LOOKALIKES: dict[int, str | None] = {
     **{code + 0xFEE0: chr(code) for code in range(128) if re.match(r"[\w.,:/<>+-]", chr(code))},
 }
 _MISSING = frozenset(MISSING_TEXT)
+# So many show whether a column comes in runs.
+_FIRST_CELLS = 4096
 
 
 def plain(text: str) -> str:
@@ -52,19 +54,34 @@ def as_text(value: object) -> str:
 def factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
     """A code for each cell (-1 for missing), and the labels in order of first appearance."""
     try:
-        codes, values = pd.factorize(series)
+        codes, values = _factorize_by_runs(series)
     except (TypeError, pa.ArrowException):  # Cells such as lists cannot be hashed.
         codes, values = pd.factorize(series.map(str))
     if values.dtype.kind in "iu":
-        return codes.astype(np.int32), list(map(str, values.tolist()))
+        return codes.astype(np.int32, copy=False), list(map(str, values.tolist()))
     given = values.tolist()
     if _are_plain_words(given):
-        return codes.astype(np.int32), given
+        return codes.astype(np.int32, copy=False), given
     # Distinct values can have the same text, as " a" and "a" do.
     labels: dict[str, int] = {}
     texts = map(as_text, given)
     merged = [labels.setdefault(text, len(labels)) if text else -1 for text in texts]
     return np.array([*merged, -1], dtype=np.int32)[codes], list(labels)
+
+
+def _factorize_by_runs(series: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """`pd.factorize`, several times faster where labels come in long runs, as chromosomes do."""
+    long = len(series) > 16 * _FIRST_CELLS and series.dtype != object
+    if not long or len(_run_starts(series.iloc[:_FIRST_CELLS])) > _FIRST_CELLS / 16:
+        return pd.factorize(series)
+    starts = _run_starts(series)
+    codes, values = pd.factorize(series.iloc[starts])
+    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(series))), values
+
+
+def _run_starts(series: pd.Series) -> np.ndarray:
+    differs = pd.array(series.array[1:] != series.array[:-1], "boolean", copy=False)
+    return np.append(0, np.flatnonzero(differs.to_numpy(bool, na_value=True)) + 1)
 
 
 def _are_plain_words(values: list[object]) -> bool:
