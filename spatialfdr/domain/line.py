@@ -31,8 +31,9 @@ class Line(Domain):
         """
         positions = np.asarray(positions)
         steps = np.diff(positions)
-        breaks = np.zeros(len(steps), bool) if chromosomes is None else np.diff(chromosomes) != 0
-        if (steps[~breaks] < 0).any():
+        labels = np.zeros(len(positions), bool) if chromosomes is None else np.asarray(chromosomes)
+        breaks = labels[1:] != labels[:-1]
+        if not breaks[steps < 0].all():
             raise ValueError("positions must be sorted within each chromosome")
         if max_gap is not None:
             breaks |= steps > max_gap

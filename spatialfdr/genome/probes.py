@@ -79,7 +79,9 @@ class Probes:
         rank = {name: index for index, name in enumerate(ordered)}
         recode = np.array([*(rank[spelling[chromosome_key(name)]] for name in names), -1], np.int32)
         kind = np.int32 if end.max(initial=0) < 2**31 else np.int64
-        return cls(recode.take(chrom), tuple(ordered), start.astype(kind), end.astype(kind))
+        in_order = (recode[:-1] == np.arange(len(names))).all()
+        chrom = chrom.astype(np.int32) if in_order else recode.take(chrom)
+        return cls(chrom, tuple(ordered), np.asarray(start, kind), np.asarray(end, kind))
 
     def __len__(self) -> int:
         return len(self.chrom)
@@ -113,14 +115,20 @@ class Probes:
         columns = {"chrom": self.chromosomes, "start": self.start, "end": self.end}
         return pd.DataFrame(columns, copy=False)
 
+    def rise_by(self, least: int) -> bool:
+        """Whether the chromosomes are in order, and each start is `least` past the one before."""
+        chrom = self.chrom
+        near = np.flatnonzero(np.diff(self.start) < least)
+        return bool((chrom[1:] >= chrom[:-1]).all() and (chrom[near + 1] > chrom[near]).all())
+
     def distinct(self, usable: Bools) -> tuple[Self, Ints]:
         """The sorted, distinct places among the `usable` rows, and each row's place or -1."""
         usable = usable & (self.chrom >= 0)
         kept = self if usable.all() else self.take(usable)
-        chrom, start, row_site = kept.chrom, kept.start, np.full(len(self), -1, np.int32)
-        if (chrom[1:] >= chrom[:-1]).all() and (
-            (start[1:] > start[:-1]) | (chrom[1:] > chrom[:-1])
-        ).all():
+        if (in_order := kept.rise_by(1)) and kept is self:
+            return self, np.arange(len(self), dtype=np.int32)
+        row_site = np.full(len(self), -1, np.int32)
+        if in_order:
             row_site[usable] = np.arange(len(kept), dtype=np.int32)
             return kept, row_site
         order = np.lexsort((kept.end, (kept.chrom.astype(np.int64) << 41) + kept.start))
@@ -180,28 +188,31 @@ def read_probes(
     codes, names = table.categories(chrom)
     first = _positions(table, start)
     last = first if end is None else _positions(table, end)
-    if (last < first).any():
-        row = int((last < first).argmax())
-        raise table.error(row, end or start, "is before the start", "Swap or correct the two.")
-    missing = (codes < 0) | np.isnan(first) | np.isnan(last)
-    if missing.all():
+    if end is not None and (backwards := (last < first) & (last >= 0)).any():
+        remedy = "Swap or correct the two."
+        raise table.error(int(backwards.argmax()), end, "is before the start", remedy)
+    missing = np.flatnonzero((codes < 0) | (first < 0) | (last < 0))
+    if len(missing) == len(codes):
         raise InputError(f"{table.name} has no row with both a chromosome and a position.")
-    audit.drop("no chromosome or position", int(missing.sum()))
+    audit.drop("no chromosome or position", len(missing))
     first[missing] = last[missing] = 1
     codes[missing] = -1
     if one_based is None:
         one_based = end is None or bool((first == last).all())
-    kind = np.int32 if last.max() < 2**31 - 1 else np.int64
-    first, last = first.astype(kind), last.astype(kind)
     if one_based:
-        first = np.maximum(first - 1, 0)
-    return Probes.of(codes, names, first, np.maximum(last, first + 1))
+        first = first - (first > 0)
+    return Probes.of(codes, names, first, last + (last == first))
 
 
 def _positions(table: Table, column: str) -> Ints:
-    values = table.numbers(column)
-    bad = (values < 0) | (values > _LONGEST) | (np.floor(values) < values)
+    """A new array, with -1 for missing."""
+    whole = table.integers(column)
+    values = table.numbers(column) if whole is None else whole
+    bad = (values < 0) | (values > _LONGEST)
+    if whole is None:
+        bad |= np.floor(values) < values
+        values[np.isnan(values)] = -1
     if bad.any():
         remedy = "Give positions as whole numbers of bases, from 0 up."
         raise table.error(int(bad.argmax()), column, "is not a position", remedy)
-    return values
+    return values.astype(np.int32 if values.max(initial=0) < 2**31 - 1 else np.int64)

@@ -144,6 +144,11 @@ class Table:
             raise self.error(row, column, "is not a number", remedy)
         return np.append(values, np.nan)[codes]
 
+    def integers(self, column: str) -> np.ndarray | None:
+        """The column itself, not to be changed, if it is stored as integers with none missing."""
+        series = self._column(column)
+        return series.to_numpy() if series.dtype in ("int32", "int64") else None
+
     def numbers_in(self, column: str, unit: str) -> np.ndarray:
         """As `numbers`, converted to `unit` from the one that the file declares, if it does."""
         values = self.numbers(column)

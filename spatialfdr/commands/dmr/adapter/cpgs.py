@@ -67,7 +67,7 @@ class Places:
         if not len(probes):
             reasons = "; ".join(f"{count:,} rows: {why}" for why, count in audit.dropped.items())
             raise InputError(f"No site is left to test ({reasons}). Check the input.")
-        if repeats := int((row_site >= 0).sum()) - len(probes):
+        if repeats := int(np.count_nonzero(row_site >= 0)) - len(probes):
             audit.note(f"Rows that repeat a position ({repeats:,}) were {merged} into one site.")
         if self.labels is None:
             return Places(probes), row_site
@@ -111,11 +111,7 @@ def as_cpgs(table: Table, places: Places, chosen: Chosen, counts: bool, audit: A
         probes.chrom[other] = -1
     elif chosen.context:
         audit.note(f"{table.name} names no context, so all rows are taken as {chosen.context}.")
-    steps = np.diff(probes.start)
-    in_order = ((steps > 1) | (np.diff(probes.chrom) > 0)).all() and (
-        np.diff(probes.chrom) >= 0
-    ).all()
-    if in_order or chosen.wanted_context != "CG":
+    if chosen.wanted_context != "CG" or probes.rise_by(2):
         return places
     rows = np.flatnonzero((probes.chrom >= 0) & (probes.end - probes.start == 1))
     keys = (probes.chrom[rows].astype(np.int64) << POSITION_BITS) + probes.start[rows]

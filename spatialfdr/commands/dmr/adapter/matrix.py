@@ -83,10 +83,10 @@ def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jo
     values = table.stacked(columns, np.float32, jobs).T
     scale = scale or _scale(values, table.name)
     low, high = _RANGES[scale]
-    step = max(_FEWEST_ROWS, _CHUNK_CELLS // len(columns))
+    parts = _parts(values)
 
-    def to_betas(start: int) -> int:
-        part = values[start : start + step]
+    def to_betas(number: int) -> int:
+        part, start = parts[number], number * len(parts[0])
         least, most = np.fmin.reduce(part, None), np.fmax.reduce(part, None)
         if not low <= least <= most <= high:
             bad = np.isfinite(part) & ((part < low) | (part > high))
@@ -103,7 +103,7 @@ def _betas(table: Table, columns: list[str], scale: str | None, audit: Audit, jo
             part[:] = scipy.special.expit(part * np.log(2)) if scale == "m" else part / 100
         return int(np.count_nonzero((part == 0) | (part == 1)))
 
-    extreme = sum(on_threads(to_betas, range(0, len(values), step), jobs))
+    extreme = sum(on_threads(to_betas, range(len(parts)), jobs))
     audit.note(f"The values are read as {_SCALE_NAMES[scale]}.")
     if extreme:
         audit.note(f"Betas of exactly 0 or 1 ({extreme:,}) get finite M-values through an offset.")
@@ -136,12 +136,12 @@ def to_sites(
     samples: list[str],
     min_coverage: int | None,
     audit: Audit,
+    jobs: int,
 ) -> Methylation:
     """Merge repeated positions, sort, and leave out the sites that too few samples have."""
     row_site = None
     placed = places.probes.chrom >= 0
-    step = places.probes.start[1:] - places.probes.start[:-1]
-    if not (placed.all() and _in_order(places.probes.chrom, step)):
+    if not (placed.all() and places.probes.rise_by(1)):
         merged = "averaged" if coverage is None else "summed"
         places, row_site = places.distinct(placed, audit, merged)
         shares, coverage = _merged(shares, coverage, row_site, len(places.probes))
@@ -149,7 +149,7 @@ def to_sites(
         _leave_out_thin(shares, coverage, min_coverage, audit)
     needed = max(3, (len(samples) + 1) // 2)
     usable = np.full(len(shares), True)
-    if np.isnan(shares.max(initial=0)):
+    if np.isnan(on_threads(lambda own: own.max(initial=0), _parts(shares), jobs)).any():
         present = np.isfinite(shares)
         usable = np.count_nonzero(present, axis=1) >= needed
         _check_samples(present, samples, audit)
@@ -174,9 +174,9 @@ def _leave_out_thin(shares: Floats, coverage: Floats | None, least: int, audit: 
     shares[thin], coverage[thin] = np.nan, 0
 
 
-def _in_order(chrom: Ints, step: Ints) -> bool:
-    moves = np.diff(chrom)
-    return bool(((moves > 0) | ((moves == 0) & (step > 0))).all())
+def _parts(values: Floats) -> list[Floats]:
+    step = max(_FEWEST_ROWS, _CHUNK_CELLS // values.shape[1])
+    return [values[start : start + step] for start in range(0, len(values), step)]
 
 
 def _compacted(values: Floats, keep: np.ndarray) -> Floats:

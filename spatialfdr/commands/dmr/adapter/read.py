@@ -118,7 +118,8 @@ def _from_files(
     columns = None if given.columns is None else parse_columns(given.columns)
     paths, chosen = sample_paths(sheet, source, design.rows), given.chosen
     calls = read_cytosines(reader, paths, placing, chosen, columns)
-    return Study(to_sites(*calls, design.samples, chosen.min_coverage, reader.audit), design)
+    least = chosen.min_coverage
+    return Study(to_sites(*calls, design.samples, least, reader.audit, reader.jobs), design)
 
 
 def _from_table(
@@ -139,7 +140,8 @@ def _from_table(
     values = read_matrix(table, columns, given.scale, reader.audit, reader.jobs)
     del table, index
     least = given.chosen.min_coverage
-    return Study(to_sites(places, *values, design.samples, least, reader.audit), design)
+    sites = to_sites(places, *values, design.samples, least, reader.audit, reader.jobs)
+    return Study(sites, design)
 
 
 def _warn_of_others(reader: Reader, table: Table, known: set[Any], sheet: str) -> None:
