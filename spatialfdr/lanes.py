@@ -2,10 +2,10 @@
 
 The compiler does not keep a short loop's totals in vector registers by itself. With these
 operations it does, at whatever width the processor has. They work only inside compiled code, where
-`+`, `-`, `*` and `/` take vectors, and a plain number stands for itself in every lane.
+`+`, `-`, `*`, `/` and `abs` take vectors, and a plain number stands for itself in every lane.
 
-They hold float32, float64 or int16. The last can only be compared and added, and their sums stop
-at the ends of the range.
+They hold float32, float64 or int16. The last can be compared, added and subtracted. Their sums stop
+at the ends of the range, and their differences wrap around.
 """
 
 import operator
@@ -147,6 +147,17 @@ def square_root(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def low_bits(_: Any, vector: Any) -> Any:
+    """The last 16 bits of each float64, as int16."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = builder.bitcast(*arguments, ir.VectorType(ir.IntType(64), vector.count))
+        return builder.trunc(whole, context.get_value_type(signature.return_type))
+
+    return _Lanes(vector.count, types.int16)(vector), build
+
+
+@intrinsic
 def where_above(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """`np.where(left > right, then, otherwise)`."""
 
@@ -226,12 +237,25 @@ def _lanewise(function: Callable[..., Any], instruction: Callable[..., Any]) -> 
         )
 
 
+def _is_whole(vector: Any) -> bool:
+    return isinstance(vector.type.element, ir.IntType)
+
+
 def _add(builder: Any, a: Any, b: Any, flags: list[str]) -> Any:
-    whole = isinstance(a.type.element, ir.IntType)
-    return _call(builder, "sadd.sat", a, b) if whole else builder.fadd(a, b, flags=flags)
+    return _call(builder, "sadd.sat", a, b) if _is_whole(a) else builder.fadd(a, b, flags=flags)
 
 
+def _subtract(builder: Any, a: Any, b: Any, flags: list[str]) -> Any:
+    return builder.sub(a, b) if _is_whole(a) else builder.fsub(a, b, flags=flags)
+
+
+def _absolute(builder: Any, a: Any) -> Any:
+    return _call(builder, "smax", a, builder.neg(a)) if _is_whole(a) else _call(builder, "fabs", a)
+
+
+extending.type_callable(abs)(lambda _: lambda vector: _first_vector(vector))
+extending.lower_builtin(abs, _Lanes)(_on_vectors(_absolute))
 _lanewise(operator.add, _add)
-_lanewise(operator.sub, ir.IRBuilder.fsub)
+_lanewise(operator.sub, _subtract)
 _lanewise(operator.mul, ir.IRBuilder.fmul)
 _lanewise(operator.truediv, ir.IRBuilder.fdiv)

@@ -7,6 +7,7 @@ from spatialfdr.lanes import (
     exceeds,
     extremes,
     larger,
+    low_bits,
     lowest_lane,
     smaller,
     square_root,
@@ -52,3 +53,17 @@ def test_sums_of_whole_numbers_stop_at_the_ends_of_the_range():
     matrix[0] = numbers = np.arange(-8, 8) * 4000
     assert run(matrix) == 0xFF00
     np.testing.assert_array_equal(matrix[1], (2 * numbers).clip(-32_700, 32_767))
+
+
+def test_differences_of_whole_numbers_wrap_around():
+    load, load_whole = vector_makers(16, np.float64)[0], vector_makers(16, np.int16)[0]
+
+    @numba.njit
+    def run(values, out):
+        store(out, 0, low_bits(abs(load(values, 0))))
+        store(out, 1, abs(load_whole(out, 0) - 30_000))
+
+    numbers, out = np.arange(16) * 9000, aligned_zeros(2, 16, np.int16)
+    run(-(2.0**52 + numbers), out)
+    np.testing.assert_array_equal(out[0], numbers.astype(np.int16))
+    np.testing.assert_array_equal(out[1], np.abs((numbers - 30_000).astype(np.int16)))

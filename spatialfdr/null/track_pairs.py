@@ -8,14 +8,15 @@ from spatialfdr.compiling import leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import exceeds, larger, smaller, vector_makers
 from spatialfdr.null.track_kernels import MOST_DIFFERENCES, winsorised_variance
+from spatialfdr.rounded_sums import CHUNK, Rounded, in_steps, load_rounded
 
 SHORTEST = 2
 """Sites between two steps. One site alone is an outlier."""
 
 # An edge is blunt if it falls this many standard deviations short of a step's.
 _BLUNT = 2.0
-# Vector code looks at so many adjacent cuts faster than plain code looks at every fourth.
-_CHUNK, _LANES, _WIDEST_STRIDE = 64, 8, 4
+# Vector code looks at every cut faster than plain code looks at every fourth.
+_LANES, _WIDEST_STRIDE = 8, 4
 # Rounding must not hide a cut from the exact test.
 _NEARLY = 1 - 1e-9
 _load, _fill = vector_makers(_LANES, np.float64)
@@ -99,10 +100,12 @@ def pair_variance(
 
 
 @leaf
-def peaks(sums: Sums, edges: Ints, width: int, lowest: float, place: Ints, height: Floats) -> int:
+def peaks(
+    sums: Sums, rough: Rounded, edges: Ints, width: int, lowest: float, place: Ints, height: Floats
+) -> int:
     """Fill `place` and `height` with the local maxima of the squared difference above `lowest`.
 
-    Windows stop short at `edges`. Returns the number of maxima.
+    Windows stop short at `edges`. `rough` is of the whole track. Returns the number of maxima.
     """
     running, weight, bounds, run_variance, even = sums
     stride, count, run = larger(width // 4, 1), 0, 0
@@ -112,7 +115,8 @@ def peaks(sums: Sums, edges: Ints, width: int, lowest: float, place: Ints, heigh
         limit, rising, cut = lowest * run_variance[run], False, low + larger(stride, SHORTEST)
         while cut <= high - SHORTEST:
             if cut >= low + width:
-                cut = _next_above(running, weight, even, cut, high - width - stride, width, limit)
+                stop = high - width - stride
+                cut = _next_above(running, weight, rough, even, cut, stop, width, limit)
             a, b = larger(cut - width, low), smaller(cut + width, high)
             gap, spread = difference(running, weight, a, cut, b)
             if gap * gap > limit * spread:
@@ -173,29 +177,42 @@ def sharpest(running: Floats, weight: Floats, a: int, cut: int, b: int) -> int:
 
 @leaf
 def _next_above(
-    running: Floats, weight: Floats, even: bool, cut: int, stop: int, width: int, limit: float
+    running: Floats,
+    weight: Floats,
+    rough: Rounded,
+    even: bool,
+    cut: int,
+    stop: int,
+    width: int,
+    limit: float,
 ) -> int:
     """Step `cut` along its grid until its pair is above `limit`, or it is `stop` or beyond."""
     stride, bar = larger(width // 4, 1), np.sqrt(2 * width * limit) * _NEARLY
+    sums, _, steps, widest = rough
+    reach = in_steps(bar, steps)
     while cut < stop:
         end = stop
-        while stride <= _WIDEST_STRIDE and cut + _CHUNK <= stop:
-            above = _fill(0.0)
-            for step in range(0, _CHUNK, _LANES):
-                i, j, k = cut + step - width, cut + step, cut + step + width
-                middle = _load(running, j)
-                left, right = middle - _load(running, i), _load(running, k) - middle
-                if even:
-                    above = larger(above, (right - left) * (right - left) - bar * bar)
-                else:
-                    first = _load(weight, j) - _load(weight, i)
-                    second = _load(weight, k) - _load(weight, j)
+        while cut + CHUNK <= stop and (width <= widest or stride <= _WIDEST_STRIDE):
+            if width <= widest:
+                here = load_rounded(sums, cut)
+                before, after = load_rounded(sums, cut - width), load_rounded(sums, cut + width)
+                passes = exceeds(abs(after - here - (here - before)), reach)
+            else:
+                above = _fill(0.0)
+                for j in range(cut, cut + CHUNK, _LANES):
+                    middle, held = _load(running, j), _load(weight, j)
+                    left, right = (
+                        middle - _load(running, j - width),
+                        _load(running, j + width) - middle,
+                    )
+                    first, second = held - _load(weight, j - width), _load(weight, j + width) - held
                     gaps, spreads = right * first - left * second, first * second * (first + second)
                     above = larger(above, gaps * gaps - limit * _NEARLY * spreads)
-            if exceeds(above, 0.0):
-                end = cut + _CHUNK
+                passes = exceeds(above, 0.0)
+            if passes:
+                end = cut + CHUNK
                 break
-            cut += _CHUNK
+            cut += CHUNK
         while even and cut < end:
             if abs(_even_difference(running, cut, width)) > bar:
                 return cut

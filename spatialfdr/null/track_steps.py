@@ -14,6 +14,7 @@ from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import larger, smaller
 from spatialfdr.null.track_kernels import scratch_space
 from spatialfdr.null.track_pairs import Sums, drop_blunt, pair_variance, peaks, track_of
+from spatialfdr.rounded_sums import Rounded, room_to_round, round_sums
 
 # In standard deviations. Noise all but never reaches a step's height, so a step stays for good.
 _STEP = 4.5
@@ -41,7 +42,7 @@ _NEGLIGIBLE = 0.002
 # Both searches settle in two or three rounds. The limits only bound the time.
 _SWEEPS, _ROUNDS = 3, 5
 
-_Room = tuple[Ints, Ints, Floats, tuple[Floats, Floats]]
+_Room = tuple[Ints, Ints, Floats, tuple[Floats, Floats], Ints]
 
 
 class Steps(NamedTuple):
@@ -70,8 +71,8 @@ class Steps(NamedTuple):
 def separate(stack: Sums, steps: Steps, tracks: Ints) -> None:
     """Fit the noise of these `tracks` apart from their edges so far, and add the steps it shows."""
     size = len(stack.weight)
-    room = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size), scratch_space()
-    _separate(stack, steps, tracks, room)
+    lists = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+    _separate(stack, steps, tracks, (*lists, scratch_space(), room_to_round(size)))
 
 
 @kernel
@@ -92,8 +93,9 @@ def _sweep(
     sums: Sums, spectrum: Floats, edges: Ints, known: int, weaker: Ints, room: _Room
 ) -> tuple[int, int]:
     """Fill `spectrum`, add to the `known` edges, and fill `weaker` with the cuts. Count both."""
-    bounds, (places, cuts, heights, scratch) = sums.bounds, room
-    weak = ZERO
+    (running, _, bounds, variance, even), (places, cuts, heights, scratch, spare) = sums, room
+    steps, widest = round_sums(running, ZERO, bounds[-1] * even, 0.0, variance[0], spare)
+    weak, rough = ZERO, Rounded(spare, ZERO, steps, widest)
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.
     for _ in range(_SWEEPS):
         disturbed, weak = ZERO, _join(edges[:known], places[:0], heights, 0.0, weaker)
@@ -106,7 +108,7 @@ def _sweep(
             highest = larger(highest, finer)
             # Peaks of under two standard deviations are everywhere.
             lowest = larger(2 * (rarity + _LOWEST_PEAK), 4.0)
-            count = peaks(sums, edges[:known], width, lowest * highest, places, heights)
+            count = peaks(sums, rough, edges[:known], width, lowest * highest, places, heights)
             peak, height = places[:count], heights[:count]
             if width >= _NARROWEST_COUNTED:
                 noise = spectrum[octave - 2]

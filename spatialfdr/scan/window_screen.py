@@ -7,11 +7,12 @@ import numpy as np
 from spatialfdr.compiling import ZERO, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import exceeds, larger, smaller, vector_makers
+from spatialfdr.rounded_sums import CHUNK, WIDEST, Rounded, in_steps, load_rounded, round_sums
 
 # The screen's windows start a quarter of their width apart.
 STARTS_PER_WIDTH = 4
-# Vector code looks at so many adjacent starts faster than plain code looks at every fifth.
-_CHUNK, _LANES, _WIDEST_STRIDE = 64, 8, 5
+# Vector code looks at every start faster than plain code looks at every fifth.
+_LANES, _WIDEST_STRIDE = 8, 5
 _load, _fill = vector_makers(_LANES, np.float64)
 # Rounding must not hide a window from the exact test.
 _NEARLY = 1 - 1e-9
@@ -67,7 +68,7 @@ def evidence_of(
 ) -> float:
     """The squared z of a window in white noise of unit variance, or 0 on the wrong side."""
     first, last = np.uint64(a), np.uint64(b)
-    held = weight[last] - weight[first]
+    held = b - a if test.even else weight[last] - weight[first]
     excess = sign * (running[last] - running[first] - test.centre * held) - test.slack * held
     return larger(excess, 0.0) ** 2 / held
 
@@ -85,33 +86,39 @@ def _excess(
     """A window's sum beyond the slack, on either side, and its precision."""
     # Unsigned indices spare the checks for negative ones, which would prevent vector code.
     first, last = np.uint64(a), np.uint64(a + width)
-    held = weight[last] - weight[first]
+    held = width if test.even else weight[last] - weight[first]
     total = running[last] - running[first] - test.centre * held
     return larger(abs(total) - test.slack * held, 0.0), held
 
 
 @leaf
 def _next_pass(
-    running: Floats, weight: Floats, test: Hypothesis, limit: float, width: int, a: int, last: int
+    running: Floats,
+    weight: Floats,
+    rough: Rounded,
+    test: Hypothesis,
+    limit: float,
+    width: int,
+    a: int,
+    last: int,
 ) -> int:
     """Step `a` along the grid until its window reaches `limit`, or it is `last` or beyond."""
     expected, stride = test.centre * width, _stride(width)
-    bar, leap = (np.sqrt(limit * width) + test.slack * width) * _NEARLY, _CHUNK // stride * stride
+    bar, leap = (np.sqrt(limit * width) + test.slack * width) * _NEARLY, CHUNK // stride * stride
+    sums, first, steps, widest = rough
+    middle, reach = int(expected * steps), in_steps(bar, steps)
     while a < last:
         end = last
-        while stride <= _WIDEST_STRIDE and a + _CHUNK <= last:
-            high, low = _fill(-np.inf), _fill(np.inf)
-            if test.even:
-                for start in range(0, _CHUNK, _LANES):
-                    total = _load(running, a + start + width) - _load(running, a + start)
-                    high, low = larger(high, total), smaller(low, total)
-                passes = exceeds(larger(high - expected, expected - low), bar)
+        while a + CHUNK <= last and (width <= widest or stride <= _WIDEST_STRIDE):
+            if width <= widest:
+                step = load_rounded(sums, a - first + width) - load_rounded(sums, a - first)
+                passes = exceeds(abs(step - middle), reach)
             else:
-                for start in range(a, a + _CHUNK, _LANES):
+                high = _fill(0.0)
+                for start in range(a, a + CHUNK, _LANES):
                     mass = _load(weight, start + width) - _load(weight, start)
                     total = _load(running, start + width) - _load(running, start)
-                    total = total - test.centre * mass
-                    total = larger(larger(total, 0.0 - total) - test.slack * mass, 0.0)
+                    total = larger(abs(total - test.centre * mass) - test.slack * mass, 0.0)
                     high = larger(high, total * total - limit * _NEARLY * mass)
                 passes = exceeds(high, 0.0)
             if passes:
@@ -142,9 +149,12 @@ def screen(
     floor: float,
     hits: Ints,
     scores: Floats,
+    room: Ints,
 ) -> int:
     """Fill `hits` and `scores` with the grid's windows in [low, high) that reach `floor`."""
-    count = ZERO
+    count, stop = ZERO, high if test.even and widths[0] <= WIDEST else low
+    steps, widest = round_sums(running, low, stop, test.centre, test.variance, room)
+    rough = Rounded(room, low, steps, widest)
     for level in range(len(widths)):
         width = smaller(widths[level], high - low)
         variance, penalty = (
@@ -155,7 +165,7 @@ def screen(
         start, stride, last, passed = low, _stride(width), high - width, False
         while start < last + stride:
             if not passed:
-                start = _next_pass(running, weight, test, limit, width, start, last)
+                start = _next_pass(running, weight, rough, test, limit, width, start, last)
             a = smaller(start, last)  # The last window ends where the run does.
             excess, held = _excess(running, weight, test, a, width)
             passed = excess * excess >= limit * held

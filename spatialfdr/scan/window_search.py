@@ -9,6 +9,7 @@ import numpy as np
 from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Floats, Ints
 from spatialfdr.lanes import larger, smaller
+from spatialfdr.rounded_sums import room_to_round
 from spatialfdr.scan.window_screen import (
     STARTS_PER_WIDTH,
     Hypothesis,
@@ -37,6 +38,7 @@ class Workspace(NamedTuple):
     kept_scores: Floats
     found: Ints
     found_scores: Floats
+    rough: Ints
 
 
 def workspace(sites: int, longest_run: int, widths: Ints) -> Callable[[int], Workspace]:
@@ -54,6 +56,7 @@ def _new_workspace(hits: int, kept: int, found: int, tracks: int) -> Workspace:
         np.empty(kept),
         np.empty((tracks * found, 3), np.int64),
         np.empty(tracks * found),
+        room_to_round(kept),
     )
 
 
@@ -228,12 +231,13 @@ def _odd_part(
     b: int,
     hits: Ints,
     scores: Floats,
+    rough: Ints,
 ) -> tuple[int, int]:
     """A stretch of [a, b) at clearly under half or over twice the level of the rest, or (0, 0)."""
     held, total = weight[b] - weight[a], running[b] - running[a]
     inner = Hypothesis(total / held, 0.0, test.variance, np.log(b - a), test.even)
     count = screen(
-        running, weight, log_inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores
+        running, weight, log_inflation, inner, widths, a, b, SPLIT_SCORE / 2, hits, scores, rough
     )
     best = -1
     for hit in range(count):
@@ -291,7 +295,7 @@ def _search_track(
 ) -> int:
     """Add to the `total` windows that are found, and return their new number."""
     weight, bounds, widths, slack, side, floor, log_size, even = setting
-    hits, hit_scores, heap, kept, scores, found, found_scores = space
+    hits, hit_scores, heap, kept, scores, found, found_scores, rough = space
     (run_variance, log_inflation), lowest = noise, floor - SCREEN_MARGIN
     for run in range(len(bounds) - 1):
         low, high = bounds[run], bounds[run + 1]
@@ -299,7 +303,7 @@ def _search_track(
         if high - low < widths[0]:
             continue
         count = screen(
-            running, weight, log_inflation, test, widths, low, high, lowest, hits, hit_scores
+            running, weight, log_inflation, test, widths, low, high, lowest, hits, hit_scores, rough
         )
         if not count:
             continue
@@ -325,7 +329,7 @@ def _search_track(
             i = j = 0
             if score > SPLIT_SCORE:
                 i, j = _odd_part(
-                    running, weight, log_inflation, test, widths, a, b, hits, hit_scores
+                    running, weight, log_inflation, test, widths, a, b, hits, hit_scores, rough
                 )
             if i == j:
                 if score >= floor and sign * side >= 0:

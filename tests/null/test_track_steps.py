@@ -11,6 +11,7 @@ from spatialfdr.domain import Line
 from spatialfdr.null import track_pairs, track_steps
 from spatialfdr.null.track_fit import TrackFitter, add_ends
 from spatialfdr.null.track_kernels import scratch_space
+from spatialfdr.rounded_sums import Rounded, room_to_round, round_sums
 from spatialfdr.scan.windows import Windows
 from tests.commands.cnv import cases
 from tests.null.test_track_noise import plain_variance
@@ -145,7 +146,9 @@ def test_the_screen_stops_at_every_cut_above_its_limit(width, even):
     values, stride = np.random.default_rng(0).normal(size=30_000), max(width // 4, 1)
     cuts = range(width, len(values) - width, stride)
     above = [cut for cut in cuts if plain_z(values, cut - width, cut, cut + width) ** 2 > 7]
-    advance = partial(entered(track_pairs._next_above), *sums(values)[:2], even)
+    (running, weight, *_), room = sums(values), room_to_round(len(values))
+    rough = Rounded(room, 0, *entered(round_sums)(running, 0, len(values) * even, 0.0, 1.0, room))
+    advance = partial(entered(track_pairs._next_above), running, weight, rough, even)
     stops = {advance(cut, cuts.stop, width, 7.0) for cut in cuts}
     assert len(above) > 3
     assert sorted(stop for stop in stops if stop < cuts.stop) == above

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from spatialfdr.domain import Line
+from spatialfdr.rounded_sums import room_to_round
 from spatialfdr.scan import WindowScan
 from spatialfdr.scan.window_screen import Hypothesis, screen
 from tests.null.test_track_steps import entered
@@ -84,15 +85,16 @@ def test_one_side_and_a_smallest_width():
 
 @pytest.mark.parametrize("even", [True, False])
 @pytest.mark.parametrize("slack", [0.0, 0.2])
-def test_the_screen_equals_a_look_at_every_window_of_its_grid(even, slack):
+@pytest.mark.parametrize("spike", [0, 100, 4096])  # The last is one whole turn of rounded sums.
+def test_the_screen_equals_a_look_at_every_window_of_its_grid(even, slack, spike):
     rng = np.random.default_rng(0)
     precision = np.ones(SIZE) if even else rng.uniform(0.5, 2, SIZE)
-    values = steps((300, 420, 1)) + 0.1 + rng.normal(size=SIZE) / precision**0.5
+    values = steps((300, 420, 1), (700, 701, spike)) + 0.1 + rng.normal(size=SIZE) / precision**0.5
     scan = WindowScan(LINE, precision)
-    hits, scores = np.empty((9999, 3), np.int64), np.empty(9999)
+    hits, scores, room = np.empty((9999, 3), np.int64), np.empty(9999), room_to_round(SIZE)
     test, running = Hypothesis(0.1, slack, 1.0, np.log(SIZE), even), scan.running(values)
     count = entered(screen)(
-        running, scan.weight, np.zeros(1), test, scan.widths, 0, 1000, -3.0, hits, scores
+        running, scan.weight, np.zeros(1), test, scan.widths, 0, 1000, -3.0, hits, scores, room
     )
     start, stop, score = every_window(values - 0.1, precision, slack)
     width = stop - start
