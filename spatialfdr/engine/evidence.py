@@ -178,14 +178,19 @@ def null_shares(domain: Domain, site: Ints, budget: Floats | None) -> Floats:
     """
     groups = len(domain.stratum_names)
     halvings = int(np.clip(np.log2(max(len(site), 1) / 40), 0, min(8, np.log2(len(domain)))))
-    cell = domain.blocks(halvings) * groups + domain.strata
-    sizes = totals(cell, count=groups << halvings).reshape(-1, groups)
-    counts = np.bincount(cell[site], minlength=sizes.size).reshape(sizes.shape)
+    block, strata = domain.blocks(halvings), domain.strata
+    # Along a line, millions of sites are a few hundred runs in one cell each.
+    changes = (block[1:] != block[:-1]) | (strata[1:] != strata[:-1])
+    first = np.append(0, np.flatnonzero(changes) + 1)
+    cell, lengths = block[first] * groups + strata[first], np.diff(first, append=len(domain))
+    sizes = np.bincount(cell, lengths, groups << halvings).reshape(-1, groups)
+    counts = np.bincount(block[site] * groups + strata[site], None, sizes.size).reshape(-1, groups)
     # A little prior mass, spread evenly, keeps thinly sampled cells from a rate of zero.
     mass = counts + sizes / len(domain) * max(len(site), 1) / 20
     if budget is not None:
         mass *= budget / mass.sum(axis=0)
-    return np.asarray((mass / mass.sum() / np.maximum(sizes, 1)).astype(np.float32).take(cell))
+    share = (mass / mass.sum() / np.maximum(sizes, 1)).astype(np.float32)
+    return np.repeat(share.take(cell), lengths)
 
 
 def _lean(null_scan: NullScan) -> NullScan:

@@ -57,7 +57,9 @@ class Joined:
             columns: list[Ints] = []
             for number in numbers:
                 own = self.samples[number]
-                column = np.where(own.row_site < 0, -1, own.row_site + offset)
+                column = own.row_site
+                if offset:
+                    column = np.where(column < 0, -1, column + offset)
                 if columns and self.layout.long[number]:
                     column = np.maximum(column, columns.pop())
                 columns.append(column)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Bools, Ints, totals
+from spatialfdr.domain.arrays import Bools, Floats, Ints, totals
 from spatialfdr.errors import InputError, listed
 from spatialfdr.genome.chromosomes import natural_order
 from spatialfdr.tables.audit import Audit
@@ -111,9 +111,9 @@ class Probes:
         codes = np.where(short[self.chrom], len(sizes), self.chrom)
         return pd.Categorical.from_codes(codes, [*self.names, "short contigs"])
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self, **others: Floats) -> pd.DataFrame:
         columns = {"chrom": self.chromosomes, "start": self.start, "end": self.end}
-        return pd.DataFrame(columns, copy=False)
+        return pd.DataFrame(columns | others, copy=False)
 
     def rise_by(self, least: int) -> bool:
         """Whether the chromosomes are in order, and each start is `least` past the one before."""

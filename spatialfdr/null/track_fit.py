@@ -92,11 +92,11 @@ class TrackFitter:
     def __init__(
         self, line: Line, precision: Floats, baseline: Bools, centre: float | None = None
     ) -> None:
-        self.precision = precision.astype(np.float32)
-        self.deviation = 1 / np.sqrt(self.precision)
+        self.precision = np.asarray(precision, np.float32)
         self.scan, self.centre = WindowScan(line, self.precision), centre
+        self.deviation = self.precision if self.scan.even else 1 / np.sqrt(self.precision)
         narrowest = max(SHORTEST_EVENT, int(len(line) * _NEGLIGIBLE_SHARE))
-        self._event_scan = WindowScan(line, self.precision, min_width=narrowest)
+        self._event_scan = self.scan.limited(narrowest)
         self._usable = baseline if baseline.any() else ~baseline
         self._bases = cumulative_bases(line)
 

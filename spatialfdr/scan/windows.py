@@ -5,7 +5,9 @@ about the same number of false regions, so that short windows do not drown long 
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -68,15 +70,24 @@ class WindowScan:
         if precision is not None and not self.even:
             np.cumsum(precision, dtype=float, out=self.weight[1:])
         self.bounds = line.bounds.astype(np.int64)
+        self._family_widths = np.array([3, 8, max(32, self.size // 100)])
+        self._unit_variance = np.ones(len(self.bounds) - 1)
+        self._limit(min_width, max_width, signs)
+
+    def limited(self, min_width: int, signs: tuple[int, ...] = (1, -1)) -> Self:
+        """A scan of the same sites, which shares their arrays, for other windows."""
+        other = copy(self)
+        other._limit(min_width, None, signs)
+        return other
+
+    def _limit(self, min_width: int, max_width: int | None, signs: tuple[int, ...]) -> None:
         longest = int(np.diff(self.bounds).max())
         self.max_width = max(min(max_width or longest, longest), min_width)
         steps = np.arange(2 * np.log2(self.max_width / min_width) + 1)
         widths = np.minimum(np.round(min_width * 2 ** (steps / 2)), self.max_width)
         self.widths = np.unique(np.append(widths, self.max_width)).astype(np.int64)
-        self._family_widths = np.array([3, 8, max(32, self.size // 100)])
         self._side = 0 if len(signs) == 2 else signs[0]
-        self._workspace = workspace(len(line), longest, self.widths)
-        self._unit_variance = np.ones(len(self.bounds) - 1)
+        self._workspace = workspace(len(self.line), longest, self.widths)
 
     def running(self, values: Floats) -> Floats:
         """Cumulative precision-weighted values, from which any window's sum is a difference."""

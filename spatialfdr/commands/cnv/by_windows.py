@@ -122,8 +122,5 @@ def by_windows(
 
 
 def _window_scan(model: Model, marking: Marking, choices: Choices) -> WindowScan:
-    usual = model.fitter.scan
     narrowest = max(2, int(np.ceil(marking.min_size))) if marking.counts_sites else 2
-    if narrowest == 2 and len(choices.signs) == 2:
-        return usual
-    return WindowScan(usual.line, usual.precision, min_width=narrowest, signs=choices.signs)
+    return model.fitter.scan.limited(narrowest, choices.signs)

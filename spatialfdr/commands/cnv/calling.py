@@ -63,9 +63,9 @@ def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
         diagnostics=_diagnostics(model, alleles, choices) | scanned.evidence.diagnostics,
         warnings=scanned.evidence.warnings + doubts,
     )
-    found, centred = evidence.candidates, model.values - model.fit.centre
-    effect = _means(found, centred, model.fitter.precision)
-    sites = track.probes.frame().assign(value=centred.astype(np.float32))
+    found, centred = evidence.candidates, np.empty(len(model.values), np.float32)
+    effect = _means(found, model.values, model.fitter.precision) - model.fit.centre
+    sites = track.probes.frame(value=np.subtract(model.values, model.fit.centre, out=centred))
     details = describe_intervals(found, track.probes, track.sample, effect, ("gain", "loss"))
     if alleles is not None:
         from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions

@@ -158,7 +158,7 @@ def call_dmr(
     facts["genome_wide_shift"] = median_effect(estimates) if tests.shifted else None
     return run.result(
         evidence,
-        sites=probes.frame().assign(z=tests.scores.observed, effect=estimates),
+        sites=probes.frame(z=tests.scores.observed, effect=estimates),
         row_site=source.row_site,
         details=details,
         method=f"{tests.model} {_limits_text(gap, tests.focus)} {method}",

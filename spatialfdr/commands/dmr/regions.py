@@ -171,15 +171,23 @@ def _lowest_score(scan: GenomeScan, scores: SiteScores, jobs: int) -> float:
     Short runs give fewer null candidates than white noise does, and one replicate may be a burst,
     so the lesser of the two counts is taken. Noise must also give enough to fit a tail to.
     """
-    pair = np.column_stack([scores.observed, scores.noise])
+    observed, noise, tried, likely = scores.observed, scores.noise, -1.0, np.inf
     # Below the last, the scan's least z of 2 binds at every width.
-    for floor in np.arange(-2.5, min(2 - np.log(len(pair)), -2.5) - 1.5, -1.5):
-        trials = floor + np.arange(1.5, -0.1, -0.25)
-        found = scan.scores(lambda rows: pair[rows], floor, 2, jobs)
+    floors = np.arange(-2.5, min(2 - np.log(len(noise)), -2.5) - 1.5, -1.5)
+    for floor in floors:
+        if floor > max(likely, floors[-1]):
+            continue
+        trials = np.arange(tried, floor - 0.1, -0.25)
+        found = scan.scores(lambda own: np.array([observed[own], noise[own]]).T, floor, 2, jobs)
         seen, null = ((score[:, None] >= trials).sum(axis=0) for score in found)
         enough = (seen <= 2 * np.minimum(20 * np.exp(-trials), null + 1)) & (null >= _FEWEST_NULL)
         if enough.any():
             return float(trials[enough.argmax()])
+        # Noise gives about e times as many a unit lower, and must match the true regions.
+        tried, likely = (
+            floor,
+            floor - np.log(max(seen[-1] - null[-1], 1) / max(null[-1], _FEWEST_NULL)),
+        )
     return float(floor)
 
 

@@ -52,8 +52,8 @@ def settle_empty_bins(
     sample: str, probes: Probes, values: Floats, usable: Bools, shared: Bools, audit: Audit
 ) -> Floats:
     """`values` with `DEEP_LOSS` in runs of empty bins. The other empty ones stay at -inf."""
-    empty, covered = usable & np.isneginf(values), usable & np.isfinite(values)
-    if not empty.any() or not covered.any():
+    empty = usable & (values == -np.inf)
+    if not empty.any() or not (covered := usable & np.isfinite(values)).any():
         return values
     level = np.median(values[covered])
     rows = np.flatnonzero(covered | (empty & ~shared))

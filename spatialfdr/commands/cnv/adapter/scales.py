@@ -71,8 +71,11 @@ def helper(table: Table, names: tuple[str, ...]) -> Floats:
 
 def _holds_plain_ratios(column: str, values: Floats) -> bool:
     """Some callers say "ratio" and write its logarithm, which then has negative values."""
-    known = np.isfinite(values) & (values != -1)
-    if not known.any() or (known & (values < 0)).any() or np.median(values[known]) < 0.5:
+    for own in values[:100], values:  # The first few settle it for log ratios.
+        known = own[np.isfinite(own) & (own != -1)]
+        if (known < 0).any():
+            return False
+    if not len(known) or np.median(known) < 0.5:
         return False
     return names_plain_ratio(column) or bool((values == -1).any())
 

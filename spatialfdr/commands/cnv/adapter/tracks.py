@@ -20,6 +20,8 @@ FEWEST_PROBES = 20
 LARGEST_VALUE = 1e15
 # A --region may hold nothing but a gain, though hardly one of over 60 copies.
 _HIGHEST_LOG2 = 5
+# Between clumps, in bases.
+_LEAST_GAP = 1e6
 
 
 @dataclass(frozen=True)
@@ -88,13 +90,13 @@ def sample_tracks(
 
 def _in_clumps(line: Line) -> bool:
     """Whether most of the length is in gaps of over a thousand typical steps."""
-    steps = np.delete(np.diff(line.positions), line.bounds[1:-1] - 1)
-    if not len(steps):
+    steps = np.diff(line.positions)
+    steps[line.bounds[1:-1] - 1] = 0
+    if steps.max(initial=0) <= _LEAST_GAP:
         return False
-    typical = np.median(steps[:: 1 + len(steps) // 10_000])
-    return bool(
-        steps[steps > max(1000 * typical, 1e6)].sum(dtype=float) > steps.sum(dtype=float) / 2
-    )
+    within = np.delete(steps, line.bounds[1:-1] - 1)
+    gap = max(1000 * np.median(within[:: 1 + len(within) // 10_000]), _LEAST_GAP)
+    return bool(steps[steps > gap].sum(dtype=float) > steps.sum(dtype=float) / 2)
 
 
 def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:
@@ -113,7 +115,7 @@ def _samples(rows: Rows, audit: Audit) -> Iterator[tuple[str, Floats, Bools]]:
 
 
 def _faults(rows: Rows, values: Floats) -> Iterator[tuple[str, Bools]]:
-    yield "missing or infinite value", ~(np.abs(values) < LARGEST_VALUE)
+    yield "missing or infinite value", ~((values > -LARGEST_VALUE) & (values < LARGEST_VALUE))
     if rows.weight is not None:
         yield "missing, zero or negative weight", ~(np.isfinite(rows.weight) & (rows.weight > 0))
     if rows.strata is not None:
@@ -123,7 +125,7 @@ def _faults(rows: Rows, values: Floats) -> Iterator[tuple[str, Bools]]:
 def _mean(column: Floats, row_site: Ints, sites: int) -> Floats:
     if len(row_site) == sites and row_site.min(initial=0) >= 0:  # One row for each site.
         if (row_site[1:] > row_site[:-1]).all():
-            return column.astype(float)
+            return np.asarray(column, float)
         mean = np.empty(sites)
         mean[row_site] = column
         return mean
@@ -139,9 +141,9 @@ def _check(values: Floats, sample: str, rows: Rows, audit: Audit) -> None:
             f"{rows.name}: sample {sample} has {len(values)} usable probes, and its noise cannot "
             f"be estimated from fewer than {FEWEST_PROBES}. Give a longer track, or leave it out."
         )
-    if np.ptp(values) == 0:
+    if (least := values.min()) == values.max():
         audit.warn(f"{sample} has the same value at every probe. Check that --value is right.")
-    elif values.min() >= 0 and np.median(values) > (_HIGHEST_LOG2 if rows.surely_log2 else 0.5):
+    elif least >= 0 and np.median(values) > (_HIGHEST_LOG2 if rows.surely_log2 else 0.5):
         audit.warn(
             f"{sample} has no negative value, so it may hold depths or plain ratios. Effects and "
             "--min-effect are in its own unit, not log2. --scale ratio takes their logarithm, and "
