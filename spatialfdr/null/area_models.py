@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from spatialfdr.domain.arrays import Floats, Ints
-from spatialfdr.lanes import CACHE_LINE
 from spatialfdr.null.counts import Multinomial, Relabelling
 from spatialfdr.null.counts_in_lanes import lane_sampler
 from spatialfdr.null.overdispersion import PoissonGamma, RiskVariance, risk_variance
@@ -62,11 +61,9 @@ class AreaModel:
         return 1 / (1 + variance(values.sum(axis=0)) * expected)
 
     def weights_in_lanes(self, counts: Floats) -> Floats:
-        """The same for what `in_lanes` has drawn, and laid out as that is."""
+        """The same for many data sets. Both have a row for each site, and a column for each."""
         expected, variance = self._dispersion
-        turned = (counts[:, at : at + CACHE_LINE].T for at in range(0, counts.shape[1], CACHE_LINE))
-        variances = np.concatenate([variance.of_each(maps) for maps in turned])
-        weights = np.multiply.outer(expected, variances, dtype=np.float32)
+        weights = np.multiply.outer(expected, variance.in_lanes(counts), dtype=np.float32)
         return np.asarray(np.reciprocal(np.add(weights, 1, out=weights), out=weights))
 
     @cached_property

@@ -2,16 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from spatialfdr.compiling import kernel, leaf
-from spatialfdr.domain.arrays import Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.lanes import CACHE_LINE, larger, prefetch, smaller, store, vector_makers
 from spatialfdr.null.counts import Multinomial
+from spatialfdr.null.counts_in_lanes import LANES
 
 # A pair on the rim of a real cluster counts as three standard deviations at most.
 _LARGEST_SQUARE = 9.0
-_LARGEST_VARIANCE = 25.0
+_LEAST_VARIANCE, _LARGEST_VARIANCE = 1e-12, 25.0
+# Most fits settle in under five.
+_ROUNDS = 100
+# In standard errors. The slowest lane sets the time, and its next step is a tenth of its last.
+_CLOSE = 0.1
+# A large map's counts outgrow the cache, so they are fetched this many pairs ahead.
+_AHEAD = 8
+_load, _fill = vector_makers(CACHE_LINE)
 
 
 @dataclass(frozen=True)
@@ -56,45 +66,80 @@ class RiskVariance:
         self._pairs, self._share = pairs[usable].astype(np.uint32), share[usable]
 
     def __call__(self, cases: Floats) -> float:
-        return float(self.of_each(cases[None])[0])
+        room = np.empty((2, len(self._share)))
+        variance = _fit(np.ascontiguousarray(cases, float), self._pairs, self._share, *room)
+        return float(variance if variance > _LEAST_VARIANCE else 0)
 
-    def of_each(self, maps: Floats) -> Floats:
-        """For a row of cases each."""
-        room, variances = np.empty((2, len(self._share))), np.empty(len(maps))
-        _fit_each(np.ascontiguousarray(maps, float), self._pairs, self._share, *room, variances)
-        return variances
+    def in_lanes(self, counts: Floats) -> Floats:
+        """The same for each column of (sites, LANES), in single precision."""
+        rows = np.zeros((3, LANES), np.float32)
+        _fit_lanes(counts, self._pairs, self._share, np.zeros(LANES, bool), rows)
+        return np.where(rows[0] > _LEAST_VARIANCE, rows[0], 0)
 
 
 @kernel(any_order=True)
-def _fit_each(
-    maps: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Floats, variances: Floats
-) -> None:
-    for row in range(len(maps)):
-        variances[row] = _fitted_variance(maps[row], pairs, share, square, leverage)
-
-
-@leaf(any_order=True)
-def _fitted_variance(
-    cases: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Floats
-) -> float:
-    count = np.uint64(0)
+def _fit(cases: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Floats) -> float:
+    count, variance = np.uint64(0), 0.0
     for pair in range(len(pairs)):
-        first, p = cases[pairs[pair, 0]], share[pair]
-        both = first + cases[pairs[pair, 1]]
-        excess, spread = first - both * p, p * (1 - p)
-        square[count], leverage[count] = excess * excess / (both * spread), 2 * (both - 1) * spread
-        count += np.uint64(both > 1)
-    variance = 0.0
-    for _ in range(100 if count else 0):
+        first, second = cases[pairs[pair, 0]], cases[pairs[pair, 1]]
+        square[count], leverage[count] = _residual(first, second, share[pair])
+        count += np.uint64(first + second > 1)
+    for _ in range(_ROUNDS):
         score = information = 0.0
         for pair in range(count):
-            shrink = 1 / (1 + variance * leverage[pair])
-            weight, shrunk = leverage[pair] * shrink, square[pair] * shrink
-            score += weight * ((shrunk if shrunk < _LARGEST_SQUARE else _LARGEST_SQUARE) - 1)
-            information += weight * weight
-        previous, variance = variance, variance + score / information
-        variance = previous / 4 if variance < previous / 4 else variance
-        variance = variance if variance < _LARGEST_VARIANCE else _LARGEST_VARIANCE
-        if abs(variance - previous) <= 1e-3 * variance:
+            pull, weight = _terms(square[pair], leverage[pair], variance)
+            score, information = score + pull, information + weight
+        variance, settled = _step(variance, score, information)
+        if settled:
             break
-    return variance if variance > 1e-12 else 0.0
+    return variance
+
+
+@kernel
+def _fit_lanes(counts: Floats, pairs: Ints, share: Floats, settled: Bools, rows: Floats) -> None:
+    """Fill the first of the three `rows`. To keep the residuals would cost more than they do."""
+    variance, score, information = rows[0], rows[1], rows[2]
+    for _ in range(_ROUNDS):
+        for pair in range(len(pairs)):
+            first, second = counts[pairs[pair, 0]], counts[pairs[pair, 1]]
+            coming, p = counts[pairs[smaller(pair + _AHEAD, len(pairs) - 1), 1]], share[pair]
+            for at in range(0, LANES, CACHE_LINE):
+                prefetch(coming, at)
+                square, leverage = _residual(_load(first, at), _load(second, at), p)
+                pull, weight = _terms(square, leverage, _load(variance, at))
+                store(score, at, _load(score, at) + pull)
+                store(information, at, _load(information, at) + weight)
+        left = 0
+        for lane in range(LANES):
+            if not settled[lane]:
+                before, known = np.float64(variance[lane]), np.float64(information[lane])
+                variance[lane], close = _step(before, np.float64(score[lane]), known)
+                settled[lane] = close or (variance[lane] - before) ** 2 * known < 2 * _CLOSE**2
+                left += not settled[lane]
+            score[lane] = information[lane] = 0
+        if not left:
+            break
+
+
+@leaf
+def _residual(first: Any, second: Any, p: float) -> tuple[Any, Any]:
+    """A pair's squared residual, and how its variance grows with tau**2. Of numbers or vectors."""
+    both = first + second
+    excess, spread = first - both * p, p * (1 - p)
+    return excess * excess / (larger(both, 1.0) * spread), larger(both - 1, 0.0) * (2 * spread)
+
+
+@leaf
+def _terms(square: Any, leverage: Any, variance: Any) -> tuple[Any, Any]:
+    """What that pair adds to the score and to the information."""
+    shrink = 1 / (1 + variance * leverage)
+    weight = leverage * shrink
+    return weight * (smaller(square * shrink, _LARGEST_SQUARE) - 1), weight * weight
+
+
+@leaf
+def _step(previous: float, score: float, information: float) -> tuple[float, bool]:
+    """The next estimate, and whether it has settled."""
+    variance = previous + score / information if information > 0 else 0.0
+    variance = smaller(larger(variance, previous / 4), _LARGEST_VARIANCE)
+    return variance, abs(variance - previous) <= 1e-3 * variance

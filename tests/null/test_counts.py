@@ -7,7 +7,7 @@ from scipy import stats
 
 from spatialfdr.null.counts import Multinomial, Relabelling, RowMultinomial
 from spatialfdr.null.counts_in_lanes import LANES, MultinomialLanes, PoissonGammaLanes, lane_sampler
-from spatialfdr.null.overdispersion import PoissonGamma, risk_variance
+from spatialfdr.null.overdispersion import PoissonGamma, RiskVariance, risk_variance
 
 
 def draws(sampler, count=3000):
@@ -47,6 +47,19 @@ def test_risk_variance_recovers_the_truth(mean, variance):
     cases = draws(PoissonGamma(expected, round(expected.sum()), variance), 20)
     estimates = [risk_variance(one, expected, chain(2000)) for one in cases]
     assert np.mean(estimates) == pytest.approx(variance, rel=0.15, abs=0.002)
+
+
+@pytest.mark.parametrize("mean", [0.3, 20, 1e6])
+def test_maps_side_by_side_get_the_variance_that_each_gets_alone(mean):
+    rng = np.random.default_rng(0)
+    expected = mean * rng.lognormal(0, 1, 3000)
+    spread = np.append(0, np.geomspace(1e-4, 1, LANES - 1))
+    counts = rng.poisson(expected[:, None] * rng.lognormal(0, spread, (3000, LANES)))
+    counts[:, 1] = 0  # A lane that no replicate fills.
+    fit = RiskVariance(expected, chain(3000))
+    alone, together = [*map(fit, counts.T)], fit.in_lanes(counts.astype(np.float32))
+    assert together[1] == 0 < 0.3 < together[-1]
+    np.testing.assert_allclose(together, alone, rtol=0.01, atol=0.002 / mean)
 
 
 def test_a_strong_cluster_is_not_overdispersion():

@@ -56,32 +56,21 @@ def scan_replicates(
 def _drawn(model: AreaModel, rngs: Generators) -> tuple[Floats, Floats, Floats]:
     """With lanes last: the weighted values; the sites' weights, or one row of ones; and for each
     period, the total of the values and that of the masses."""
-    overall, lanes, weights = np.zeros((len(model.mass), 2, LANES)), iter(range(LANES)), []
-    overall[:, 1] = model.mass.sum(axis=1, keepdims=True)
-    if model.in_lanes is not None:
+    overall, weights = np.zeros((len(model.mass), 2, LANES)), _vectors(1) + 1
+    if model.in_lanes is None:
+        values = _side_by_side(map(model.draw, rngs), model.mass.shape)
+    else:
         values = model.in_lanes(rngs[0])[None]
-        if model.pairs is None:
-            overall[0, 0, : len(rngs)] = values[0, :, 0].sum(dtype=float)
-            return values, _vectors(1) + 1, overall
-        lane_weights = model.weights_in_lanes(values[0])
-        values *= lane_weights
-        overall[0, 0, : len(rngs)] = values[0].sum(axis=0, dtype=float)[: len(rngs)]
-        overall[0, 1] = np.einsum("s,sl->l", model.mass[0], lane_weights)
-        return values, lane_weights, overall
-
-    def draw(rng: np.random.Generator) -> Floats:
-        values, lane = model.draw(rng), next(lanes)
-        if model.pairs is not None:
-            weights.append((own := model.weights(values)).astype(np.float32))
-            values, overall[:, 1, lane] = values * own, model.mass @ own
-        overall[:, 0, lane] = values.sum(axis=1)
-        return values
-
-    values = _side_by_side(map(draw, rngs), model.mass.shape)
-    overall[:, 1, len(rngs) :] = overall[:, 1, :1]
-    if not weights:
-        return values, _vectors(1) + 1, overall
-    return values, _side_by_side(weights + weights[:1] * LANES, weights[0].shape), overall
+    if model.pairs is None:
+        overall[:, 1] = model.mass.sum(axis=1, keepdims=True)
+    else:
+        weights = model.weights_in_lanes(values[0] if len(values) == 1 else values.sum(axis=0))
+        values *= weights
+        overall[:, 1] = np.einsum("ps,sl->pl", model.mass, weights)
+    # Draws in lanes all have the same total.
+    differing = 1 if model.in_lanes is not None and model.pairs is None else len(rngs)
+    overall[:, 0, : len(rngs)] = values[:, :, :differing].sum(axis=1, dtype=float)
+    return values, weights, overall
 
 
 def _vectors(count: int) -> Floats:
