@@ -17,8 +17,6 @@ _LARGEST_SQUARE = 9.0
 _LEAST_VARIANCE, _LARGEST_VARIANCE = 1e-12, 25.0
 # Most fits settle in under five.
 _ROUNDS = 100
-# In standard errors. The slowest lane sets the time, and its next step is a tenth of its last.
-_CLOSE = 0.1
 # A large map's counts outgrow the cache, so they are fetched this many pairs ahead.
 _AHEAD = 8
 _load, _fill = vector_makers(CACHE_LINE)
@@ -112,9 +110,9 @@ def _fit_lanes(counts: Floats, pairs: Ints, share: Floats, settled: Bools, rows:
         left = 0
         for lane in range(LANES):
             if not settled[lane]:
-                before, known = np.float64(variance[lane]), np.float64(information[lane])
-                variance[lane], close = _step(before, np.float64(score[lane]), known)
-                settled[lane] = close or (variance[lane] - before) ** 2 * known < 2 * _CLOSE**2
+                variance[lane], settled[lane] = _step(
+                    variance[lane], score[lane], information[lane]
+                )
                 left += not settled[lane]
             score[lane] = information[lane] = 0
         if not left:

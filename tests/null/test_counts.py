@@ -59,7 +59,7 @@ def test_maps_side_by_side_get_the_variance_that_each_gets_alone(mean):
     fit = RiskVariance(expected, chain(3000))
     alone, together = [*map(fit, counts.T)], fit.in_lanes(counts.astype(np.float32))
     assert together[1] == 0 < 0.3 < together[-1]
-    np.testing.assert_allclose(together, alone, rtol=0.01, atol=0.002 / mean)
+    np.testing.assert_allclose(together, alone, rtol=1e-3, atol=1e-5 / mean)
 
 
 def test_a_strong_cluster_is_not_overdispersion():
