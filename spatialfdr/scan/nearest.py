@@ -1,6 +1,5 @@
 """The sites around each centre, nearest first, as far as a circle may grow."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -11,7 +10,7 @@ from spatialfdr.compiling import ZERO, kernel
 from spatialfdr.domain import Domain
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.limits import check_limit
-from spatialfdr.workers import on_threads
+from spatialfdr.workers import workers
 
 _FEWER = "Lower --max-areas or --max-share."
 _ENTRIES_PER_TASK = 120_000
@@ -72,7 +71,7 @@ class Circles:
         caps, mass = (limit, most, chord, tolerance), np.ascontiguousarray(mass, float)
         # In the tree's order consecutive centres share most neighbours, which stay in the cache.
         todo, together = tree.indices, int(np.clip(usual // 2, 8, 48))
-        count, rows = int(1.3 * (usual**0.5 + (0.7 * together) ** 0.5) ** 2), []
+        count, rows = int(1.3 * (usual**0.5 + (0.7 * together) ** 0.5) ** 2), _Rows(size * usual)
 
         def grow(cuts: Ints) -> tuple[Any, ...]:
             centres, sizes = todo[cuts[0] : cuts[-1]], np.diff(cuts)
@@ -88,26 +87,39 @@ class Circles:
             groups = min(1 << ((len(todo) - 1) // together).bit_length(), len(todo))
             cuts = np.arange(groups + 1) * len(todo) // groups
             step = 1 + _ENTRIES_PER_TASK * groups // (len(todo) * count)
-            grown = on_threads(grow, [cuts[a : a + step + 1] for a in range(0, groups, step)], jobs)
-            rows += [(centres[n >= 0], n[n >= 0], *rest) for centres, n, *rest in grown]
-            todo = np.concatenate([centres[n < 0] for centres, n, *_ in grown])
-            together, count = max(together // 4, 1), count * 3 // 2
-        *columns, capped = zip(*rows, strict=True)
-        centres, sizes, near, closes = (_joined(parts, jobs) for parts in columns)
-        return cls(centres, np.append(0, np.cumsum(sizes)), near, closes, sum(capped))
+            left = []
+            with workers(grow, jobs if step < groups else 1) as spread:
+                parts = spread(cuts[a : a + step + 1] for a in range(0, groups, step))
+                for centres, sizes, *entries in parts:
+                    rows.add(centres[sizes >= 0], sizes[sizes >= 0], *entries)
+                    left.append(centres[sizes < 0])
+            todo, together, count = np.concatenate(left), max(together // 4, 1), count * 3 // 2
+        bounds = np.append(0, np.cumsum(np.concatenate(rows.sizes)))
+        entries = rows.near[: rows.used], rows.closes[: rows.used]
+        return cls(np.concatenate(rows.centres), bounds, *entries, rows.capped)
 
 
-def _joined(parts: Sequence[Ints], jobs: int) -> Ints:
-    """`np.concatenate` on the threads, since fresh memory is slow to fill."""
-    ends = np.cumsum([0, *map(len, parts)])
-    whole = np.empty(ends[-1], parts[0].dtype)
+class _Rows:
+    """Takes in each part while it is in the cache, so that the whole is in memory only once."""
 
-    def copy(own: range) -> None:
-        np.concatenate(parts[own.start : own.stop], out=whole[ends[own.start] : ends[own.stop]])
+    def __init__(self, likely: int) -> None:
+        self.centres: list[Ints] = []
+        self.sizes: list[Ints] = []
+        # Only the pages that are written to take memory.
+        self.near, self.closes = np.empty(2 * likely, np.int32), np.empty(2 * likely, bool)
+        self.used = self.capped = 0
 
-    step = -(-len(parts) // jobs)
-    on_threads(copy, [range(len(parts))[a : a + step] for a in range(0, len(parts), step)], jobs)
-    return whole
+    def add(self, centres: Ints, sizes: Ints, near: Ints, closes: Bools, capped: int) -> None:
+        first, self.used = self.used, self.used + len(near)
+        if self.used > len(self.near):
+            self.near, self.closes = (
+                np.pad(own[:first], (0, self.used + len(near)), "empty")
+                for own in (self.near, self.closes)
+            )
+        self.near[first : self.used], self.closes[first : self.used] = near, closes
+        self.centres.append(centres)
+        self.sizes.append(sizes)
+        self.capped += capped
 
 
 def _grown(
@@ -123,7 +135,7 @@ def _grown(
     sizes, near = np.empty(len(centres), np.int64), np.empty(keys.size, np.int32)
     closes = np.empty(len(near), bool)
     used, capped = _grow(squares, keys, place, mass, groups, caps, (sizes, near, closes))
-    return centres, sizes, near[:used].copy(), closes[:used].copy(), capped
+    return centres, sizes, near[:used], closes[:used], capped
 
 
 @kernel

@@ -32,3 +32,12 @@ def test_circles_equal_a_sort_of_all_distances(layout, share, cap, radius):
         assert (np.flatnonzero(circles.closes[own]) + 1).tolist() == sizes.tolist()
         largest = sizes.max(initial=0)
         assert (distance[circles.near[own][:largest]] == ranked[:largest]).all()
+
+
+def test_circles_may_be_far_larger_than_the_share_suggests():
+    mass = np.append(np.ones(999), 1e6)
+    points = np.append(np.random.default_rng(0).random((999, 2)), [[9, 9]], axis=0)
+    circles = Circles.around(plane(points), mass, 0.01, 1000, 2)
+    rows = circles.near.reshape(999, 999)
+    np.testing.assert_array_equal(rows[:, 0], circles.centres[circles.centres < 999])
+    assert (np.sort(rows) == np.arange(999)).all() and circles.closes.all()
