@@ -187,5 +187,6 @@ JOBS = [
         partial(ours, 33_000, replicates=199, max_areas=200),
         "a tenth of the size",
         large=True,
+        rounds=3,
     ),
 ]

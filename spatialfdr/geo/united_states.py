@@ -106,7 +106,8 @@ def state_with(names: Sequence[str]) -> str:
 def names(codes: Sequence[str]) -> np.ndarray:
     """Such as "Scioto County", with the state if there are several; "" for an unknown code."""
     states, counties = atlas.attributes("states").set_index("code"), atlas.attributes("counties")
-    full = dict(zip(counties["code"], counties["name"] + " " + counties["kind"], strict=True))
+    titles = counties["name"] + " " + counties["kind"]
+    full = dict(zip(counties["code"].tolist(), titles.tolist(), strict=True))
     full |= {NEW_YORK_CITY: "New York City", **states["name"]}
     known = {
         code: (full.get(code) or " and ".join(full[part] for part in code.split("+"))).strip()

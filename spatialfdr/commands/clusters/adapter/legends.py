@@ -39,7 +39,7 @@ def _rename(table: Table, names: list[str]) -> None:
 def _in_comments(table: Table) -> list[list[str]]:
     """From lines like "# Column 2: RA (deg)", or from one like "# id  ra [deg]  dec [deg]"."""
     entries = {found[1]: found[2] for line in table.preamble if (found := _ENTRY.match(line))}
-    listed = [entries.get(number, number) for number in table.columns]
+    listed = [entries.get(number, number) for number in table.columns] if entries else []
     lines = [line.lstrip("# ") for line in reversed(table.preamble) if line.startswith("#")]
     return [listed, *(re.findall(rf"[^\s,(\[]+{_UNIT}", line) for line in lines[:3])]
 

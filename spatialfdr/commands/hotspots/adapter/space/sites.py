@@ -199,6 +199,7 @@ def neighbours(audit: Audit, points: Floats, shapes: np.ndarray | None, jobs: in
     # In the tree's own order, one search finds in the cache what the last one read.
     alone = tree.indices if len(alone) == size else alone
     near = in_parts(lambda part: tree.query(part, ranks)[1], points[alone], jobs, _QUERIED_AT_ONCE)
-    first, second = np.sort(np.hstack([pairs, [np.repeat(alone, count), near.ravel()]]), axis=0)
+    ends = np.append(pairs[0], np.repeat(alone, count)), np.append(pairs[1], near)
+    first, second = np.minimum(*ends), np.maximum(*ends)
     keys = np.sort((first * size + second)[first != second])
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)).astype(np.int32)
