@@ -1,4 +1,4 @@
-"""Running sums in 16 bits, with which a scan can pass over quiet stretches four times as fast.
+"""Running sums in 16 bits, with which a scan passes quickly over quiet stretches.
 
 They wrap around, as the hand of a clock does. A difference is still right while the true one fits
 in 16 bits, and `Rounded.widest` says for which windows that is sure. They only rule windows out:
@@ -26,6 +26,7 @@ _RANGE = 32_000
 # Adding it leaves the nearest whole number in the lowest bits of a double.
 _SHIFT = 1.5 * 2**52
 _LANES = 16
+_EVERY_LANE = 2**_LANES - 1
 _load, _fill = vector_makers(_LANES, np.float64)
 load_rounded, _ = vector_makers(CHUNK, np.int16)
 
@@ -63,7 +64,7 @@ def round_sums(
             store(room, site + 1 - low, low_bits((after - base) * steps + _SHIFT))
             site += _LANES
         widest = WIDEST
-        while widest and ~exceeds(_RANGE / 2, largest * (steps * widest)) & (2**_LANES - 1):
+        while widest and exceeds(_RANGE / 2, largest * (steps * widest)) != _EVERY_LANE:
             widest //= 2
     return steps, widest
 

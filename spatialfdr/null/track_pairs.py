@@ -201,10 +201,8 @@ def _next_above(
                 above = _fill(0.0)
                 for j in range(cut, cut + CHUNK, _LANES):
                     middle, held = _load(running, j), _load(weight, j)
-                    left, right = (
-                        middle - _load(running, j - width),
-                        _load(running, j + width) - middle,
-                    )
+                    left = middle - _load(running, j - width)
+                    right = _load(running, j + width) - middle
                     first, second = held - _load(weight, j - width), _load(weight, j + width) - held
                     gaps, spreads = right * first - left * second, first * second * (first + second)
                     above = larger(above, gaps * gaps - limit * _NEARLY * spreads)

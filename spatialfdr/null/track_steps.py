@@ -94,6 +94,7 @@ def _sweep(
 ) -> tuple[int, int]:
     """Fill `spectrum`, add to the `known` edges, and fill `weaker` with the cuts. Count both."""
     (running, _, bounds, variance, even), (places, cuts, heights, scratch, spare) = sums, room
+    # Rounded sums know nothing of weights, so an uneven track gets none.
     steps, widest = round_sums(running, ZERO, bounds[-1] * even, 0.0, variance[0], spare)
     weak, rough = ZERO, Rounded(spare, ZERO, steps, widest)
     # A step that shows only at a wide width has disturbed the finer ones, so sweep again.

@@ -75,7 +75,7 @@ class WindowScan:
         self._limit(min_width, max_width, signs)
 
     def limited(self, min_width: int, signs: tuple[int, ...] = (1, -1)) -> Self:
-        """A scan of the same sites, which shares their arrays, for other windows."""
+        """A scan of the same sites, which shares their arrays, with other limits on its windows."""
         other = copy(self)
         other._limit(min_width, None, signs)
         return other

@@ -184,10 +184,8 @@ def _lowest_score(scan: GenomeScan, scores: SiteScores, jobs: int) -> float:
         if enough.any():
             return float(trials[enough.argmax()])
         # Noise gives about e times as many a unit lower, and must match the true regions.
-        tried, likely = (
-            floor,
-            floor - np.log(max(seen[-1] - null[-1], 1) / max(null[-1], _FEWEST_NULL)),
-        )
+        shortfall = max(seen[-1] - null[-1], 1) / max(null[-1], _FEWEST_NULL)
+        tried, likely = floor, floor - np.log(shortfall)
     return float(floor)
 
 
