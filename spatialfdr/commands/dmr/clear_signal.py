@@ -25,6 +25,8 @@ _RIVALS = 39
 _IGNORED = 2
 # As the usual level of 0.05 allows.
 _TRUE_PER_FALSE = 20
+# A search goes this far below the height, so that the next, lower one seldom needs its own.
+_AHEAD = 0.5
 
 
 def lower_clear_signal(
@@ -56,9 +58,12 @@ def lower_clear_signal(
     if best >= _excess(strong.score, height):
         return False
     # Many regions leave room for several false ones, and noise gives e times as many a unit lower.
-    start = height
+    start, searched, found = height, height, strong
     while (lower := start - np.log(len(strong) / _TRUE_PER_FALSE)) < height - 0.25:
-        height, strong = lower, scan.windows(z, lower, plan.jobs)
+        if lower < searched:
+            searched = lower - _AHEAD
+            found = scan.windows(z, searched, plan.jobs)
+        height, strong = lower, found.take(found.score >= lower)
     penalty = np.log(len(z) / strong.sizes)
     kept = np.sqrt((height + penalty).clip(0) / (strong.score + penalty))[strong.owner, None]
     rows = strong.members
