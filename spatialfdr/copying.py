@@ -19,13 +19,14 @@ def copy_rows(vectors: Mapping[int, np.ndarray], matrix: np.ndarray, jobs: int =
         return
     # A frame that was made of one matrix has its columns interleaved, so take them together.
     bands, step = list(_bands(vectors)), max(_FEWEST_ENTRIES, _BLOCK_CELLS // len(vectors))
-    blocks = [slice(start, start + step) for start in range(0, matrix.shape[1], step)]
+    starts = range(0, matrix.shape[1], step)
 
     def copy_blocks(first: int) -> None:
-        for own in blocks[first : first + _BLOCKS_AT_ONCE]:
+        for start in starts[first : first + _BLOCKS_AT_ONCE]:
+            own = slice(start, start + step)
             _copy((matrix[row : row + len(band), own], band[:, own]) for row, band in bands)
 
-    on_threads(copy_blocks, range(0, len(blocks), _BLOCKS_AT_ONCE), jobs)
+    on_threads(copy_blocks, range(0, len(starts), _BLOCKS_AT_ONCE), jobs)
 
 
 def _bands(vectors: Mapping[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:

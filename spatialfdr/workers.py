@@ -73,9 +73,12 @@ def in_parts(function: Callable[[Any], Any], rows: Any, jobs: int, size: int = 2
         return function(rows)
     import numpy as np
 
-    parts = np.array_split(rows, -(-len(rows) // size))
+    count, sample = -(-len(rows) // size), function(rows[:2])
+    whole = np.empty_like(sample, shape=(len(rows), *sample.shape[1:]))
+    parts = zip(np.array_split(rows, count), np.array_split(whole, count), strict=True)
     # A few parts are done before a second core has woken.
-    return np.concatenate(on_threads(function, parts, jobs if len(parts) >= 8 else 1))
+    on_threads(lambda own: np.copyto(own[1], function(own[0])), parts, jobs if count >= 8 else 1)
+    return whole
 
 
 @contextmanager

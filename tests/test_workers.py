@@ -5,13 +5,14 @@ import signal
 import sys
 import threading
 
+import numpy as np
 import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from spatialfdr import InputError, call_cnv
 from spatialfdr.null import Plan, Replicator
-from spatialfdr.workers import on_threads
+from spatialfdr.workers import in_parts, on_threads
 from tests.command_cases import small_run
 from tests.commands.cnv import cases
 
@@ -109,3 +110,12 @@ def test_threads_keep_the_order_and_raise_the_error_of_the_first_item():
     with pytest.raises(IndexError, match=r"^0$"):
         on_threads(fail, range(100), 2)
     assert sorted(begun) == [0, 1]
+
+
+@pytest.mark.parametrize("rows", [3, 10, 101])
+def test_parts_give_what_the_whole_would(rows):
+    def columns(values):
+        return np.column_stack([values > 4, values % 2 == 0])
+
+    values = np.arange(rows)
+    np.testing.assert_array_equal(in_parts(columns, values, 2, 5), columns(values), strict=True)

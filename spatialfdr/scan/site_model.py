@@ -60,7 +60,8 @@ class SiteFits:
         Values that are missing mostly in the larger group would leave it more variable than
         those of the permutations, so at such sites it is scaled down to their variance.
         """
-        return np.asarray(self.statistics(contrast[None], jobs)[0] * self.discount)
+        (z,) = self.statistics(contrast[None], jobs)
+        return np.asarray(np.multiply(z, self.discount, out=z))
 
 
 def statistics_by_range(residuals: Floats, contrasts: Floats) -> Callable[[slice], Floats]:
