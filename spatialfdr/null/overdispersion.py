@@ -19,7 +19,7 @@ _LEAST_VARIANCE, _LARGEST_VARIANCE = 1e-12, 25.0
 _ROUNDS = 100
 # A large map's counts outgrow the cache, so they are fetched this many pairs ahead.
 _AHEAD = 8
-_load, _fill = vector_makers(CACHE_LINE)
+_load, _ = vector_makers(CACHE_LINE)
 
 
 @dataclass(frozen=True)

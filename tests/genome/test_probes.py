@@ -8,11 +8,11 @@ from spatialfdr.tables.audit import Audit
 from spatialfdr.tables.reader import Reader
 
 
-def read(start, end=None, kind=float, **options):
+def read(start, end=None, kind=float):
     frame = pd.DataFrame({"chrom": "1", "start": pd.array(start, kind)})
     frame = frame if end is None else frame.assign(end=pd.array(end, kind))
     table = Reader(Audit()).table(frame)
-    probes = read_probes(table, "chrom", "start", end and "end", Audit(), **options)
+    probes = read_probes(table, "chrom", "start", end and "end", Audit())
     return probes.chrom.tolist(), probes.start.tolist(), probes.end.tolist()
 
 
