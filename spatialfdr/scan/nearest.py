@@ -13,7 +13,9 @@ from spatialfdr.limits import check_limit
 from spatialfdr.workers import workers
 
 _FEWER = "Lower --max-areas or --max-share."
-_ENTRIES_PER_TASK = 120_000
+_ENTRIES_PER_TASK = 160_000
+# A group's search of the tree costs as much as the sorting for so many centres.
+_SEARCH_COST = 12
 
 Groups = tuple[Ints, Ints, Floats]
 """Each centre's group, the sites around each group, and how far those are all that a centre has."""
@@ -86,7 +88,7 @@ class Circles:
             # The tree halves its sites again and again, so these groups are its own compact ones.
             groups = min(1 << ((len(todo) - 1) // together).bit_length(), len(todo))
             cuts = np.arange(groups + 1) * len(todo) // groups
-            step = 1 + _ENTRIES_PER_TASK * groups // (len(todo) * count)
+            step = 1 + _ENTRIES_PER_TASK * groups // ((len(todo) + _SEARCH_COST * groups) * count)
             left = []
             with workers(grow, jobs if step < groups else 1) as spread:
                 parts = spread(cuts[a : a + step + 1] for a in range(0, groups, step))
