@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
@@ -26,6 +27,7 @@ from spatialfdr.engine.options import RegionOptions
 from spatialfdr.engine.result import Result
 from spatialfdr.engine.run import Run, recorded
 from spatialfdr.errors import InputError
+from spatialfdr.workers import meanwhile
 
 
 @recorded
@@ -206,8 +208,12 @@ def find_hotspots(
     )
     run, choices = _begin(choices, options)
     study, search = _prepare(run, choices, bandwidth, kernel)
-    outcome = Outcome.of(run, study, search, overdispersion, min_risk or 1)
-    return _result(run, choices, outcome)
+    outcome = Outcome.of(run, study, search, overdispersion)
+    with meanwhile(partial(_result, run, choices, outcome), run.jobs) as described:
+        robust_q = outcome.q_overdispersed(run)
+    result = described()
+    result.details["q_overdispersed"] = robust_q
+    return result
 
 
 def _begin(choices: Choices, options: RegionOptions) -> tuple[Run, Choices]:
@@ -245,22 +251,24 @@ def _prepare(
 
 
 def _result(run: Run, choices: Choices, outcome: Outcome) -> Result:
-    study, search, evidence = outcome.study, outcome.search, outcome.evidence
+    """All but the values of q_overdispersed, whose scan can run meanwhile."""
+    study, search = outcome.study, outcome.search
     signs, rules = choices.signs, choices.extent.rules(study.areas, choices.signs)
+    evidence, variance = outcome.checked(run, rules.min_risk)
     described = Described(study, search, evidence.candidates)
     critical = critical_scores(evidence, search, study.areas.domain)
     recurrence = 1 / evidence.decide(run.level).p_fwer if choices.extent.prospective else None
     tables, start = {}, len(study.mass) - search.longest
     # Where the last periods have no case at all, no risk multiplies anything.
     if evidence.null is not None and not search.rescored and study.mass[start:].any():
-        setting = Setting(study, signs[0], rules, outcome.weights, outcome.variance, start)
+        setting = Setting(study, signs[0], rules, outcome.weights, variance, start)
         tables["reach"] = reach_table(setting, search, evidence)
     run.settings.update(direction=choices.direction or "high")
     return run.result(
         evidence,
         sites=sites(study),
         row_site=study.areas.row_site,
-        details=described.details(critical, outcome.q_overdispersed, recurrence),
+        details=described.details(critical, recurrence),
         method=search.method(methods.null_sentences(study, outcome.name, signs, rules.min_risk)),
         facts=_facts(outcome, run.settings["direction"], rules.min_risk),
         arrays=described.series(),

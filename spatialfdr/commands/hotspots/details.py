@@ -48,9 +48,7 @@ class Described:
     search: Search
     found: Candidates
 
-    def details(
-        self, critical: Floats, robust_q: Floats, recurrence: Floats | None
-    ) -> pd.DataFrame:
+    def details(self, critical: Floats, recurrence: Floats | None) -> pd.DataFrame:
         """One row each. The `critical` scores set the bounds on risk."""
         import geopandas as gpd
 
@@ -68,10 +66,10 @@ class Described:
             columns |= {"start": first[start].astype(kind), "end": final[stop - 1].astype(kind)}
         columns |= self._measured() if areas.basis == "values" else self._counted(critical)
         members = [areas.ids[found.sites(i)].tolist() for i in range(len(found))]
-        columns |= {"q_overdispersed": robust_q, "members": pd.Series(members, dtype=object)}
+        columns |= {"q_overdispersed": np.nan, "members": pd.Series(members, dtype=object)}
         if recurrence is not None:
             columns["recurrence_interval"] = recurrence
-        shapes = [_dissolved(areas, found.sites(i), smoothed) for i in range(len(found))]
+        shapes = _dissolved(areas, found, smoothed)
         return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes, crs=areas.crs))
 
     def series(self) -> dict[str, Floats]:
@@ -192,25 +190,40 @@ def _radii(areas: Areas, found: Candidates) -> Floats:
     return areas.domain.from_chord(np.linalg.norm(points[farthest] - points[found.site], axis=1))
 
 
-def _dissolved(areas: Areas, members: Ints, smoothed: bool) -> Any:
-    """The union of the members' polygons, or a hull around their positions."""
+def _dissolved(areas: Areas, found: Candidates, smoothed: bool) -> np.ndarray:
+    """The union of each one's polygons, or else a hull around its positions."""
     import shapely
 
-    if areas.shapes is not None and not shapely.is_missing(areas.shapes[members]).all():
-        return shapely.union_all(areas.shapes[members])
-    domain = areas.domain
-    origin = areas.coords[members[0]]
-    stretch = np.array([max(np.cos(np.radians(origin[1])), 0.01) if areas.in_degrees else 1, 1])
+    shapes, bare = np.full(len(found), None), np.ones(len(found), bool)
+    if areas.shapes is not None:
+        bare = found.total(~shapely.is_missing(areas.shapes)) == 0
+        shapes[~bare] = [
+            shapely.union_all(areas.shapes[found.sites(i)]) for i in np.flatnonzero(~bare)
+        ]
+    if bare.any():
+        shapes[bare] = _hulls(areas, found.take(bare), smoothed)
+    return shapes
 
-    def local(sites: Ints) -> Floats:
-        offset = areas.coords[sites] - origin
+
+def _hulls(areas: Areas, found: Candidates, concave: bool) -> Any:
+    """With a margin of 0.3 times the usual distance from the first member to its neighbours."""
+    import shapely
+
+    first = found.members[found.bounds[:-1]]
+    origin, stretch = areas.coords[first], np.ones((len(found), 2))
+    if areas.in_degrees:
+        stretch[:, 0] = np.maximum(np.cos(np.radians(origin[:, 1])), 0.01)
+
+    def local(sites: Ints, owner: Ints) -> Floats:
+        offset = areas.coords[sites] - origin[owner]
         if areas.in_degrees:
             offset[:, 0] = (offset[:, 0] + 180) % 360 - 180
-        return np.asarray(offset * stretch)
+        return np.asarray(offset * stretch[owner])
 
-    graph = domain.adjacency
-    beside = graph.indices[graph.indptr[members[0]] : graph.indptr[members[0] + 1]]
-    margin = 0.3 * np.median(np.linalg.norm(local(beside), axis=1)) or 1e-6
-    points = shapely.multipoints(local(members))
-    hull = shapely.concave_hull(points, 0.15) if smoothed else points.convex_hull
-    return shapely.transform(hull.buffer(margin, quad_segs=4), lambda xy: xy / stretch + origin)
+    owner, beside = areas.domain.adjacency[first].nonzero()
+    usual = pd.Series(np.linalg.norm(local(beside, owner), axis=1)).groupby(owner).median()
+    points = shapely.multipoints(local(found.members, found.owner), indices=found.owner)
+    hulls = shapely.concave_hull(points, 0.15) if concave else shapely.convex_hull(points)
+    hulls = shapely.buffer(hulls, np.where(usual > 0, 0.3 * usual, 1e-6), quad_segs=4)
+    corners, owner = shapely.get_coordinates(hulls, return_index=True)
+    return shapely.set_coordinates(hulls, corners / stretch[owner] + origin[owner])

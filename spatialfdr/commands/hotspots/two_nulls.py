@@ -20,47 +20,71 @@ from spatialfdr.scan import Candidates
 class Outcome:
     study: Study
     search: Search
-    name: str
-    """Of the model that decides."""
+    overdispersion: bool | None
     evidence: Evidence
-    q_overdispersed: Floats
+    second: int
+    """The replicates of the overdispersed scan, if it stands beside this one."""
     weights: Floats
     """Of the sites, in the scan that decides."""
-    variance: float
-    """Of risk between areas, where there is evidence of any."""
 
     @classmethod
-    def of(
-        cls, run: Run, study: Study, search: Search, overdispersion: bool | None, min_risk: float
-    ) -> Self:
-        decides, may_vary = bool(overdispersion), study.name == "poisson" and not study.keeps_places
-        if decides and not may_vary:
+    def of(cls, run: Run, study: Study, search: Search, overdispersion: bool | None) -> Self:
+        decides = bool(overdispersion)
+        if decides and not _may_vary(study):
             raise InputError(
                 "--overdispersion has no part here, since each area is compared with itself."
                 if study.keeps_places
                 else "--overdispersion needs the Poisson model. Give --population or --expected."
             )
         # Outlines have no q-values.
-        beside = may_vary and overdispersion is None and not run.outlines
+        beside = _may_vary(study) and overdispersion is None and not run.outlines
         first = search.plan.replicates
         second = beside * (_fewer(first, run.level) if study.first else first)
-        model, level = study.model(decides), Level(separate=run.level.separate)
-        evidence, variance = search.evidence(model, first, 0, first + second), 0.0
-        found, decision = evidence.candidates, evidence.decide(level)
-        robust_q = decision.q_value if decides and not run.outlines else np.full(len(found), np.nan)
-        if beside:
-            other = search.evidence(study.model(True), second, first, first + second)
-            robust_q = _least_q(found, other, level)
-        regions = found.take(decision.called)
-        if may_vary and overdispersion is not False:
-            estimate, evident = dispersion.check_between_areas(run, study, regions, decides)
-            dispersion.check_smooth_risk(run, study, regions, min_risk)
-            diagnostics = evidence.diagnostics | {"risk_variance": estimate}
-            evidence, variance = replace(evidence, diagnostics=diagnostics), estimate * evident
-        elif study.keeps_places and overdispersion is None:
+        model = study.model(decides)
+        evidence = search.evidence(model, first, 0, first + second)
+        return cls(study, search, overdispersion, evidence, second, model.weights(model.observed))
+
+    @property
+    def name(self) -> str:
+        """Of the model that decides."""
+        return "overdispersed" if self.overdispersion else self.study.name
+
+    def q_overdispersed(self, run: Run) -> Floats:
+        """For each candidate. This runs the second scan, if there is one."""
+        found, first = self.evidence.candidates, self.search.plan.replicates
+        if self.second:
+            model = self.study.model(True)
+            other = self.search.evidence(model, self.second, first, first + self.second)
+            return _least_q(found, other, _usual(run))
+        if self.overdispersion and not run.outlines:
+            return self.evidence.decide(_usual(run)).q_value
+        return np.full(len(found), np.nan)
+
+    def checked(self, run: Run, min_risk: float) -> tuple[Evidence, float]:
+        """Warn of counts that vary more than the null assumes.
+
+        Also gives the variance of risk between areas, where there is evidence of any.
+        """
+        study, evidence = self.study, self.evidence
+        regions = evidence.candidates.take(evidence.decide(_usual(run)).called)
+        if study.keeps_places and self.overdispersion is None:
             dispersion.check_within_areas(run, study, regions)
-        name = "overdispersed" if decides else study.name
-        return cls(study, search, name, evidence, robust_q, model.weights(model.observed), variance)
+        if not _may_vary(study) or self.overdispersion is False:
+            return evidence, 0.0
+        quiet, decides = dispersion.quiet_areas(regions, study), bool(self.overdispersion)
+        estimate, evident = dispersion.check_between_areas(run, study, quiet, decides)
+        if len(regions):
+            dispersion.check_smooth_risk(run, study, quiet, min_risk)
+        diagnostics = evidence.diagnostics | {"risk_variance": estimate}
+        return replace(evidence, diagnostics=diagnostics), estimate * evident
+
+
+def _may_vary(study: Study) -> bool:
+    return study.name == "poisson" and not study.keeps_places
+
+
+def _usual(run: Run) -> Level:
+    return Level(separate=run.level.separate)
 
 
 def _fewer(replicates: int, level: Level) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialfdr.commands.hotspots.model.study import Study
-from spatialfdr.domain.arrays import Bools
+from spatialfdr.domain.arrays import Bools, Ints
 from spatialfdr.engine.run import Run
 from spatialfdr.null.counts import Multinomial
 from spatialfdr.null.overdispersion import RiskVariance, risk_variance
@@ -18,7 +18,7 @@ _BURSTY = 1.2
 _STANDARD_ERRORS = 4
 
 
-def _quiet_areas(regions: Candidates, study: Study) -> Bools:
+def quiet_areas(regions: Candidates, study: Study) -> Bools:
     """Those outside the strongest regions, which may hide half of the areas at most.
 
     A hotspot that is no circle leaves areas beside its regions. Those that stand out go too.
@@ -30,6 +30,7 @@ def _quiet_areas(regions: Candidates, study: Study) -> Bools:
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
     expected = expected * (cases[sign == 0].sum() / max(expected[sign == 0].sum(), 1e-300))
     stands_out = np.sign(cases - expected) * (2 * abs(cases**0.5 - expected**0.5) > _STANDS_OUT)
+    pairs = pairs[_either(stands_out != 0, pairs)]
     for _ in range(_RINGS if len(strongest) else 0):
         for source, target in (pairs.T, pairs.T[::-1]):
             joins = (sign[target] == 0) & (sign[source] * stands_out[target] > 0)
@@ -37,9 +38,11 @@ def _quiet_areas(regions: Candidates, study: Study) -> Bools:
     return np.asarray(sign == 0)
 
 
-def check_between_areas(
-    run: Run, study: Study, regions: Candidates, decides: bool
-) -> tuple[float, bool]:
+def _either(marked: Bools, pairs: Ints) -> Bools:
+    return np.asarray(marked.take(pairs[:, 0]) | marked.take(pairs[:, 1]))
+
+
+def check_between_areas(run: Run, study: Study, quiet: Bools, decides: bool) -> tuple[float, bool]:
     """tau**2, and whether neighbours differ more than in every one of some Poisson replicates."""
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
     pairs = study.areas.domain.pairs
@@ -48,7 +51,7 @@ def check_between_areas(
     if decides:
         run.audit.note(f"{spread}, and the null allows for that.")
         return variance, True
-    pairs = pairs[_quiet_areas(regions, study)[pairs].all(axis=1)]
+    pairs = pairs[~_either(~quiet, pairs)]
     draw, estimate = Multinomial(expected, round(cases.sum())), RiskVariance(expected, pairs)
     nulls = (draw(generator(run.seed, 0, 1, number)) for number in range(_REPLICATES))
     away = estimate(cases)
@@ -61,15 +64,15 @@ def check_between_areas(
     return variance, beyond
 
 
-def check_smooth_risk(run: Run, study: Study, regions: Candidates, min_risk: float) -> None:
+def check_smooth_risk(run: Run, study: Study, quiet: Bools, min_risk: float) -> None:
     """Warn if, away from the regions, neighbours are high or low together (Moran's I).
 
     Differences between neighbours cannot show this, and both nulls count it as signal.
     """
-    quiet, pairs = _quiet_areas(regions, study), study.areas.domain.pairs
-    first, second = pairs[quiet[pairs].all(axis=1)].T
+    pairs = study.areas.domain.pairs
+    first, second = pairs[~_either(~quiet, pairs)].T
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
-    if not len(regions) or not len(first) or not cases[quiet].any():
+    if not len(first) or not cases[quiet].any():
         return
     expected = expected * (cases[quiet].sum() / expected[quiet].sum()) + 1e-300
     residual = (cases - expected) / np.sqrt(expected)
@@ -97,7 +100,7 @@ def check_within_areas(run: Run, study: Study, regions: Candidates) -> None:
     """
     cases, expected = study.observed, study.expected
     if len(regions):
-        cases = cases * _quiet_areas(regions, study)
+        cases = cases * quiet_areas(regions, study)
         expected = study.fitted(cases)
     weight = 1 / (expected + 1)
     surplus = np.vdot(weight, (cases - expected) ** 2 - cases)
