@@ -197,9 +197,8 @@ def _dissolved(areas: Areas, found: Candidates, smoothed: bool) -> np.ndarray:
     shapes, bare = np.full(len(found), None), np.ones(len(found), bool)
     if areas.shapes is not None:
         bare = found.total(~shapely.is_missing(areas.shapes)) == 0
-        shapes[~bare] = [
-            shapely.union_all(areas.shapes[found.sites(i)]) for i in np.flatnonzero(~bare)
-        ]
+        for index in np.flatnonzero(~bare).tolist():
+            shapes[index] = shapely.union_all(areas.shapes[found.sites(index)])
     if bare.any():
         shapes[bare] = _hulls(areas, found.take(bare), smoothed)
     return shapes
