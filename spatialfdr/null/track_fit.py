@@ -77,12 +77,17 @@ class TrackFits:
             )
 
     def windows(
-        self, scan: WindowScan, floor: float, slack: float = 0.0, tracks: Ints | None = None
+        self,
+        scan: WindowScan,
+        floor: float,
+        slack: float = 0.0,
+        tracks: Ints | None = None,
+        jobs: int = 1,
     ) -> tuple[Windows, Ints]:
         """As `WindowScan.of_stack` gives them."""
         sums, inflation = self.sums, self.steps.inflation
         return scan.of_stack(
-            sums.running, floor, self.centre, slack, sums.run_variance, inflation, tracks
+            sums.running, floor, self.centre, slack, sums.run_variance, inflation, tracks, jobs
         )
 
 
@@ -100,11 +105,11 @@ class TrackFitter:
         self._usable = baseline if baseline.any() else ~baseline
         self._bases = cumulative_bases(line)
 
-    def __call__(self, values: Floats) -> TrackFit:
-        (fit,) = self.of_filled(partial(np.copyto, src=values), 1)
+    def __call__(self, values: Floats, jobs: int = 1) -> TrackFit:
+        (fit,) = self.of_filled(partial(np.copyto, src=values), 1, jobs)
         return fit
 
-    def of_filled(self, fill: Callable[[Floats], object], count: int) -> TrackFits:
+    def of_filled(self, fill: Callable[[Floats], object], count: int, jobs: int = 1) -> TrackFits:
         """Of the values that `fill` writes into the `count` rows that it gets."""
         scan = self.scan
         running, variance = clipped_sums(
@@ -115,7 +120,7 @@ class TrackFitter:
         self._refit(fits, tracks := np.arange(count))
         # An event may be clear as a whole, and yet too shallow for its edges to show as steps.
         for _ in range(_SEARCHES):
-            events = fits.windows(self._event_scan, _EVENT_SCORE, tracks=tracks)
+            events = fits.windows(self._event_scan, _EVENT_SCORE, tracks=tracks, jobs=jobs)
             if not len(tracks := add_ends(fits.steps, tracks, *events)):
                 break
             self._refit(fits, tracks)

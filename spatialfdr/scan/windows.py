@@ -7,6 +7,7 @@ about the same number of false regions, so that short windows do not drown long 
 import math
 from copy import copy
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -16,12 +17,15 @@ from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.scan.candidates import Candidates, Scores, consecutive
 from spatialfdr.scan.window_search import Setting, search, workspace
+from spatialfdr.workers import on_threads
 
 FAMILY_BUDGET = np.array([0.1, 0.2, 0.55, 0.15])
 """Shares of the false regions for windows of up to 3 sites, up to 8, up to 1% of all, and more.
 
 Heavy tails trouble the first families, and a poorly known long-range variance the last.
 """
+# Fewer are searched before a second thread has started.
+_SITES_PER_TASK = 100_000
 
 
 @dataclass(frozen=True)
@@ -127,19 +131,32 @@ class WindowScan:
         run_variance: Floats,
         inflation: Floats,
         tracks: Ints | None = None,
+        jobs: int = 1,
     ) -> tuple[Windows, Ints]:
         """The same for arrays with a row for each track, or for some `tracks` of them.
 
-        Returns their windows one after another, and the bounds between them.
+        Returns their windows one after another, and the bounds between them. Threads share the runs
+        of one long track.
         """
         tracks = np.arange(len(running)) if tracks is None else tracks
-        space, ends = self._workspace(len(tracks)), np.zeros(len(tracks) + 1, np.int64)
         test = float(slack), self._side, float(floor), math.log(self.size), self.even
-        setting = Setting(self.weight, self.bounds, self.widths, *test)
-        search(running, run_variance, np.log(inflation), centre, tracks, setting, space, ends)
-        count = ends[-1]
-        # Copies, which let go of the search's large buffers.
-        (start, stop, sign), score = space.found[:count].T.copy(), space.found_scores[:count].copy()
+
+        def within(runs: tuple[int, int]) -> tuple[Ints, Floats, Ints]:
+            space, ends = self._workspace(len(tracks)), np.zeros(len(tracks) + 1, np.int64)
+            setting = Setting(self.weight, self.bounds[runs[0] : runs[1] + 1], self.widths, *test)
+            noise = run_variance[:, slice(*runs)].copy(), np.log(inflation)
+            search(running, *noise, centre, tracks, setting, space, ends)
+            # Copies, which let go of the search's large buffers.
+            return space.found[: ends[-1]].T.copy(), space.found_scores[: ends[-1]].copy(), ends
+
+        if jobs == 1 or len(tracks) > 1 or len(self.line) < 2 * _SITES_PER_TASK:
+            rows, score, ends = within((0, len(self.bounds) - 1))
+        else:
+            marks = np.linspace(0, len(self.line), 1 + len(self.line) // _SITES_PER_TASK)
+            cuts = np.unique(self.bounds.searchsorted(marks)).tolist()
+            places, scores, counts = zip(*on_threads(within, pairwise(cuts), jobs), strict=True)
+            rows, score, ends = np.hstack(places), np.hstack(scores), np.sum(counts, axis=0)
+        start, stop, sign = rows
         middle = ((start + stop) // 2).astype(np.int32)
         return Windows(score, middle, self.family(stop - start), start, stop, sign), ends
 

@@ -68,6 +68,18 @@ def test_short_runs_that_are_skipped_hold_no_window():
     assert set(many.start[many.score >= 2.5]) <= set(few.start) <= set(many.start)
 
 
+@pytest.mark.parametrize("cuts", [[], [3], [9, 50_000, 50_001, 210_000, 390_000]])
+def test_threads_find_the_same_windows_in_a_long_track(cuts):
+    rng, sites = np.random.default_rng(0), np.arange(400_000)
+    runs = np.searchsorted(cuts, sites, "right")
+    scan, variance = WindowScan(Line.at(sites, chromosomes=runs)), 1.0 + np.arange(len(cuts) + 1)
+    running = scan.running(rng.normal(0, np.sqrt(variance[runs])))
+    given = running[None], -2, np.zeros(1), 0.0, variance[None], np.ones((1, 1))
+    (one, ends), (two, same_ends) = (scan.of_stack(*given, jobs=jobs) for jobs in (1, 2))
+    assert ends.tolist() == same_ends.tolist() == [0, len(one)] and len(one) > 50
+    np.testing.assert_equal(vars(one), vars(two))
+
+
 def test_no_window_crosses_a_chromosome_end():
     assert windows(steps((980, 1020, 3))) == [(980, 1000, 1), (1000, 1020, 1)]
 

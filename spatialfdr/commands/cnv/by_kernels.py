@@ -14,7 +14,7 @@ from spatialfdr.genome.intervals import track_smoother
 from spatialfdr.null.rates import moving_average_rate, rice_rate
 from spatialfdr.null.replicates import Generators, Plan, Replicator
 from spatialfdr.null.track_fit import TrackFit, at_widths
-from spatialfdr.scan import LineSmoother, Marking, MeanStatistic
+from spatialfdr.scan import Candidates, LineSmoother, Marking, MeanStatistic
 from spatialfdr.scan.multiscale import LOWEST_PEAK, Fields
 
 
@@ -42,13 +42,15 @@ def by_kernels(model: Model, marking: Marking, choices: Choices, plan: Plan) -> 
         signs=choices.signs,
         marking=marking,
     )
-    evidence, any_effect = kernel_evidence(problem, plan, choices.request), None
-    if choices.min_effect and not choices.request.outlines:
-        any_effect = kernel_scan(problem, choices.request)(fields(model.fit), LOWEST_PEAK)
+    evidence, request = kernel_evidence(problem, plan, choices.request), choices.request
+
+    def any_effect() -> Candidates:
+        return kernel_scan(problem, request)(fields(model.fit), LOWEST_PEAK)
+
     return Scanned(
         evidence=evidence,
         widest=widths.max(),
-        any_effect=any_effect,
+        any_effect=any_effect if choices.min_effect and not request.outlines else None,
         breakpoints=find_breakpoints(model.fit.stacked())[0],
         null_breakpoints=[] if analytic else _null_breakpoints(model, plan),
     )

@@ -1,8 +1,8 @@
 """The default search: regions from windows of every width."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -78,26 +78,20 @@ def by_windows(
             yield _Replicate(found.score, found.site, found.family, breaks.score)
 
     def observed(slack: float, beside: "AlleleSearch | None" = None) -> Candidates:
-        windows, _ = model.fit.stacked().windows(scan, _LOWEST_SCORE, slack)
+        windows, _ = model.fit.stacked().windows(scan, _LOWEST_SCORE, slack, jobs=plan.jobs)
         windows = ending_at_breakpoints(windows, breakpoints, scan)
         if beside is not None:
             windows = beside.joined(windows, model.fit, breakpoints, _LOWEST_SCORE)
             windows = windows.take(windows.stop - windows.start >= scan.widths[0])
         return candidates(windows, model.fit)
 
-    def without_slack() -> Candidates | None:
-        return observed(0.0) if by_depth and choices.min_effect else None
-
     def plantings() -> list[Planted] | None:
         return plant_events(model, scan, choices, plan) if by_depth and not marked else None
 
     (breakpoints,) = find_breakpoints(model.fit.stacked())
-    with ExitStack() as aside:
-        # What only the summary needs fills the cores that the other steps leave idle.
-        any_effect = aside.enter_context(meanwhile(without_slack, plan.jobs))
-        with meanwhile(lambda: model.sampler, plan.jobs):
-            found = observed(choices.min_effect, alleles)
-        planted = aside.enter_context(meanwhile(plantings, plan.jobs))
+    with meanwhile(lambda: model.sampler, plan.jobs):
+        found = observed(choices.min_effect, alleles)
+    with meanwhile(plantings, plan.jobs) as planted:
         evidence = simulated_evidence(
             scan.line,
             found,
@@ -114,7 +108,7 @@ def by_windows(
     return Scanned(
         evidence=replace(evidence, replicates=()),
         widest=scan.max_width,
-        any_effect=any_effect(),
+        any_effect=partial(observed, 0.0) if by_depth and choices.min_effect else None,
         breakpoints=breakpoints,
         null_breakpoints=null,
         reach=None if (events := planted()) is None else planted_reach(events, evidence),

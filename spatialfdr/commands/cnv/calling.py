@@ -1,6 +1,7 @@
 """One sample, from its track to its evidence, breakpoints and reasons for doubt."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from spatialfdr.errors import InputError
 from spatialfdr.genome.intervals import describe_intervals, track_marking
 from spatialfdr.null.replicates import Plan
 from spatialfdr.scan import Candidates
-from spatialfdr.workers import one_blas_thread
+from spatialfdr.workers import meanwhile, one_blas_thread
 
 # The search of alleles is imported where it is met, which a short run would feel otherwise.
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class SampleCalls:
 
 @one_blas_thread()
 def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
-    model, alleles = Model.of(track, choices), _allele_search(track, choices)
+    model, alleles = Model.of(track, choices, plan.jobs), _allele_search(track, choices)
     settled = None if alleles is None else _at_balanced_level(model, alleles, choices)
     model = settled or model
     marking = track_marking(choices.request, track.probes, choices.min_size)
@@ -63,21 +64,30 @@ def call_sample(track: Track, choices: Choices, plan: Plan) -> SampleCalls:
         diagnostics=_diagnostics(model, alleles, choices) | scanned.evidence.diagnostics,
         warnings=scanned.evidence.warnings + doubts,
     )
-    found, centred = evidence.candidates, np.empty(len(model.values), np.float32)
-    effect = _means(found, model.values, model.fitter.precision) - model.fit.centre
-    sites = track.probes.frame(value=np.subtract(model.values, model.fit.centre, out=centred))
-    details = describe_intervals(found, track.probes, track.sample, effect, ("gain", "loss"))
-    if alleles is not None:
-        from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions
-
-        sites, details = with_fractions(sites, alleles), with_allele_states(details, found, alleles)
+    with meanwhile(partial(_tables, scanned, track), plan.jobs) as tables:
+        sites, details = _described(evidence.candidates, track, model, alleles)
     return SampleCalls(
         evidence=evidence,
         sites=sites,
         details=choices.tumour.with_copies(details),
         precision=model.fitter.precision,
-        tables=_tables(scanned, track),
+        tables=tables(),
     )
+
+
+def _described(
+    found: Candidates, track: Track, model: Model, alleles: "AlleleSearch | None"
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sites and the candidates."""
+    centred = np.empty(len(model.values), np.float32)
+    effect = _means(found, model.values, model.fitter.precision) - model.fit.centre
+    sites = track.probes.frame(value=np.subtract(model.values, model.fit.centre, out=centred))
+    details = describe_intervals(found, track.probes, track.sample, effect, ("gain", "loss"))
+    if alleles is None:
+        return sites, details
+    from spatialfdr.commands.cnv.alleles.description import with_allele_states, with_fractions
+
+    return with_fractions(sites, alleles), with_allele_states(details, found, alleles)
 
 
 def _allele_search(track: Track, choices: Choices) -> "AlleleSearch | None":
@@ -123,7 +133,8 @@ def _means(found: Candidates, values: Floats, precision: Floats) -> Floats:
 def _tables(scanned: Scanned, track: Track) -> dict[str, pd.DataFrame]:
     breakpoints = breakpoint_table(scanned.breakpoints, scanned.null_breakpoints, track.line.bounds)
     tables = {"breakpoints": breakpoints}
-    if (found := scanned.any_effect) is not None:
+    if scanned.any_effect is not None:
+        found = scanned.any_effect()
         columns = {
             "first": np.minimum.reduceat(found.members, found.bounds[:-1]),
             "last": np.maximum.reduceat(found.members, found.bounds[:-1]),

@@ -63,13 +63,13 @@ class Model:
     null: str | Callable[[np.random.Generator, int], Floats]
 
     @classmethod
-    def of(cls, track: Track, choices: Choices) -> Self:
+    def of(cls, track: Track, choices: Choices, jobs: int = 1) -> Self:
         precision = probe_precision(track.values, track.off_target, track.weight, track.variance)
         offset = float(np.median(track.values[:: 1 + len(track.values) // 10_000]))
         values = track.values - offset
         centre = None if choices.baseline is None else choices.baseline - offset
         fitter = TrackFitter(track.line, precision, track.autosomal, centre)
-        return cls(values, offset, fitter, fitter(values), choices.null)
+        return cls(values, offset, fitter, fitter(values, jobs), choices.null)
 
     @cached
     def sampler(self) -> Sampler:
@@ -108,8 +108,8 @@ class Scanned:
     evidence: Evidence
     widest: float
     """The widest scale that was searched, in probes."""
-    any_effect: Candidates | None
-    """What the search finds without `min_effect`, scored on its own scale."""
+    any_effect: Callable[[], Candidates] | None
+    """The same search without `min_effect`. Its scores are on their own scale."""
     breakpoints: Breakpoints
     null_breakpoints: list[Floats]
     """The scores in each replicate."""
