@@ -28,12 +28,18 @@ def column_bounds(coords: Floats) -> tuple[Floats, Floats]:
     return columns.min(axis=1), columns.max(axis=1)
 
 
+def runs(changes: Bools) -> tuple[Ints, Ints]:
+    """Their starts and lengths, given whether each item but the first begins one."""
+    first = np.append(0, np.flatnonzero(changes) + 1)
+    return first, np.diff(first, append=len(changes) + 1)
+
+
 def totals(labels: Ints, weights: Floats | None = None, count: int = 0) -> Floats:
     """`np.bincount`, but several times faster where labels come in long runs, as strata do."""
     changes = labels[1:] != labels[:-1]
     if 16 * np.count_nonzero(changes) >= len(labels):
         return np.bincount(labels, weights, count)
-    first = np.append(0, np.flatnonzero(changes) + 1)
+    first, lengths = runs(changes)
     if weights is None:
-        return np.bincount(labels[first], np.diff(first, append=len(labels)), count).astype(int)
+        return np.bincount(labels[first], lengths, count).astype(int)
     return np.bincount(labels[first], np.add.reduceat(weights, first, dtype=float), count)

@@ -9,7 +9,7 @@ import numpy as np
 from spatialfdr.control import Decision, Level, NullCounts, RateNull, SimulatedNull, decide
 from spatialfdr.control.tether import Tether, tether_families, tether_strata
 from spatialfdr.domain import Domain
-from spatialfdr.domain.arrays import Floats, Ints, totals
+from spatialfdr.domain.arrays import Floats, Ints, runs, totals
 from spatialfdr.engine.request import Request
 from spatialfdr.null.replicates import Generators, Plan, Replicator
 from spatialfdr.scan import Candidates, Scores
@@ -180,9 +180,8 @@ def null_shares(domain: Domain, site: Ints, budget: Floats | None) -> Floats:
     halvings = int(np.clip(np.log2(max(len(site), 1) / 40), 0, min(8, np.log2(len(domain)))))
     block, strata = domain.blocks(halvings), domain.strata
     # Along a line, millions of sites are a few hundred runs in one cell each.
-    changes = (block[1:] != block[:-1]) | (strata[1:] != strata[:-1])
-    first = np.append(0, np.flatnonzero(changes) + 1)
-    cell, lengths = block[first] * groups + strata[first], np.diff(first, append=len(domain))
+    first, lengths = runs((block[1:] != block[:-1]) | (strata[1:] != strata[:-1]))
+    cell = block[first] * groups + strata[first]
     sizes = np.bincount(cell, lengths, groups << halvings).reshape(-1, groups)
     counts = np.bincount(block[site] * groups + strata[site], None, sizes.size).reshape(-1, groups)
     # A little prior mass, spread evenly, keeps thinly sampled cells from a rate of zero.

@@ -105,7 +105,7 @@ def peaks(
 ) -> int:
     """Fill `place` and `height` with the local maxima of the squared difference above `lowest`.
 
-    Windows stop short at `edges`. `rough` is of the whole track. Returns the number of maxima.
+    Windows stop short at `edges`. Returns the number of maxima.
     """
     running, weight, bounds, run_variance, even = sums
     stride, count, run = larger(width // 4, 1), 0, 0
@@ -188,14 +188,15 @@ def _next_above(
 ) -> int:
     """Step `cut` along its grid until its pair is above `limit`, or it is `stop` or beyond."""
     stride, bar = larger(width // 4, 1), np.sqrt(2 * width * limit) * _NEARLY
-    sums, _, steps, widest = rough
+    sums, origin, steps, widest = rough
     reach = in_steps(bar, steps)
     while cut < stop:
         end = stop
         while cut + CHUNK <= stop and (width <= widest or stride <= _WIDEST_STRIDE):
             if width <= widest:
-                here = load_rounded(sums, cut)
-                before, after = load_rounded(sums, cut - width), load_rounded(sums, cut + width)
+                at = cut - origin
+                here = load_rounded(sums, at)
+                before, after = load_rounded(sums, at - width), load_rounded(sums, at + width)
                 passes = exceeds(abs(after - here - (here - before)), reach)
             else:
                 above = _fill(0.0)

@@ -200,8 +200,7 @@ class Table:
             if (series := self._column(column)).dtype in ("float32", "float64"):
                 stored[row] = series.to_numpy()
             else:
-                with np.errstate(over="ignore"):
-                    stack[row] = self.numbers(column)
+                copy_rows({row: self.numbers(column)}, stack)
         copy_rows(stored, stack, jobs)
         return stack
 
