@@ -5,6 +5,7 @@ from io import BytesIO
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from spatialfdr.report.glyphs import make_legible
@@ -47,7 +48,13 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def png(figure: Figure, dpi: int = 150) -> bytes:
-    buffer = BytesIO()
-    with house_style():
-        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    """`savefig` would go through every artist twice."""
+    buffer, canvas, own = BytesIO(), figure.canvas, figure.dpi
+    try:
+        figure.set_dpi(dpi)
+        with house_style():
+            FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
+    finally:
+        figure.set_dpi(own)
+        figure.set_canvas(canvas)
     return buffer.getvalue()
