@@ -8,6 +8,7 @@ from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.domain.boxes import Boxes
 from spatialfdr.domain.sphere import SpherePixels, position_in
 from spatialfdr.domain.window import Convex, Outline, SkyMask, Window
+from spatialfdr.limits import check_limit
 from spatialfdr.workers import in_parts
 
 Tiling = Boxes | SpherePixels
@@ -16,6 +17,7 @@ Tiling = Boxes | SpherePixels
 _PIXEL_REACH = 1.1
 _SAMPLED_AT_ONCE = 2**10
 _HALF_A_SAMPLE = 0.5 / 64
+_TOO_THIN = "Use a larger --bandwidth, or a --window that is not so thin."
 
 
 def cover_sphere(
@@ -29,6 +31,7 @@ def cover_sphere(
         # The last two steps would cost more than they save.
         if order < tiling.order - 1:
             pixels = pixels[_may_meet(window, SpherePixels(order), pixels)]
+        check_limit("grid cells", 4 * len(pixels), _TOO_THIN)
         pixels = (4 * pixels[:, None] + np.arange(4)).ravel()
     if not isinstance(window, SkyMask):
         return _cover(window.contains, window, tiling, pixels, occupied, jobs)

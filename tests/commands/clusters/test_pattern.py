@@ -12,6 +12,7 @@ from spatialfdr import InputError
 from spatialfdr.commands.clusters.adapter.events import read_events
 from spatialfdr.commands.clusters.adapter.pattern import Binning, bin_sample
 from spatialfdr.commands.clusters.adapter.sample import read_sample
+from spatialfdr.limits import LIMITS
 from spatialfdr.tables.reader import Dialect, Reader
 from tests.commands.clusters import cases
 
@@ -211,3 +212,23 @@ def test_unusable_options_are_refused(rng, options, message):
 def test_degenerate_patterns_are_refused(points, message):
     with pytest.raises(InputError, match=message):
         read(points)
+
+
+ALONG = np.linspace(10, 20, 50)
+TILTED = np.degrees(np.arctan(np.sin(np.radians(ALONG)))).round(7)
+
+
+@pytest.mark.parametrize(
+    ("ra", "dec"), [(ALONG, 12.5), (ALONG * 17, 0), (30, ALONG), (ALONG, TILTED)]
+)
+def test_points_along_one_line_of_the_sky_give_no_window(ra, dec):
+    with pytest.raises(InputError, match="enclose no space in ra, dec"):
+        read(pd.DataFrame({"ra": ra, "dec": dec}))
+
+
+def test_a_thin_window_is_refused_before_its_pixels_fill_the_memory(rng, monkeypatch):
+    monkeypatch.setitem(LIMITS, "grid cells", 100_000)
+    points = pd.DataFrame({"ra": ALONG, "dec": rng.uniform(0, 1e-7, 50)})
+    assert area(read(points, window="10,0,20,0.1")[0]) == pytest.approx(1, rel=0.02)
+    with pytest.raises(InputError, match="not so thin"):
+        read(points, window="10,0,20,1e-7")

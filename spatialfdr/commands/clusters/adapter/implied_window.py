@@ -22,6 +22,8 @@ _CLEARLY_EMPTY, _BULGE = 8.0, 1.0
 # A lattice of this many positions measures an area to about one part in its 3/4th power.
 _LATTICE = 2**15
 _LATTICE_ERROR = 3 * _LATTICE**-0.75
+# A hull's width over its length. Only rounding makes one this thin.
+_THINNEST = 1e-6
 
 
 def infer_window(coords: Floats, space: Space) -> tuple[Convex, str]:
@@ -40,6 +42,11 @@ def infer_window(coords: Floats, space: Space) -> tuple[Convex, str]:
 
 def _on_the_sphere(coords: Floats, space: Space) -> tuple[Convex, str]:
     window, vectors = Convex.spherical_hull(coords), unit_vectors(coords)
+    if (
+        not np.ptp(coords, axis=0).all()
+        or window.volume < _THINNEST * np.ptp(vectors, axis=0).max() ** 2
+    ):
+        raise ValueError("the points lie on a line")
     is_hull, limits = len(window.corners) > 0, []
     others = ["equatorial", "Galactic", "ecliptic"] if space.kind == "sky" else []
     for frame in dict.fromkeys([space.frame, *others]):
