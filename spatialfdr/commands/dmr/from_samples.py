@@ -79,7 +79,13 @@ def sample_tests(
     )
     text = _null_text(design, plan, null, lowered)
     scores = SiteScores(
-        observed, partial(_null_scores, null, residuals), noise, inflation, text, batch=LANES
+        observed,
+        partial(_null_scores, null, residuals),
+        noise,
+        inflation,
+        text,
+        batch=LANES,
+        lazy=True,
     )
     diagnostics = {
         "null": "sign flips" if isinstance(null, SignFlips) else "permutation",

@@ -28,6 +28,8 @@ _DEFAULT_BANDWIDTHS = (3, 6, 12, 24)
 _BATCH_CELLS = 2**24
 # Windows in one replicate: two replicates then give a fitted tail its 20 scores.
 _FEWEST_NULL = 15
+# With fewer, starting the threads for each batch would cost what it saves.
+_SITES_PER_THREAD = 100_000
 
 
 @dataclass(frozen=True)
@@ -93,14 +95,17 @@ def _by_windows(search: Search, tests: SiteTests) -> tuple[Evidence, str]:
             f"{longest}. Raise --max-gap" + (", or lower --min-size." if shortest > 2 else ".")
         )
     scan = GenomeScan.over(line, scores.inflation, shortest, scores.signs)
-    jobs = tests.plan.jobs
+    plan, jobs = tests.plan, tests.plan.jobs
+    # Batches of replicates are too few to keep all threads busy, so they share a long genome.
+    long = plan.scheduler is None and len(line) >= jobs * _SITES_PER_THREAD
+    sharing = jobs if long and scores.lazy else 1
     finder = _Finder(scan, search.marking, tests.focus, _lowest_score(scan, scores, jobs))
     floor, null = -np.inf if search.marking.rescores else finder.lowest, scores.null
     evidence = simulated_evidence(
         line,
         finder.observed(scores.observed, jobs),
-        lambda rngs, floor: finder.null(null(rngs), len(rngs), floor),
-        tests.plan,
+        lambda rngs, floor: finder.null(null(rngs), len(rngs), floor, sharing),
+        replace(plan, jobs=jobs // sharing),
         search.request,
         floor=floor,
         batch=scores.batch,
@@ -145,11 +150,14 @@ class _Finder:
         parts = self.scan.in_stretches(within, lambda rows: z[rows, None], self.lowest, jobs)
         return Candidates.join(parts)
 
-    def null(self, scores: Lanes, lanes: int, floor: float) -> Iterable[Scores]:
-        floor, parts = self.lowest if self.marking.rescores else floor, []
-        for part in self.scan.stretches(scores, floor):
+    def null(self, scores: Lanes, lanes: int, floor: float, jobs: int) -> Iterable[Scores]:
+        floor = self.lowest if self.marking.rescores else floor
+
+        def within(part: Stretches) -> tuple[Floats, ...]:
             found = self._within(part, floor, real=False)
-            parts.append((found.score, part.site[found.site], found.family, part.lane[found.site]))
+            return found.score, part.site[found.site], found.family, part.lane[found.site]
+
+        parts = self.scan.in_stretches(within, scores, floor, jobs)
         *columns, lane = map(np.concatenate, zip(*parts, strict=True))
         return [Scores(*(column[lane == k] for column in columns)) for k in range(lanes)]
 

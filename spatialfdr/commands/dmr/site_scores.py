@@ -36,6 +36,8 @@ class SiteScores:
     """Of the null, as sentences of a methods paragraph."""
     signs: tuple[int, ...] = (1, -1)
     batch: int = 1
+    lazy: bool = False
+    """Whether `null` does its work only for the ranges that are asked for."""
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from tests.commands.dmr.cases import (
     shifted,
     study,
 )
+from tests.result_cases import assert_same_result
 from tests.simulation import (
     assert_mean_at_most,
     assert_rate_at_most,
@@ -98,6 +101,13 @@ def test_reversing_the_contrast_mirrors_the_result(result):
     mirrored = call(contrast="control,case")
     np.testing.assert_array_equal(mirrored.labels, result.labels)
     np.testing.assert_allclose(mirrored.regions["effect"], -result.regions["effect"], rtol=1e-5)
+
+
+def test_threads_that_share_a_long_genome_change_nothing():
+    table, sheet, _ = study(0, 220_000, regions=50)
+    one, two = (call(table, sheet, replicates=39, jobs=jobs) for jobs in (1, 2))
+    assert len(one.regions) > 25
+    assert_same_result(replace(two, settings=one.settings), one)
 
 
 def test_order_of_rows_and_threads_change_nothing(result):
