@@ -83,7 +83,7 @@ JOBS = [
         partial(ours, 850_000, "white", "tumour", jobs=2),
         partial(ours, 850_000, "white", "tumour", jobs=1),
         "one thread",
-        rounds=5,
+        rounds=11,
     ),
     Job("cnv, 8 samples of 850,000 probes, wavy noise", partial(cohort, 8, 850_000), large=True),
     Job(

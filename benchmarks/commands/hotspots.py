@@ -153,7 +153,7 @@ JOBS = [
         partial(ours, 3000, replicates=999, jobs=2),
         partial(ours, 3000, replicates=999, jobs=1),
         "one thread",
-        rounds=5,
+        rounds=9,
     ),
     Job(
         "hotspots, prospective permutation, 2,000 areas × 365 days, 7 days, share 0.1, one thread",
