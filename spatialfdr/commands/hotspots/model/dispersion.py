@@ -30,7 +30,7 @@ def quiet_areas(regions: Candidates, study: Study) -> Bools:
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
     expected = expected * (cases[sign == 0].sum() / max(expected[sign == 0].sum(), 1e-300))
     stands_out = np.sign(cases - expected) * (2 * abs(cases**0.5 - expected**0.5) > _STANDS_OUT)
-    pairs = pairs[_either(stands_out != 0, pairs)]
+    pairs = pairs[(stands_out[pairs[:, 0]] != 0) | (stands_out[pairs[:, 1]] != 0)]
     for _ in range(_RINGS if len(strongest) else 0):
         for source, target in (pairs.T, pairs.T[::-1]):
             joins = (sign[target] == 0) & (sign[source] * stands_out[target] > 0)
@@ -38,20 +38,20 @@ def quiet_areas(regions: Candidates, study: Study) -> Bools:
     return np.asarray(sign == 0)
 
 
-def _either(marked: Bools, pairs: Ints) -> Bools:
-    return np.asarray(marked.take(pairs[:, 0]) | marked.take(pairs[:, 1]))
+def _pairs_among(quiet: Bools, study: Study) -> Ints:
+    pairs = study.areas.domain.pairs
+    return np.asarray(pairs[quiet[pairs[:, 0]] & quiet[pairs[:, 1]]])
 
 
 def check_between_areas(run: Run, study: Study, quiet: Bools, decides: bool) -> tuple[float, bool]:
     """tau**2, and whether neighbours differ more than in every one of some Poisson replicates."""
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
-    pairs = study.areas.domain.pairs
-    variance = risk_variance(cases, expected, pairs)
+    variance = risk_variance(cases, expected, study.areas.domain.pairs)
     spread = f"Risk varies by about {np.sqrt(variance):.0%} between neighbouring areas"
     if decides:
         run.audit.note(f"{spread}, and the null allows for that.")
         return variance, True
-    pairs = pairs[~_either(~quiet, pairs)]
+    pairs = _pairs_among(quiet, study)
     draw, estimate = Multinomial(expected, round(cases.sum())), RiskVariance(expected, pairs)
     nulls = (draw(generator(run.seed, 0, 1, number)) for number in range(_REPLICATES))
     away = estimate(cases)
@@ -69,8 +69,7 @@ def check_smooth_risk(run: Run, study: Study, quiet: Bools, min_risk: float) -> 
 
     Differences between neighbours cannot show this, and both nulls count it as signal.
     """
-    pairs = study.areas.domain.pairs
-    first, second = pairs[~_either(~quiet, pairs)].T
+    first, second = _pairs_among(quiet, study).T
     cases, expected = study.observed.sum(axis=0), study.expected.sum(axis=0)
     if not len(first) or not cases[quiet].any():
         return
