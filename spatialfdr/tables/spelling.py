@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from spatialfdr.domain.arrays import runs
 from spatialfdr.tables.numbers import MISSING_TEXT
 
 # Characters that look like plain ones, or like nothing. East Asian keyboards type the wide forms.
@@ -72,16 +73,16 @@ def factorize(series: pd.Series) -> tuple[np.ndarray, list[str]]:
 def _factorize_by_runs(series: pd.Series) -> tuple[np.ndarray, pd.Index]:
     """`pd.factorize`, several times faster where labels come in long runs, as chromosomes do."""
     long = len(series) > 16 * _FIRST_CELLS and series.dtype != object
-    if not long or len(_run_starts(series.iloc[:_FIRST_CELLS])) > _FIRST_CELLS / 16:
+    if not long or len(_runs_of(series.iloc[:_FIRST_CELLS])[0]) > _FIRST_CELLS / 16:
         return pd.factorize(series)
-    starts = _run_starts(series)
+    starts, lengths = _runs_of(series)
     codes, values = pd.factorize(series.iloc[starts])
-    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(series))), values
+    return np.repeat(codes.astype(np.int32), lengths), values
 
 
-def _run_starts(series: pd.Series) -> np.ndarray:
+def _runs_of(series: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     differs = pd.array(series.array[1:] != series.array[:-1], "boolean", copy=False)
-    return np.append(0, np.flatnonzero(differs.to_numpy(bool, na_value=True)) + 1)
+    return runs(differs.to_numpy(bool, na_value=True))
 
 
 def _are_plain_words(values: list[object]) -> bool:
