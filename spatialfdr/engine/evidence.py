@@ -94,7 +94,8 @@ def simulated_evidence(
         replicates = [scores.above(floor) for scores in replicates]
         later = replace(replicator, batch=later_batch or batch)
         replicates += later.run(pilot, plan.replicates, floor)
-    found = found.take((found.score >= floor) | (found.score == found.score.max(initial=-np.inf)))
+    if not (kept := found.score >= min(floor, found.score.max(initial=-np.inf))).all():
+        found = found.take(kept)
     missed = found.score < floor
     score, site, family = (
         np.concatenate([getattr(scores, name) for scores in replicates])

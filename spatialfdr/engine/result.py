@@ -134,13 +134,14 @@ class Result:
     @cached_property
     def site_labels(self) -> Ints:
         """The region number of each row of `sites`; 0 is none."""
-        numbers = self.candidates["region"].sort_index().to_numpy()
+        numbers = self.candidates["region"].sort_index().to_numpy(np.int32)
         parts, first = [], 0
         for part in self.evidence:
             found, labels = part.candidates, np.zeros(len(part.strata), np.int32)
+            per_member = np.repeat(numbers[first : first + len(found)], found.sizes)
+            called = per_member > 0
             # Weakest first, so that the stronger keeps a site that two regions share.
-            per_member = np.repeat(numbers[first : first + len(found)], found.sizes)[::-1]
-            labels[found.members[::-1][per_member > 0]] = per_member[per_member > 0]
+            labels[found.members[called].astype(int)[::-1]] = per_member[called][::-1]
             parts.append(labels)
             first += len(found)
         return np.concatenate(parts)

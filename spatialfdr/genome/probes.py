@@ -80,7 +80,7 @@ class Probes:
         recode = np.array([*(rank[spelling[chromosome_key(name)]] for name in names), -1], np.int32)
         kind = np.int32 if end.max(initial=0) < 2**31 else np.int64
         in_order = (recode[:-1] == np.arange(len(names))).all()
-        chrom = chrom.astype(np.int32) if in_order else recode.take(chrom)
+        chrom = np.asarray(chrom, np.int32) if in_order else recode.take(chrom)
         return cls(chrom, tuple(ordered), np.asarray(start, kind), np.asarray(end, kind))
 
     def __len__(self) -> int:

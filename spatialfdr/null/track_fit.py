@@ -12,13 +12,14 @@ import numpy as np
 
 from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
-from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.domain.arrays import Bools, Floats, Ints, cached
 from spatialfdr.null.track_baseline import Levels, commonest_levels, cumulative_bases, level_tables
 from spatialfdr.null.track_filter import Scale
 from spatialfdr.null.track_kernels import clipped_sums
 from spatialfdr.null.track_pairs import Sums
 from spatialfdr.null.track_steps import Steps, separate
 from spatialfdr.scan.windows import Windows, WindowScan
+from spatialfdr.workers import meanwhile
 
 SHORTEST_EVENT = 5
 """A shorter stretch may be the noise's own tail."""
@@ -103,10 +104,14 @@ class TrackFitter:
         narrowest = max(SHORTEST_EVENT, int(len(line) * _NEGLIGIBLE_SHARE))
         self._event_scan = self.scan.limited(narrowest)
         self._usable = baseline if baseline.any() else ~baseline
-        self._bases = cumulative_bases(line)
+
+    @cached
+    def _bases(self) -> Floats:
+        return cumulative_bases(self.scan.line)
 
     def __call__(self, values: Floats, jobs: int = 1) -> TrackFit:
-        (fit,) = self.of_filled(partial(np.copyto, src=values), 1, jobs)
+        with meanwhile(lambda: self._bases, jobs):
+            (fit,) = self.of_filled(partial(np.copyto, src=values), 1, jobs)
         return fit
 
     def of_filled(self, fill: Callable[[Floats], object], count: int, jobs: int = 1) -> TrackFits:

@@ -25,9 +25,7 @@ def segments(result: Result) -> pd.DataFrame:
     """
     sites, labels = result.sites, result.site_labels
     sample, chrom = (sites[name].cat.codes.to_numpy() for name in ("sample", "chrom"))
-    starts = np.append(
-        True, (np.diff(sample) != 0) | (np.diff(chrom) != 0) | (np.diff(labels) != 0)
-    )
+    starts = np.append(True, np.any([own[1:] != own[:-1] for own in (sample, chrom, labels)], 0))
     q_break = pd.Series(dtype=float)
     if (table := result.tables.get("breakpoints")) is not None:
         site = table["site"].to_numpy() + first_sites(result)[table["sample"].cat.codes]
@@ -35,7 +33,7 @@ def segments(result: Result) -> pd.DataFrame:
         q_break = pd.Series(table["q_break"].to_numpy(), site)
     first = np.flatnonzero(starts)
     tested = table is not None and result.settings.get("null") != "analytic"
-    weight = result.arrays.get("precision", np.ones(len(sites), np.float32))
+    weight = result.arrays.get("precision", np.broadcast_to(np.float32(1), len(sites)))
     total = np.add.reduceat(sites["value"].to_numpy() * weight, first, dtype=float)
     columns = {
         "sample": sites["sample"].array[first].astype("str"),
