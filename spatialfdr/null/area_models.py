@@ -60,11 +60,10 @@ class AreaModel:
         expected, variance = self._dispersion
         return 1 / (1 + variance(values.sum(axis=0)) * expected)
 
-    def weights_in_lanes(self, counts: Floats) -> Floats:
-        """The same for many data sets. Both have a row for each site, and a column for each."""
+    def dispersion_in_lanes(self, counts: Floats) -> tuple[Floats, Floats]:
+        """Those E, and tau**2 for each column of `counts`, which has a row for each site."""
         expected, variance = self._dispersion
-        weights = np.multiply.outer(expected, variance.in_lanes(counts), dtype=np.float32)
-        return np.asarray(np.reciprocal(np.add(weights, 1, out=weights), out=weights))
+        return expected.astype(np.float32), variance.in_lanes(counts)
 
     @cached_property
     def _dispersion(self) -> tuple[Floats, RiskVariance]:

@@ -54,7 +54,7 @@ class MultinomialLanes:
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         """(sites, LANES), in single precision."""
-        counts, missing = _independent(rng, self._starts, self._total, 1)
+        counts, _, missing = _independent(rng, self._starts, self._total, 1)
         self._table.place(rng, missing, counts.T)
         return counts
 
@@ -71,8 +71,7 @@ class PoissonGammaLanes:
         self._starts, self._total = _starts(expected * (aim / expected.sum()), variance), int(total)
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        counts, missing = _independent(rng, self._starts, self._total, -1)
-        most = counts.max(axis=1).astype(float)
+        counts, most, missing = _independent(rng, self._starts, self._total, -1)
         keep, sites = AliasTable.of(most[None] / most.sum())
         while left := -int(missing.sum()):
             tries = min(int(left * most.sum() / self._total) + LANES, _SITES_AT_ONCE * LANES)
@@ -105,19 +104,21 @@ def _starts(means: Floats, variance: float) -> Floats:
 
 def _independent(
     rng: np.random.Generator, starts: Floats, total: int, side: int
-) -> tuple[Floats, Ints]:
-    """Counts, and how far each lane is below `total`. All of those are 0 or have the sign `side`.
+) -> tuple[Floats, Floats, Ints]:
+    """Counts, each site's highest, and how far each lane is below `total`.
 
-    The lanes share each site's chances, which are exact to one in 2**32.
+    All of the last are 0 or have the sign `side`. The lanes share each site's chances, which are
+    exact to one in 2**32.
     """
     counts, missing = aligned_zeros(len(starts), LANES), np.full(LANES, -side)
+    most = np.empty(len(starts))
     while (side * missing).min() < 0:
         missing[:] = total
         for first in range(0, len(counts), _SITES_AT_ONCE):
             own = slice(first, first + _SITES_AT_ONCE)
             bits = rng.bit_generator.random_raw(counts[own].size // 2).view(np.uint32)
-            _invert(starts[own], bits.reshape(-1, LANES), counts[own], missing)
-    return counts, missing
+            _invert(starts[own], bits.reshape(-1, LANES), counts[own], most[own], missing)
+    return counts, most, missing
 
 
 @kernel
@@ -137,7 +138,7 @@ def _remove(
 
 
 @kernel
-def _invert(starts: Floats, bits: Ints, counts: Floats, missing: Ints) -> None:
+def _invert(starts: Floats, bits: Ints, counts: Floats, most: Floats, missing: Ints) -> None:
     """Counts by the laws in `starts`, which are taken off `missing`."""
     for site in range(len(counts)):
         mean, count, chance = starts[site, 0], starts[site, 1], starts[site, 2]
@@ -160,5 +161,6 @@ def _invert(starts: Floats, bits: Ints, counts: Floats, missing: Ints) -> None:
             chance *= (a + b * count) / (count + 1)
             count += 1
             below += chance
+        most[site] = count
         for lane in range(LANES):
             missing[lane] -= np.int32(drawn[lane])

@@ -80,12 +80,13 @@ def _fit(cases: Floats, pairs: Ints, share: Floats, square: Floats, leverage: Fl
     count, variance = np.uint64(0), 0.0
     for pair in range(len(pairs)):
         first, second = cases[pairs[pair, 0]], cases[pairs[pair, 1]]
-        square[count], leverage[count] = _residual(first, second, share[pair])
+        own, usual, leverage[count] = _residual(first, second, share[pair])
+        square[count] = own / usual
         count += np.uint64(first + second > 1)
     for _ in range(_ROUNDS):
         score = information = 0.0
         for pair in range(count):
-            pull, weight = _terms(square[pair], leverage[pair], variance)
+            pull, weight = _terms(square[pair], 1.0, leverage[pair], variance)
             score, information = score + pull, information + weight
         variance, settled = _step(variance, score, information)
         if settled:
@@ -103,8 +104,8 @@ def _fit_lanes(counts: Floats, pairs: Ints, share: Floats, settled: Bools, rows:
             coming, p = counts[pairs[smaller(pair + _AHEAD, len(pairs) - 1), 1]], share[pair]
             for at in range(0, LANES, CACHE_LINE):
                 prefetch(coming, at)
-                square, leverage = _residual(_load(first, at), _load(second, at), p)
-                pull, weight = _terms(square, leverage, _load(variance, at))
+                square, usual, leverage = _residual(_load(first, at), _load(second, at), p)
+                pull, weight = _terms(square, usual, leverage, _load(variance, at))
                 store(score, at, _load(score, at) + pull)
                 store(information, at, _load(information, at) + weight)
         left = 0
@@ -120,18 +121,18 @@ def _fit_lanes(counts: Floats, pairs: Ints, share: Floats, settled: Bools, rows:
 
 
 @leaf
-def _residual(first: Any, second: Any, p: float) -> tuple[Any, Any]:
-    """A pair's squared residual, and how its variance grows with tau**2. Of numbers or vectors."""
+def _residual(first: Any, second: Any, p: float) -> tuple[Any, Any, Any]:
+    """A pair's squared excess, its usual size, and how that grows with tau**2. Also of vectors."""
     both = first + second
     excess, spread = first - both * p, p * (1 - p)
-    return excess * excess / (larger(both, 1.0) * spread), larger(both - 1, 0.0) * (2 * spread)
+    return excess * excess, larger(both, 1.0) * spread, larger(both - 1, 0.0) * (2 * spread)
 
 
 @leaf
-def _terms(square: Any, leverage: Any, variance: Any) -> tuple[Any, Any]:
-    """What that pair adds to the score and to the information."""
-    shrink = 1 / (1 + variance * leverage)
-    weight = leverage * shrink
+def _terms(square: Any, usual: Any, leverage: Any, variance: Any) -> tuple[Any, Any]:
+    """What that pair adds to the score and to the information, by one division."""
+    shrink = 1 / (usual * (1 + variance * leverage))
+    weight = leverage * usual * shrink
     return weight * (smaller(square * shrink, _LARGEST_SQUARE) - 1), weight * weight
 
 

@@ -40,10 +40,15 @@ class Circles:
         return int(np.diff(self.bounds).max())
 
     @cached_property
+    def rows(self) -> Ints:
+        """Of each site. Close sites have close rows."""
+        return np.argsort(self.centres)
+
+    @cached_property
     def near_rows(self) -> Ints:
-        """`near` with each site's own row for its number. Close sites have close rows."""
+        """`near` with each site's own row for its number."""
         near = np.empty_like(self.near)
-        _look_up(np.argsort(self.centres), self.near, near)
+        _look_up(self.rows, self.near, near)
         return near
 
     @classmethod

@@ -57,6 +57,9 @@ class Windows:
     """Sites in the window, negative where the rate is low."""
     interval: Ints
 
+    def take(self, which: slice) -> "Windows":
+        return Windows(*[column[which] for column in vars(self).values()])
+
 
 @dataclass(frozen=True)
 class CircleScan:

@@ -17,6 +17,11 @@ from tests.scan.test_circles import plane
 SITES = 40
 
 
+def each_lane(*arguments):
+    windows, parts, drawn = scan_replicates(*arguments)
+    return [(windows.take(own), drawn[lane]) for lane, own in enumerate(parts)]
+
+
 def model_of(kind, mean, periods, rng):
     mass = rng.integers(1, 12, (periods, SITES)) * rng.uniform(0.3, 3, (periods, 1))
     if kind == "bernoulli":
@@ -51,7 +56,7 @@ def test_each_lane_equals_the_scan_of_one_data_set(kind, mean, periods, by_perio
     model = replace(model_of(kind, mean, periods, rng), by_period=by_period)
     circles = Circles.around(plane(rng.random((SITES, 2))), model.mass.sum(axis=0), 0.5, 1000)
     scan = CircleScan(circles, model.likelihood, signs, intervals(periods), by_period, rules)
-    lanes = list(scan_replicates(scan, model, [generator(0, b) for b in range(20)], 0.5))
+    lanes = each_lane(scan, model, [generator(0, b) for b in range(20)], 0.5)
     assert len(lanes) == 20 and sum(len(windows.score) for windows, _ in lanes) > 20
     for number, (windows, _) in enumerate(lanes):
         alone = scan.best([(signs, *model.weighted(model.draw(generator(0, number))))], 0.5)
@@ -81,7 +86,7 @@ def test_the_quick_bounds_pass_over_no_centre(kind, mean, signs, floor, monkeypa
     circles = Circles.around(plane(rng.random((SITES, 2))), np.ones(SITES), 0.8, 1000)
     scan = CircleScan(circles, model.likelihood, signs, intervals(2, 2), True)
     compared, rngs = 0, [generator(0, number) for number in range(64)]
-    for number, (windows, _) in enumerate(scan_replicates(scan, model, rngs, floor)):
+    for number, (windows, _) in enumerate(each_lane(scan, model, rngs, floor)):
         alone = scan.best([(signs, *model.weighted(model.draw(generator(0, number))))], floor)
         ours, theirs = np.full((2, SITES), floor)
         ours[windows.row], theirs[alone.row] = windows.score, alone.score
@@ -99,10 +104,10 @@ def test_lanes_whose_sums_outgrow_16_bits_find_their_best_circle(sign, monkeypat
     model = AreaModel(Likelihood.GAUSSIAN, mass, mass, lambda _: sign * excess)
     circles = Circles.around(plane(coords), mass[0], 0.99, 1000)
     scan = CircleScan(circles, model.likelihood, (sign,), intervals(1))
-    ((windows, drawn),) = scan_replicates(scan, model, [generator(0)], 1.0)
+    ((windows, drawn),) = each_lane(scan, model, [generator(0)], 1.0)
     alone = scan.best([((sign,), sign * excess[None], mass)], 1.0)
     np.testing.assert_allclose(windows.score, alone.score, rtol=1e-5)
-    np.testing.assert_allclose(drawn(), [sign * excess], rtol=1e-6)
+    np.testing.assert_allclose(drawn, sign * excess, rtol=1e-6)
 
 
 @pytest.mark.parametrize("overdispersed", [False, True])
@@ -117,11 +122,11 @@ def test_a_large_map_scans_the_counts_that_were_drawn_in_lanes(overdispersed):
         model = AreaModel.overdispersed(cases, mass * cases.sum() / mass.sum(), pairs)
     circles = Circles.around(plane(rng.random((1100, 2))), mass[0], 0.1, 1000)
     scan = CircleScan(circles, model.likelihood, (1, -1), intervals(1))
-    lanes = list(scan_replicates(scan, model, [generator(0, b) for b in range(9)], 3.0))
+    lanes = each_lane(scan, model, [generator(0, b) for b in range(9)], 3.0)
     assert len(lanes) == 9
     for (windows, drawn), counts in zip(lanes, model.in_lanes(generator(0, 0)).T, strict=False):
         alone = scan.best([((1, -1), *model.weighted(counts[None].astype(float)))], 3.0)
-        np.testing.assert_allclose(drawn()[0], counts, rtol=1e-6)
+        np.testing.assert_array_equal(drawn, counts)
         assert len(alone.score) > 5
         np.testing.assert_allclose(windows.score[:5], alone.score[:5], rtol=1e-5)
 

@@ -175,11 +175,14 @@ def _null_scores(
     scan: CircleScan, model: AreaModel, marking: Marking, rngs: Generators, floor: float
 ) -> Iterator[Scores]:
     lowest = _LOWEST_RATIO if marking.rescores else floor
-    for windows, drawn in scan_replicates(scan, model, rngs, lowest):
+    windows, parts, drawn = scan_replicates(scan, model, rngs, lowest)
+    found = scan.scores(windows)
+    for lane, own in enumerate(parts):
         if _thins(marking):
-            yield marking(scan.candidates(windows), model.residuals(drawn()))
+            residuals = model.residuals(drawn[lane, None].astype(float))
+            yield marking(scan.candidates(windows.take(own)), residuals)
         else:
-            yield scan.scores(windows)
+            yield Scores(found.score[own], found.site[own], found.family[own])
 
 
 def _thins(marking: Marking) -> bool:

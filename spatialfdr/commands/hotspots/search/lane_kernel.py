@@ -21,6 +21,7 @@ from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from spatialfdr.commands.hotspots.search.lane_sums import Weights, circle_sums, weight
 from spatialfdr.compiling import ZERO, kernel, leaf
 from spatialfdr.domain.arrays import Bools, Floats, Ints
 from spatialfdr.lanes import (
@@ -121,25 +122,29 @@ class Room(NamedTuple):
 
 
 @leaf
-def _round_excesses(values: Floats, masses: Floats, weights: Floats, room: Room) -> float:
-    """Fill in the excesses and the shares. Returns the number of steps in one m."""
+def _round_excesses(
+    values: Floats, masses: Floats, weights: Weights, rows: Ints, room: Room
+) -> float:
+    """Fill in the excesses and the shares, by `rows`. Returns the number of steps in one m."""
     cuts, table, excesses, shares = room.cuts, room.constants, room.excesses, room.shares
+    expected, variance = weights
     # The range holds every area, and about eight times the bound of the longest list.
     top = smaller(8 * np.sqrt(cuts[len(cuts) - 1] / len(masses)), 1.0)
     widest = _fill(top)
     for turn in range(2):
         steps = (_TOP - 1) / extremes(widest)[1]
         for area in range(len(masses)):
-            own = _load(weights, area * (len(weights) > 1))
+            own = weight(expected[area], _load(variance, 0)) if len(expected) else _fill(1.0)
             share = masses[area] * own * _load(table, _PER_WHOLE)
-            excess = _load(values, area) - _load(table, _TOTAL) * share
+            excess = _load(values, area) * own - _load(table, _TOTAL) * share
             excess = excess * _load(table, _PER_MARGIN)
             if turn:
-                shares[area, _LEAST], shares[area, _MOST] = extremes(share)
+                row = np.uint64(rows[area])
+                shares[row, _LEAST], shares[row, _MOST] = extremes(share)
                 # A period without mass gives NaN.
                 store(table, _SPARE, larger(excess * steps + room.dither[area], -_TOP))
                 for lane in range(LANES):
-                    excesses[area, lane] = np.floor(table[_SPARE, lane])
+                    excesses[row, lane] = np.floor(table[_SPARE, lane])
             else:
                 widest = larger(excess, larger(0 - excess, widest))
     return steps
@@ -212,24 +217,26 @@ def _flag(stretches: int, high: bool, low: bool, steps: float, room: Room) -> in
 
 @kernel
 def improve(
-    circles: tuple[Ints, Ints, Bools],
-    data: tuple[Floats, Floats, Floats, Floats, Floats],
+    circles: tuple[Ints, Ints, Ints, Ints, Bools],
+    data: tuple[Floats, Floats, Floats, Floats],
+    weights: Weights,
     test: Test,
     rules: Rules,
     floor: float,
-    best: tuple[Floats, Ints],
+    best: tuple[Ints, Floats, Ints],
     room: Room,
 ) -> None:
     """Replace each centre's best window, in every lane, where a circle scores higher.
 
-    `weights` has one row of ones if there are none.
+    `circles` are the fields of `Circles` that are named below. `best` starts with a bit for each
+    lane in which a centre has a score and a size.
     """
-    bounds, near, closes = circles
-    values, masses, weights, totals, wholes = data
+    bounds, near, rows, near_rows, closes = circles
+    values, masses, totals, wholes = data
     likelihood, high, low = test
-    scores, sizes = best
+    scored, scores, sizes = best
     cuts, table, flags, sums, limits = room.cuts, room.constants, room.flags, room.sums, room.limits
-    counted, weighted, skew = likelihood != GAUSSIAN, len(weights) > 1, 0.0
+    counted, skew = likelihood != GAUSSIAN, 0.0
     smallest, largest, narrowest, widest, varying = np.inf, 0.0, np.inf, 0.0, ZERO
     for lane in range(LANES):
         total, whole = totals[lane], wholes[lane]
@@ -242,10 +249,10 @@ def improve(
             narrowest, widest = smaller(margin, narrowest), larger(margin, widest)
             skew, varying = larger(part, skew), varying | 1 << lane
     spread = Spread(smallest, largest, narrowest, widest, skew)
-    steps = _round_excesses(values, masses, weights, room)
+    steps = _round_excesses(values, masses, weights, rows, room)
     for row in range(len(bounds) - 1):
         first, last = np.uint64(bounds[row]), np.uint64(bounds[row + 1])
-        stretches = _walk(near, first, last, low, room)
+        stretches = _walk(near_rows, first, last, low, room)
         _set_bars(stretches, likelihood, floor, rules, spread, room)
         if not _flag(stretches, high, low, steps, room) & varying:
             continue
@@ -262,21 +269,13 @@ def improve(
             opening = ZERO
             while not flags[opening] >> lane & 1:
                 opening += 1
-            start, stop = first + cuts[opening], first + cuts[stretch + 1]
-            value, mass, entry, stop = 0.0, 0.0, first, smaller(stop, last)
-            while entry < start:
-                site, entry = np.uint32(near[entry]), entry + _ONE
-                value += values[site, lane]
-                mass += masses[site] * weights[site, lane] if weighted else masses[site]
-            while entry < stop:
-                site, step = np.uint32(near[entry]), entry - start
-                value += values[site, lane]
-                mass += masses[site] * weights[site, lane] if weighted else masses[site]
-                sums[0, step], sums[1, step], entry = value, mass, entry + _ONE
-            bar, total, whole = larger(scores[row, lane], floor), totals[lane], wholes[lane]
+            start, stop = first + cuts[opening], smaller(first + cuts[stretch + 1], last)
+            circle_sums(near[first:stop], cuts[opening], (values, masses), weights, lane, sums)
+            bar = scores[row, lane] if scored[row] >> lane & 1 else floor
+            total, whole = totals[lane], wholes[lane]
             score, size = best_circle(
                 test, rules, total, whole, bar, closes, start, stop - start, sums, limits
             )
             if size and np.float32(score) > bar:
-                scores[row, lane] = score
+                scores[row, lane], scored[row] = score, scored[row] | 1 << lane
                 sizes[row, lane] = size + np.int64(start - first) * (1 if size > 0 else -1)
