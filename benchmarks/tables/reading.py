@@ -34,7 +34,7 @@ def track(rng, rows):
 
 
 def reading(columns, rows, jobs=None):
-    """By pandas, if there are no `jobs`."""
+    """By pandas, if there are no `jobs`. Its newer releases use all cores."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         table = pa.table(columns(np.random.default_rng(0), rows))
@@ -56,7 +56,7 @@ JOBS = [
         ("a track", track, 8_500_000),
     ]
     for jobs, other, other_name in [
-        (1, (rows,), "pandas.read_csv"),
+        (2, (rows,), "pandas.read_csv"),
         (1, (rows // 10, 1), "a tenth of the size"),
         (2, (rows, 1), "one thread"),
     ]

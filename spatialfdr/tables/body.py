@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from spatialfdr.errors import InputError
-from spatialfdr.tables.column_builder import ColumnBuilder, Part, first_bytes
+from spatialfdr.tables.column_builder import ColumnBuilder, Part, first_bytes, missing_as_null
 from spatialfdr.tables.layout import Layout
 from spatialfdr.tables.numbers import MISSING_TEXT
 from spatialfdr.tables.sniff import (
@@ -23,9 +23,11 @@ from spatialfdr.tables.sniff import (
     split_line,
 )
 from spatialfdr.tables.spelling import name_key
+from spatialfdr.workers import on_threads, workers
 
 # One thread decompresses and cuts the blocks, and cannot feed more than this many.
 _MOST_THREADS = 6
+_MANY_ROWS = 100_000
 _SPACE, _LINE_FEED = b" \n"
 
 
@@ -68,8 +70,6 @@ class Body:
             for block in first:
                 self._add(self._parse(block))
             return
-        from spatialfdr.workers import workers
-
         with workers(self._parse, min(jobs, _MOST_THREADS)) as spread:
             for parsed in spread(itertools.chain(first, blocks)):
                 self._add(parsed)
@@ -77,18 +77,22 @@ class Body:
     def line_steps(self) -> np.ndarray:
         return np.concatenate(self.steps, axis=1)
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self, jobs: int) -> pd.DataFrame:
         if not self.rows:
             raise InputError(
                 f"{self.name} has a header ({', '.join(self.names[:8])[:200]}) but no rows of "
                 "data. Check that it was saved whole."
             )
-        series = {}
-        for i, column in enumerate(self.columns):
-            series[i] = column.finish()
-            if self.rows > 100_000:
+        large = self.rows > _MANY_ROWS
+
+        def finished(column: ColumnBuilder) -> pd.Series:
+            series = column.finish()
+            if large:
                 pa.default_memory_pool().release_unused()
-        frame = pd.DataFrame(series, copy=False)
+            return series
+
+        series = on_threads(finished, self.columns, min(jobs, _MOST_THREADS) if large else 1)
+        frame = pd.DataFrame(dict(enumerate(series)), copy=False)
         frame.columns = pd.Index(self.names)
         return frame
 
@@ -133,7 +137,8 @@ class Body:
             line += record.count("\n") + 1
         columns = list(itertools.zip_longest(*rows, fillvalue=""))
         columns += [("",) * len(rows)] * (len(self.names) - len(columns))
-        return [pa.array(column, pa.string()) for column in columns], np.array(lines, np.int64)
+        cells = [missing_as_null(pa.array(column, pa.string())) for column in columns]
+        return cells, np.array(lines, np.int64)
 
     def _hashed_row(self, record: str) -> list[str]:
         """The cells of a line that starts like a comment, or none if it is one."""
@@ -226,7 +231,7 @@ def _may_hold_other_lines(block: bytes, cells: Sequence[pa.Array]) -> bool:
             return True
     # A track line has no separator, so only a single column lets it pass for a row.
     marks = "#@=`tb" if len(cells) == 1 else "#@="
-    if not np.isin(first_bytes(first), list(f"{marks} \t".encode())).any():
+    if not any(map(first_bytes(first).__contains__, f"{marks} \t".encode())):
         return False
     trimmed = pc.utf8_ltrim_whitespace(first)
     starts = pc.unique(pc.utf8_slice_codeunits(trimmed, 0, 1)).drop_null().to_pylist()

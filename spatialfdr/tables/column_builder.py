@@ -38,10 +38,8 @@ class ColumnBuilder:
     def convert(self, cells: pa.Array) -> Part:
         """Do the work on string cells, in which null is missing. Safe on any thread."""
         numbers = self._as_numbers(cells)
-        if numbers is None:
-            cells = pc.utf8_trim_whitespace(cells)
-            if pc.any(missing := pc.is_in(cells, _MISSING)).as_py():
-                cells = pc.if_else(missing, None, cells)
+        if numbers is None and _may_have_blanks(cells):
+            cells = missing_as_null(pc.utf8_trim_whitespace(cells))
             numbers = self._as_numbers(cells)
         return Part(_compact(cells), None) if numbers is None else Part(cells, _narrowed(numbers))
 
@@ -111,6 +109,11 @@ class ColumnBuilder:
         return None if numbers is None or 2**53 < (pc.max(numbers).as_py() or 0) < 1e40 else numbers
 
 
+def missing_as_null(cells: pa.Array) -> pa.Array:
+    missing = pc.is_in(cells, _MISSING)
+    return pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells
+
+
 def has_long_integers(values: pa.Array | pa.ChunkedArray) -> bool:
     """Whether some would lose their last digits as floats, as identifiers can."""
     if values.type not in (pa.int64(), pa.uint64()):
@@ -133,10 +136,15 @@ def _has_negative_zero(cells: pa.Array, integers: pa.Array) -> bool:
     return bool(pc.any(pc.starts_with(cells.filter(pc.equal(integers, 0)), "-")).as_py())
 
 
-def first_bytes(cells: pa.Array) -> np.ndarray:
-    """The bytes that cells start with. An empty cell may add that of a later one."""
+def _may_have_blanks(cells: pa.Array) -> bool:
+    """The bytes beyond ASCII, where there are blanks too, are negative."""
+    return bool(_raw(cells)[1].view(np.int8).min(initial=127) <= ord(" "))
+
+
+def first_bytes(cells: pa.Array) -> bytes:
+    """The byte that each cell starts with. An empty cell may have that of another."""
     bounds, text = _raw(cells)
-    return np.flatnonzero(np.bincount(text[bounds[:-1][bounds[:-1] < len(text)]]))
+    return bytes(text.take(bounds[:-1], mode="clip") if len(text) else b"")
 
 
 def _has_leading_zeros(cells: pa.Array) -> bool:

@@ -94,7 +94,7 @@ def read_delimited(
     if decimal == ",":
         audit.note(f"{name}: commas are read as decimal marks (--decimal sets this).")
     return Table(
-        body.frame(),
+        body.frame(jobs),
         name,
         has_header=layout.header_row is not None,
         preamble=[text for text in preamble if text.strip()],

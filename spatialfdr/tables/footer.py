@@ -25,7 +25,7 @@ def without_footer(
     """The blocks of a file, up to the notes at its end."""
     last = b""
     for block in blocks:
-        if last and block.count(b"\n", 0, _TAIL_BYTES) < _TAIL_LINES and len(block) < _TAIL_BYTES:
+        if last and len(block) < _TAIL_BYTES and block.count(b"\n") < _TAIL_LINES:
             last += block
         else:
             if last:

@@ -178,10 +178,12 @@ def _as_utf8(block: bytes, encoding: str | None, name: str, audit: Audit) -> byt
 def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     rest = b""
     for chunk in chunks:
-        data = rest + chunk
-        # A carriage return at the very end may be half of a CRLF.
-        end = (data.rfind(b"\n") + 1) or (data.rfind(b"\r", 0, -1) + 1)
-        block, rest = data[:end], data[end:]
+        if end := chunk.rfind(b"\n") + 1:
+            block, rest = rest + memoryview(chunk)[:end], chunk[end:]
+        else:
+            # A carriage return at the very end may be half of a CRLF.
+            end = (data := rest + chunk).rfind(b"\r", 0, -1) + 1
+            block, rest = data[:end], data[end:]
         if len(rest) > LONGEST_LINE:
             raise InputError(
                 f"{name} has a line longer than {LONGEST_LINE:,} bytes, which is the limit. "

@@ -310,6 +310,16 @@ def test_many_blocks_keep_text_lines_and_narrow_types(read, monkeypatch):
         table.numbers("value")
 
 
+@pytest.mark.parametrize("comment", ["", "# so the block is parsed line by line\n"])
+@pytest.mark.parametrize("blank", ["", " ", "\u00a0"])
+def test_blanks_around_cells_hide_neither_a_missing_value_nor_a_number(read, blank, comment):
+    rows = [("a", "1"), ("NA", "2"), ("b", "null"), ("", "4")] * 200
+    lines = "".join(f"{n},{blank}{label},{blank}{count}\n" for n, (label, count) in enumerate(rows))
+    frame = read(f"row,label,count\n{lines}{comment}{lines}").frame
+    assert frame["label"].fillna("?").tolist() == ["a", "?", "b", "?"] * 400
+    np.testing.assert_array_equal(frame["count"], [1, 2, np.nan, 4] * 400)
+
+
 def use_every_column(read, content):
     try:
         table = read(content)
