@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatialfdr.commands.cnv.correction.robust import HuberRegression
 from spatialfdr.compiling import kernel
 from spatialfdr.domain import Line
 from spatialfdr.domain.arrays import Floats, Ints
@@ -20,8 +21,6 @@ from spatialfdr.null.track_fit import TrackFitter
 _MOST_BINS, _BLOCK = 100_000, 2000
 # Segments and bias have settled by then.
 _ROUNDS = 3
-# Huber's (1964) limit, in standard deviations, and the reweightings that it needs.
-_HUBER, _REWEIGHTINGS = 1.5, 4
 # A curve gets a knot for so many bins, up to the most.
 _BINS_PER_KNOT, _MOST_KNOTS = 200, 8
 # In log2: the size to be expected of a curve's trend, and of its bends away from a parabola.
@@ -97,14 +96,6 @@ def _bounds(chrom: Ints) -> Ints:
     )
 
 
-def deviation(values: Floats) -> float:
-    """The standard deviation of values about 0, by their median size."""
-    # `np.median` seeks several ranks at once, for which NumPy has no vector code.
-    sizes = np.partition(np.abs(values), half := len(values) // 2)
-    median = (sizes[: len(values) - half].max() + sizes[half]) / 2
-    return max(1.4826 * float(median), 1e-6)
-
-
 def fitted_bias(values: Floats, chrom: Ints, terms: list[Term], precision: Floats) -> Floats:
     """The part of `values` that `terms` explain, with a median of 0.
 
@@ -131,35 +122,13 @@ def _coefficients(
     sizes, quick = np.array([t.size for t in terms]), np.array([not t.slow for t in terms])
     of_pairs = 1 / (1 / precision[1:] + 1 / precision[:-1])
     differences = np.diff(design).compress(joined, axis=1) * quick[:, None]
-    found = _robust(np.diff(values)[joined], differences, sizes, of_pairs[joined], None)
+    found = HuberRegression(np.diff(values)[joined], differences, sizes, of_pairs[joined]).fit()
+    regression = HuberRegression(values, design, sizes, precision)
     line = Line.at(np.arange(len(values)), chromosomes=np.append(0, np.cumsum(~joined)))
     fitter = TrackFitter(line, precision / precision.mean(), np.ones(len(values), bool))
     for _ in range(_ROUNDS):
         rest = values - found @ design
         fit = fitter(rest - np.median(rest))
         # Only sure steps: cuts at weaker peaks follow the waves, and keep them out of the fit.
-        found = _robust(values, design, sizes, precision, fit.edges)
+        found = regression.fit(fit.edges)
     return found
-
-
-def _robust(
-    values: Floats, design: Floats, sizes: Floats, precision: Floats, edges: Ints | None
-) -> Floats:
-    """Huber's regression with a ridge, and with a free level between each two `edges`."""
-    both, weight = np.vstack([design, values]), precision
-    noise = deviation(np.diff(values * np.sqrt(precision))) if len(values) > 1 else 1.0
-    for _ in range(_REWEIGHTINGS):
-        products = (weighted := both * weight) @ both.T
-        if edges is not None:
-            totals = np.add.reduceat(weighted, edges[:-1], axis=1)
-            levels = totals / np.add.reduceat(weight, edges[:-1])
-            products -= totals @ levels.T
-        ridge = np.diag((noise / sizes) ** 2)
-        found = np.linalg.lstsq(products[:-1, :-1] + ridge, products[:-1, -1], rcond=None)[0]
-        misfit = (mix := np.append(-found, 1)) @ both
-        if edges is not None:
-            misfit -= np.repeat(mix @ levels, np.diff(edges))
-        misfit = np.abs(misfit) * np.sqrt(precision)
-        noise = deviation(misfit)
-        weight = precision * _HUBER * noise / np.maximum(misfit, _HUBER * noise)
-    return np.asarray(found)

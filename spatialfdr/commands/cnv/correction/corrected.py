@@ -12,11 +12,12 @@ from spatialfdr.commands.cnv.adapter.read import (
     within_region,
 )
 from spatialfdr.commands.cnv.adapter.tracks import FEWEST_PROBES, LARGEST_VALUE
-from spatialfdr.commands.cnv.correction.bias import Term, deviation, fitted_bias, linear, waves
+from spatialfdr.commands.cnv.correction.bias import Term, fitted_bias, linear, waves
 from spatialfdr.commands.cnv.correction.covariates import Bins
 from spatialfdr.commands.cnv.correction.gc import Gc
 from spatialfdr.commands.cnv.correction.normals import fingerprint
 from spatialfdr.commands.cnv.correction.panel import Panel
+from spatialfdr.commands.cnv.correction.robust import deviation
 from spatialfdr.commands.cnv.correction.sexes import for_own_sex
 from spatialfdr.commands.cnv.correction.uncorrected import (
     Sample,

@@ -64,7 +64,7 @@ def load_panel(reader: Reader, normals: Normals, reading: Reading, data: object)
         + " With so few, a change in a normal shows as the opposite one in the sample."
         * (len(values) < 3)
     )
-    shared = shared_by(values, bins.probes.chrom[usable])
+    shared = shared_by(values, bins.probes.chrom[usable], reader.jobs)
     if sexes and sexes.females:
         # The males must show each pattern on Y, and the more surely if GC bias is among them.
         per_pattern = 1 if reading.gc is not None else 2

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialfdr.commands.cnv.correction.bias import bins_averaged, deviation, running_mean
+from spatialfdr.commands.cnv.correction.bias import bins_averaged, running_mean
+from spatialfdr.commands.cnv.correction.robust import deviation
 from spatialfdr.domain.arrays import Bools, Floats, Ints
+from spatialfdr.workers import on_threads
 
 # With fewer, a normal's own change cannot be told from one in the others.
 _FEWEST_TO_OUTVOTE = 3
@@ -53,7 +55,7 @@ class _Fit:
     """How many of the patterns stand out from the noise."""
 
 
-def shared_by(normals: Floats, chrom: Ints) -> Shared:
+def shared_by(normals: Floats, chrom: Ints, jobs: int = 1) -> Shared:
     """`normals` has a row for each, with NaN for no value. Each bin has some value."""
     if len(normals) == 1:
         return Shared(normals[0], normals[:0], 0, None)
@@ -61,12 +63,12 @@ def shared_by(normals: Floats, chrom: Ints) -> Shared:
     apart = np.where(seen, normals - median, 0)
     noise = _noise(apart)
     spread = np.maximum(1.4826 * bin_medians(np.abs(normals - median)), noise.max())
-    clipped, own = np.clip(apart, -_CLIP * spread, _CLIP * spread), _own_changes(apart, chrom)
+    clipped, own = np.clip(apart, -_CLIP * spread, _CLIP * spread), _own_changes(apart, chrom, jobs)
     fit = _fit(clipped, _counted(seen, own), noise, spread)
     if trusted := min(fit.clear, len(normals) // _NORMALS_PER_PATTERN):
         # Where a pattern is strong, a normal with much of it seems to have a change of its own.
         rest = apart - fit.scores[:, :trusted] @ (fit.scores[:, :trusted].T @ apart)
-        own &= _own_changes(rest - np.median(rest, axis=0), chrom)
+        own &= _own_changes(rest - bin_medians(rest), chrom, jobs)
         fit = _fit(clipped, _counted(seen, own), noise, spread)
     # A short change marks a place where people differ. A long one, as a trisomy, is that normal's.
     seen &= _counted(seen, own) | ~np.array([_in_long_runs(row, chrom) for row in own])
@@ -75,7 +77,7 @@ def shared_by(normals: Floats, chrom: Ints) -> Shared:
     rest = (apart - fit.shift - fit.scores[:, :taken] @ fit.patterns[:taken]) * seen
     freedom = (seen.sum(axis=0) - 1) * (1 - taken / (len(normals) - 1))
     variance = _variances(rest**2, freedom, median, chrom)
-    variance *= _in_blocks(rest / np.sqrt(variance), chrom, len(normals) - 1 - taken)
+    variance *= _in_blocks(rest / np.sqrt(variance), chrom, len(normals) - 1 - taken, jobs)
     # The mean of fewer normals, as on Y, adds more noise of its own.
     variance *= 1 + 1 / seen.sum(axis=0)
     return Shared(median + fit.shift, fit.patterns, fit.clear, variance.astype(np.float32))
@@ -95,13 +97,17 @@ def _noise(apart: Floats) -> Floats:
     return np.array([deviation(row) / np.sqrt(share) for row in steps], np.float32)
 
 
-def _own_changes(apart: Floats, chrom: Ints) -> Bools:
+def _own_changes(apart: Floats, chrom: Ints, jobs: int) -> Bools:
     own = np.zeros(apart.shape, bool)
-    for row, values in enumerate(apart if len(apart) >= _FEWEST_TO_OUTVOTE else ()):
+
+    def mark(row: int) -> None:
+        values = np.clip(apart[row], -1, 1, dtype=float)
         for width in _WIDTHS:
-            means = running_mean(np.clip(values, -1, 1), chrom, width)
+            means = running_mean(values, chrom, width)
             far = np.abs(means) > max(_OWN_DEVIATIONS * deviation(means), _OWN_CHANGE)
             own[row] |= running_mean(far, chrom, width // 2) > 0
+
+    on_threads(mark, range(len(apart)) if len(apart) >= _FEWEST_TO_OUTVOTE else (), jobs)
     return own
 
 
@@ -173,18 +179,17 @@ def _variances(squares: Floats, freedom: Floats, depth: Floats, chrom: Ints) -> 
     )
 
 
-def _in_blocks(scaled: Floats, chrom: Ints, freedom: int) -> Floats:
+def _in_blocks(scaled: Floats, chrom: Ints, freedom: int, jobs: int) -> Floats:
     """How much more than usual the means around each bin differ between normals, if clearly so.
 
     In a common germline variant neighbours move together, and are worth one bin between them.
     """
     from scipy.special import chdtri
 
-    factor = np.ones(scaled.shape[1])
-    for width in _BLOCKS:
+    def excess(width: int) -> Floats:
         bins = bins_averaged(chrom, width)
         total = sum(running_mean(row, chrom, width) ** 2 for row in scaled) * bins
         relative = total / max(np.median(total), 1e-30) * chdtri(freedom, 0.5)
-        excess = np.where(relative > chdtri(freedom, _RARE), relative / freedom, 1)
-        factor = np.maximum(factor, excess)
-    return factor
+        return np.where(relative > chdtri(freedom, _RARE), relative / freedom, 1)
+
+    return np.asarray(np.max(on_threads(excess, _BLOCKS, jobs), axis=0, initial=1))

@@ -132,7 +132,7 @@ def levelled(values: Floats, bins: Probes, kind: Ints | None) -> Floats:
     sex = np.isin(bins.names, list(sex_chromosomes(bins.names)))[bins.chrom]
     kinds = np.zeros(len(values), int) if kind is None else kind
     values = values.copy()
-    for which in np.unique(kinds):
+    for which in range(kinds.max(initial=0) + 1):
         known = (kinds == which) & np.isfinite(values)
         if known.any():
             values[kinds == which] -= np.median(
