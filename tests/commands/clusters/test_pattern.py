@@ -215,15 +215,34 @@ def test_degenerate_patterns_are_refused(points, message):
 
 
 ALONG = np.linspace(10, 20, 50)
-TILTED = np.degrees(np.arctan(np.sin(np.radians(ALONG)))).round(7)
+ALL_ROUND = np.linspace(0, 360, 50, endpoint=False)
+
+
+def tilted(ra, slope, digits):
+    return ra, np.degrees(np.arctan(slope * np.sin(np.radians(ra)))).round(digits)
 
 
 @pytest.mark.parametrize(
-    ("ra", "dec"), [(ALONG, 12.5), (ALONG * 17, 0), (30, ALONG), (ALONG, TILTED)]
+    ("ra", "dec"),
+    [
+        (ALONG, 12.5),
+        (ALONG * 17, 0),
+        (30, ALONG),
+        (np.resize([30, 210], 50), ALONG),
+        tilted(ALONG, 1, 7),
+        tilted(ALL_ROUND, 0.1, 4),
+        tilted(ALL_ROUND, 5, 7),
+    ],
 )
 def test_points_along_one_line_of_the_sky_give_no_window(ra, dec):
     with pytest.raises(InputError, match="enclose no space in ra, dec"):
         read(pd.DataFrame({"ra": ra, "dec": dec}))
+
+
+@pytest.mark.parametrize(("length", "width"), [(1e-4, 1e-4), (10, 0.01), (360, 0.1)])
+def test_a_tiny_field_and_a_narrow_strip_give_a_window(rng, length, width):
+    points = pd.DataFrame({"ra": rng.uniform(0, length, 500), "dec": rng.uniform(0, width, 500)})
+    assert area(read(points)[0]) == pytest.approx(length * width, rel=0.1)
 
 
 def test_a_thin_window_is_refused_before_its_pixels_fill_the_memory(rng, monkeypatch):

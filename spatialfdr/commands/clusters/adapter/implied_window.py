@@ -22,8 +22,8 @@ _CLEARLY_EMPTY, _BULGE = 8.0, 1.0
 # A lattice of this many positions measures an area to about one part in its 3/4th power.
 _LATTICE = 2**15
 _LATTICE_ERROR = 3 * _LATTICE**-0.75
-# A hull's width over its length. Only rounding makes one this thin.
-_THINNEST = 1e-6
+# A pattern's width over its length. Only rounding makes one this thin.
+_THINNEST = 1e-5
 
 
 def infer_window(coords: Floats, space: Space) -> tuple[Convex, str]:
@@ -41,12 +41,10 @@ def infer_window(coords: Floats, space: Space) -> tuple[Convex, str]:
 
 
 def _on_the_sphere(coords: Floats, space: Space) -> tuple[Convex, str]:
-    window, vectors = Convex.spherical_hull(coords), unit_vectors(coords)
-    if (
-        not np.ptp(coords, axis=0).all()
-        or window.volume < _THINNEST * np.ptp(vectors, axis=0).max() ** 2
-    ):
+    vectors = unit_vectors(coords)
+    if not np.ptp(coords, axis=0).all() or _on_a_great_circle(vectors):
         raise ValueError("the points lie on a line")
+    window = Convex.spherical_hull(coords)
     is_hull, limits = len(window.corners) > 0, []
     others = ["equatorial", "Galactic", "ecliptic"] if space.kind == "sky" else []
     for frame in dict.fromkeys([space.frame, *others]):
@@ -64,6 +62,12 @@ def _on_the_sphere(coords: Floats, space: Space) -> tuple[Convex, str]:
         return window, "the convex hull of the points" if is_hull else whole
     within = "the convex hull of the points, within" if is_hull else "all of"
     return window, f"{within} {' and '.join(limits)}"
+
+
+def _on_a_great_circle(vectors: Floats) -> bool:
+    """It is that through the first point and the one nearest to a right angle from it."""
+    pole = np.cross(vectors[0], vectors[np.abs(vectors @ vectors[0]).argmin()] - vectors[0])
+    return bool(np.ptp(vectors @ pole) <= _THINNEST * (pole @ pole))
 
 
 def _cut_to_box(
