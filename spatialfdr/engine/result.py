@@ -103,13 +103,12 @@ class Result:
         return [part.decide(self.level) for part in self.evidence]
 
     @cached_property
-    def candidates(self) -> pd.DataFrame:
-        """Every candidate, strongest first. `region` is 0 for those that are not reported."""
+    def _ranking(self) -> tuple[Ints, Ints, dict[str, Any]]:
+        """For the rows of `details`: their order, region numbers, and every command's columns."""
         columns: dict[str, list[Any]] = {}
         for part, decision in zip(self.evidence, self._decisions, strict=True):
             found = part.candidates
             for name, values in {
-                "region": decision.called,
                 "stratum": np.array(part.stratum_names, object)[part.strata[found.site]],
                 "n_sites": found.sizes,
                 "score": found.score,
@@ -118,13 +117,22 @@ class Result:
             }.items():
                 columns.setdefault(name, []).append(values)
         shared = {name: np.concatenate(parts) for name, parts in columns.items()}
-        shared["stratum"] = pd.array(shared["stratum"], str)
-        table = self.details.reset_index(drop=True).assign(**shared)
-        table = table.sort_values("score", ascending=False, kind="stable")
-        table["region"] = table["region"].cumsum().astype(np.int64) * table["region"]
-        first = ["region", *(name for name in self.details if name != "geometry")]
-        last = [*list(shared)[1:], *(name for name in self.details if name == "geometry")]
-        return table[first + last]
+        order = np.argsort(-shared["score"], kind="stable")
+        called = np.concatenate([decision.called for decision in self._decisions])[order]
+        region = np.empty(len(order), np.int64)
+        region[order] = called.cumsum() * called
+        return order, region, shared
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """Every candidate, strongest first. `region` is 0 for those that are not reported."""
+        order, region, shared = self._ranking
+        last = pd.DataFrame(shared | {"stratum": pd.array(shared["stratum"], str)}, copy=False)
+        table = pd.concat([self.details.reset_index(drop=True), last], axis=1).take(order)
+        table.insert(0, "region", region[order])
+        if "geometry" in table:
+            return table[[*table.columns.drop("geometry"), "geometry"]]
+        return table
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -134,7 +142,7 @@ class Result:
     @cached_property
     def site_labels(self) -> Ints:
         """The region number of each row of `sites`; 0 is none."""
-        numbers = self.candidates["region"].sort_index().to_numpy(np.int32)
+        numbers = self._ranking[1].astype(np.int32)
         parts, first = [], 0
         for part in self.evidence:
             found, labels = part.candidates, np.zeros(len(part.strata), np.int32)
