@@ -52,7 +52,7 @@ def test_boxes_place_halve_and_border_their_cells(shape):
 def test_a_grid_has_the_neighbours_of_its_edges_and_blocks_in_any_order(shape):
     mask = np.random.default_rng(0).random(shape) < 0.7
     grid = Grid.over(mask)
-    twin = Domain.adjacency.func(grid)
+    twin = Domain.adjacency.func(grid).sorted_indices()
     np.testing.assert_array_equal(grid.adjacency.indptr, twin.indptr)
     np.testing.assert_array_equal(grid.adjacency.indices, twin.indices)
     grid.blocks(5)[:] = 0

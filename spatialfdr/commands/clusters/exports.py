@@ -68,6 +68,7 @@ def _ds9(result: Result) -> str:
 def _geojson(result: Result) -> str:
     """Each region's outline, in longitude and latitude."""
     import geopandas as gpd
+    import shapely
 
     regions: Any = result.regions
     inside = np.flatnonzero(result.site_labels)
@@ -75,10 +76,10 @@ def _geojson(result: Result) -> str:
     outline = _pixel_outline if result.facts["space"] == "earth" else _box_outline
     shapes = [outline(result.facts["cells"], cells.to_numpy()) for _, cells in members]
     crs = "EPSG:4326" if result.facts["space"] == "earth" else regions.crs
-    outlines = gpd.GeoSeries(shapes, crs=crs).to_crs("EPSG:4326")
+    in_degrees = list(gpd.GeoSeries(shapes, crs=crs).to_crs("EPSG:4326"))
     if result.facts["space"] != "earth":
-        outlines = gpd.GeoSeries([_cut_at_180(shape) for shape in outlines], crs=outlines.crs)
-    outlines = outlines.orient_polygons()
+        in_degrees = [_cut_at_180(shape) for shape in in_degrees]
+    outlines = gpd.GeoSeries([shapely.orient_polygons(own) for own in in_degrees], crs="EPSG:4326")
     return str(regions.set_geometry(outlines).to_json(drop_id=True))
 
 

@@ -124,6 +124,8 @@ def _records(file: File, variants: Any) -> Iterator[Any]:
     read = 0
     try:
         for record in variants:
+            if record.alleles is None:  # Older releases give this for a blank line.
+                raise ValueError("a record has no alleles")
             yield record
             read += 1
     except (OSError, ValueError) as error:
