@@ -6,7 +6,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
@@ -14,6 +14,8 @@ from typing import Any
 from spatialfdr.scheduler import submitter
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+# In seconds. It is too short to show in a progress bar.
+_LONGEST_DOZE = 0.05
 
 Mapper = Callable[[Iterable[Any]], Iterator[Any]]
 
@@ -23,19 +25,24 @@ def available_cores() -> int:
 
 
 @contextmanager
-def workers(function: Callable[[Any], Any], jobs: int, scheduler: Any = None) -> Iterator[Mapper]:
-    """Yield a lazy, ordered `map` of `function`. A cluster receives the function once."""
+def workers(
+    function: Callable[[Any], Any], jobs: int, scheduler: Any = None, ahead: int = 3
+) -> Iterator[Mapper]:
+    """Yield a lazy, ordered `map` of `function`. A cluster receives the function once.
+
+    For each of our threads, `ahead` items and their results may be in memory.
+    """
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         if scheduler is not None:
             submit, threads = stack.enter_context(submitter(partial(_alone, function), scheduler))
-            yield partial(_in_order, submit, 4 * threads)
+            yield partial(_in_order, submit, 4 * threads, None)
         elif jobs == 1:
             yield partial(map, function)
         else:
             pool = ThreadPoolExecutor(jobs)
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-            yield partial(_in_order, lambda item: pool.submit(function, item), 3 * jobs)
+            yield partial(_in_order, lambda item: pool.submit(function, item), ahead * jobs, _doze)
 
 
 def on_threads(function: Callable[[Any], Any], items: Iterable[Any], jobs: int) -> list[Any]:
@@ -153,12 +160,29 @@ def _alone(function: Callable[[Any], Any], item: Any) -> Any:
         return function(item)
 
 
-def _in_order(submit: Callable[[Any], Any], ahead: int, items: Iterable[Any]) -> Iterator[Any]:
+def _doze(pending: deque[Any]) -> None:
+    """Each time that the caller wakes it stops a worker, so it lets a few short tasks gather."""
+    if not pending[0].done():
+        wait([pending[(2 * len(pending) - 1) // 3]], _LONGEST_DOZE)
+
+
+def _in_order(
+    submit: Callable[[Any], Any],
+    ahead: int,
+    doze: Callable[[deque[Any]], None] | None,
+    items: Iterable[Any],
+) -> Iterator[Any]:
     """Keep only `ahead` items in flight, so that memory does not grow with their number."""
     pending: deque[Any] = deque()
+
+    def first() -> Any:
+        if doze:
+            doze(pending)
+        return pending.popleft().result()
+
     for item in items:
         pending.append(submit(item))
         if len(pending) >= ahead:
-            yield pending.popleft().result()
+            yield first()
     while pending:
-        yield pending.popleft().result()
+        yield first()

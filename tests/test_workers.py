@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from spatialfdr import InputError, call_cnv
 from spatialfdr.null import Plan, Replicator
-from spatialfdr.workers import in_parts, on_threads
+from spatialfdr.workers import in_parts, on_threads, workers
 from tests.command_cases import small_run
 from tests.commands.cnv import cases
 
@@ -110,6 +110,20 @@ def test_threads_keep_the_order_and_raise_the_error_of_the_first_item():
     with pytest.raises(IndexError, match=r"^0$"):
         on_threads(fail, range(100), 2)
     assert sorted(begun) == [0, 1]
+
+
+def test_a_result_waits_for_no_later_one_and_few_items_are_taken_ahead():
+    first_is_in, taken = threading.Event(), []
+
+    def task(number):
+        assert first_is_in.wait(60) if number else not first_is_in.wait(0.01)
+        return number
+
+    with workers(task, 2, ahead=3) as spread:
+        results = spread(taken.append(number) or number for number in range(50))
+        assert (next(results), len(taken)) == (0, 6)
+        first_is_in.set()
+        assert list(results) == [*range(1, 50)]
 
 
 @pytest.mark.parametrize("rows", [3, 10, 101])

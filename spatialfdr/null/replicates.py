@@ -11,6 +11,8 @@ import numpy as np
 from spatialfdr.workers import Mapper, available_cores, workers
 
 Generators = Sequence[np.random.Generator]
+# Batches for each thread. Their results are small, and the caller then wakes less often.
+_AHEAD = 8
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class Replicator:
         # Once it has freed a block this large, glibc keeps the arrays of one replicate for the
         # next. Otherwise page faults take a third of the time. The block is never written to.
         np.empty(31 * 2**20, np.uint8)
-        with workers(partial(_run_batch, task, plan.seed), plan.jobs, plan.scheduler) as mapper:
+        batches = partial(_run_batch, task, plan.seed)
+        with workers(batches, plan.jobs, plan.scheduler, _AHEAD) as mapper:
             yield cls(plan, batch, mapper)
 
     def run(self, start: int, stop: int, *arguments: Any) -> Iterator[Any]:

@@ -11,6 +11,7 @@ from astropy_healpix import HEALPix
 from spatialfdr import InputError
 from spatialfdr.commands.clusters.adapter.events import read_events
 from spatialfdr.commands.clusters.adapter.pattern import Binning, bin_sample
+from spatialfdr.commands.clusters.adapter.resolution import rounding_steps
 from spatialfdr.commands.clusters.adapter.sample import read_sample
 from spatialfdr.limits import LIMITS
 from spatialfdr.tables.reader import Dialect, Reader
@@ -171,6 +172,13 @@ def test_missing_and_repeated_points_are_counted(rng):
     assert audit.dropped == {"a coordinate is missing": 3}
     assert pattern.counts.sum() == 97 and pattern.counts.max() == 4
     assert any(note.startswith("3 point(s) repeat") for note in audit.notes)
+
+
+def test_a_rounding_step_is_judged_by_all_points_and_dropped_if_it_is_too_fine(rng):
+    coords = rng.integers(0, 500, (10_000, 3)) * [0.02, 0.5, 0.5]
+    coords[-1, 2] += 0.173
+    np.testing.assert_allclose(rounding_steps(coords), [0.02, 0.5, 0])
+    np.testing.assert_allclose(rounding_steps(coords, np.array([0.03, 0.4, 0.1])), [0, 0.5, 0])
 
 
 def test_each_cell_holds_equally_many_rounded_positions():

@@ -174,8 +174,7 @@ def _planar_cells(
     volume = max(window.volume, extent.prod() / 4) / ratios.prod()
     usual = (volume / resolution.usual_cells(points, dimensions)) ** (1 / dimensions)
     size = resolution.cell_size(usual, finest_radius)
-    steps = resolution.rounding_steps(coords)
-    steps[steps < size * ratios / 100] = 0
+    steps = resolution.rounding_steps(coords, size * ratios / 100)
     for axis in np.flatnonzero(steps > size * ratios / 2):
         step = f"{steps[axis]:.6g}{' day(s)' * (axis in space.dates)}"
         audit.note(f"{space.names[axis]} goes in steps of {step}, and the cells follow them.")
@@ -220,8 +219,7 @@ def _spherical_cells(
     largest = (finest or np.pi) / resolution.CELLS_PER_RADIUS
     tiling = resolution.choose_pixels(side, largest)
     resolution.check_memory(window.volume / tiling.side**2, 2, binning.bandwidth, spherical=True)
-    step = resolution.rounding_steps(coords).max()
-    if np.radians(step) > tiling.side:
+    if step := resolution.rounding_steps(coords, np.degrees(tiling.side)).max():
         reader.audit.warn(
             f"Positions are rounded to {step:.3g}°, which is wider than a cell. That can look "
             f"like clusters at small bandwidths. Give a --bandwidth of {4 * step:.3g}deg or more."

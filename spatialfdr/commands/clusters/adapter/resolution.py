@@ -25,6 +25,8 @@ WIDE_SURVEY = 5000
 _BYTES_PER_CELL = {False: 500, True: 1200}
 _BASE_CELLS = {1: 2**10, 2: 2**15, 3: 2**17}
 _FINEST_PIXELS = 25
+# So many show that values are not rounded, and spare the sorting of all.
+_FIRST_VALUES = 4096
 _WIDER = "Use a larger --bandwidth."
 
 
@@ -42,22 +44,29 @@ def cell_size(usual: float, finest_radius: float | None) -> float:
     )
 
 
-def rounding_steps(coords: Floats) -> Floats:
-    """Along each axis, the step that all values are rounded to, or 0.
+def rounding_steps(coords: Floats, least: Floats | float = 0.0) -> Floats:
+    """Along each axis, the step that all values are rounded to, or 0 if it is below `least`.
 
     >>> rounding_steps(np.array([[0.1, 0.0], [0.2, 0.3], [0.5, 0.71], [0.9, 0.9]])).round(3)
     array([0.1, 0. ])
     """
-    steps = np.zeros(coords.shape[1])
-    for axis, values in enumerate(coords.T):
-        rising = np.sort(values)
-        gaps = np.diff(rising)
-        gaps = gaps[gaps > 1e-12 * max(-rising[0], rising[-1])]
-        if len(gaps) > 1:
-            multiples = gaps / gaps.min()
-            if np.abs(multiples - np.rint(multiples)).max() < 0.02:
-                steps[axis] = gaps.sum() / np.rint(multiples).sum()
-    return steps
+    least = np.broadcast_to(least, coords.shape[1])
+    return np.array(
+        [_step(np.ascontiguousarray(own), low) for own, low in zip(coords.T, least, strict=True)]
+    )
+
+
+def _step(values: Floats, least: float) -> float:
+    noise = 1e-12 * max(-values.min(), values.max())
+    for some in values[:_FIRST_VALUES], values:
+        gaps = np.diff(np.sort(some))
+        if (gaps := gaps[gaps > noise]).min(initial=np.inf) < least:
+            return 0.0
+    if len(gaps) < 2:
+        return 0.0
+    multiples = gaps / gaps.min()
+    rounded = np.abs(multiples - np.rint(multiples)).max() < 0.02
+    return float(gaps.sum() / np.rint(multiples).sum() * rounded)
 
 
 def choose_boxes(low: Floats, high: Floats, sizes: Floats, steps: Floats, point: Floats) -> Boxes:
