@@ -142,7 +142,7 @@ JOBS = [
         partial(ours, 135_864, jobs=2),
         partial(ours, 135_864, jobs=1),
         "one thread",
-        rounds=5,
+        rounds=11,
     ),
     Job(
         "clusters, 45,000 points on the whole sky, two threads",

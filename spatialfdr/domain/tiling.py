@@ -86,4 +86,5 @@ def _cover(
         seen = in_parts(sampled, cells[which], jobs, _SAMPLED_AT_ONCE)
         # A point proves that some of its cell is inside, even if every sample missed that part.
         share[which] = np.maximum(seen, _HALF_A_SAMPLE * holds_points[which])
-    return cells[share > 0], share[share > 0]
+    met = np.flatnonzero(share > 0)
+    return cells.take(met), share.take(met)

@@ -53,14 +53,17 @@ class Candidates(Scores):
         family: Any = 0,
     ) -> Self:
         """From member lists laid end to end. The keywords take one value, or one for each."""
-        count = len(score)
+        # NumPy's `full` and `cumsum` would take twice as long, which short replicates feel.
+        families, signs = np.empty((2, len(score)), np.int8)
+        scales, bounds = np.empty(len(score)), np.zeros(len(score) + 1, np.int64)
+        families[:], signs[:], scales[:], bounds[1:] = family, sign, scale, sizes
         return cls(
             score=np.asarray(score, np.float64),
             site=np.asarray(site, np.int32),
-            family=np.full(count, family, np.int8),
-            sign=np.full(count, sign, np.int8),
-            scale=np.full(count, scale, np.float64),
-            bounds=np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]),
+            family=families,
+            sign=signs,
+            scale=scales,
+            bounds=np.add.accumulate(bounds),
             members=np.asarray(members, np.int32),
         )
 

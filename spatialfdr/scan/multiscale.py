@@ -73,9 +73,9 @@ class KernelScan:
                 if domain is not self.domain and len(sets.score):
                     sets = Sets(*sets[:3], fields.poolings[level].refine(*sets[1:]))
                 parts.append(sets)
-                sources += [(sign, level)] * len(sets.score)
+                sources.append((sign, level))
         score, *rest = map(np.concatenate, zip(*parts, strict=True))
-        signs, levels = np.array(sources, int).reshape(-1, 2).T
+        signs, levels = np.array(sources).T.repeat([len(sets.score) for sets in parts], axis=1)
         scale = np.array(self.bandwidths)[levels]
         return Candidates.of(
             score - self.penalty[levels], *rest, sign=signs, scale=scale, family=levels

@@ -48,16 +48,14 @@ def find_in_cells(run: Run, sample: Sample, choices: Choices) -> Result:
     aside = partial(meanwhile, jobs=run.jobs if plan.scheduler is None else 1)
     with aside(partial(_look_over, pattern, choices.clustered)) as empty:
         prepared = _scan(pattern, radii, choices, request, run.jobs).prepare(pattern, kernel)
-        with aside(partial(_plantings, pattern, prepared, kernel, request)) as plantings:
+        expected = _expected(run, pattern, prepared.null, choices.background)
+        with aside(partial(_ahead, pattern, prepared, expected, kernel, request)) as ahead:
             evidence, by_level = evidence_and_scales(prepared.problem, plan, request)
     warn_of_empty_parts(run.audit, empty())
-    expected = _expected(run, pattern, prepared.null, choices.background)
+    sites, points, plantings = ahead()
     with aside(partial(_check_background, run, prepared, evidence, kernel)) as checked:
-        tables = {
-            "points": catalogue.position_table(space, sample.events.coords),
-            "scales": catalogue.scale_table(pattern, by_level),
-        } | ({"reach": cell_reach(plantings(), evidence)} if plantings() else {})
-        sites = catalogue.cell_table(pattern, expected)
+        tables = {"points": points, "scales": catalogue.scale_table(pattern, by_level)}
+        tables |= {"reach": cell_reach(plantings, evidence)} if plantings else {}
         details = catalogue.cluster_table(pattern, evidence.candidates, expected)
         checked()
     null_text = _null_sentence(pattern, plan, choices, prepared.clustered)
@@ -109,12 +107,16 @@ def _look_over(pattern: Pattern, clustered: bool) -> float:
     return empty_share(domain, pattern.rows(), clustered=clustered)
 
 
-def _plantings(
-    pattern: Pattern, prepared: Prepared, kernel: Kernel, request: Request
-) -> list[pd.DataFrame]:
+def _ahead(
+    pattern: Pattern, prepared: Prepared, expected: Floats, kernel: Kernel, request: Request
+) -> tuple[pd.DataFrame, pd.DataFrame, list[pd.DataFrame]]:
+    """What needs no replicate: the tables of cells and of points, and the planted clusters."""
+    sites = catalogue.cell_table(pattern, expected)
+    points = catalogue.position_table(pattern.events.space, pattern.events.coords)
     if request.outlines or prepared.problem.marking.mark:
-        return []
-    return plant_balls(pattern, prepared, kernel, kernel_scan(prepared.problem, request).penalty)
+        return sites, points, []
+    penalty = kernel_scan(prepared.problem, request).penalty
+    return sites, points, plant_balls(pattern, prepared, kernel, penalty)
 
 
 def _check_background(run: Run, prepared: Prepared, evidence: Evidence, kernel: Kernel) -> None:

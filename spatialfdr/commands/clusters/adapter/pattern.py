@@ -1,6 +1,7 @@
 """A point pattern as counts in the cells of its window."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -183,9 +184,10 @@ def _planar_cells(
     tiling = resolution.choose_boxes(low, high, size * ratios, steps, column_bounds(coords)[0])
     occupied = in_parts(tiling.cell_of, coords, reader.jobs)
     numbers, share = cover_boxes(window, tiling, occupied, steps, reader.jobs)
-    domain = _domain(tiling, numbers, share * np.prod(tiling.spacing), None, reader.jobs)
+    with meanwhile(partial(position_in, numbers, occupied), reader.jobs) as sites:
+        domain = _domain(tiling, numbers, share * np.prod(tiling.spacing), None, reader.jobs)
     size = max(size, (tiling.spacing / ratios).min())
-    return Cells(tiling, numbers, domain, size, ratios), position_in(numbers, occupied)
+    return Cells(tiling, numbers, domain, size, ratios), sites()
 
 
 def _aspect(audit: Audit, space: Space, extent: Floats, aspect: Any, *, chosen: bool) -> Floats:
