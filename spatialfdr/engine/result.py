@@ -149,7 +149,7 @@ class Result:
             per_member = np.repeat(numbers[first : first + len(found)], found.sizes)
             called = per_member > 0
             # Weakest first, so that the stronger keeps a site that two regions share.
-            labels[found.members[called].astype(int)[::-1]] = per_member[called][::-1]
+            labels[found.members[called][::-1]] = per_member[called][::-1]
             parts.append(labels)
             first += len(found)
         return np.concatenate(parts)

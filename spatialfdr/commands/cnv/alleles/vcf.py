@@ -66,8 +66,8 @@ class Vcf:
         with _opened(self.file) as variants:
             if not any("," in name for name in names):  # htslib takes them as one list.
                 variants.subset_samples(names)
-            for record in _records(self.file, variants):
-                alleles = [own.upper() for own in record.alleles if own not in ("<*>", "<NON_REF>")]
+            for record, written in _records(self.file, variants):
+                alleles = [own.upper() for own in written if own not in ("<*>", "<NON_REF>")]
                 if len(alleles) > 2 or not _BASES.issuperset(alleles):
                     others += 1
                     continue
@@ -119,14 +119,14 @@ def _numbers(call: Any, field: str) -> tuple[float, ...]:
     return () if None in values else values
 
 
-def _records(file: File, variants: Any) -> Iterator[Any]:
-    """htslib does not say where it fails, and fails on blank lines at the end too."""
+def _records(file: File, variants: Any) -> Iterator[tuple[Any, tuple[str, ...]]]:
+    """With their alleles. htslib does not say where it fails, and fails on final blank lines."""
     read = 0
     try:
         for record in variants:
-            if record.alleles is None:  # Older releases give this for a blank line.
+            if (alleles := record.alleles) is None:  # Older releases give this for a blank line.
                 raise ValueError("a record has no alleles")
-            yield record
+            yield record, alleles
             read += 1
     except (OSError, ValueError) as error:
         if file.start().startswith(_BINARY):
